@@ -1,0 +1,42 @@
+"""Synchrophasor estimation for GNU Radio: blocks, and the same estimators on arrays."""
+
+from importlib import import_module
+from typing import Any
+
+from .environment import import_gnuradio
+
+__version__ = "1.0.0"
+
+import_gnuradio()
+
+# Public name -> module. Loaded on first use, so that a headless flowgraph never imports Qt,
+# SciPy or matplotlib.
+_EXPORTS = {
+    "PmuError": "errors",
+    "Status": "status",
+    "Reports": "reports",
+    "ReportSink": "report_sink",
+    "ReportCollector": "report_sink",
+    "connect_reports": "report_sink",
+    "ESTIMATORS": "estimators",
+    "estimate": "estimators",
+    "estimator_block": "estimators",
+    "estimator_timing": "estimators",
+    "hilbert_filter": "blocks",
+    "sogi_qsg": "blocks",
+    "rocof_differentiator": "blocks",
+    "symmetrical_components": "blocks",
+    "sequence_components": "blocks",
+}
+
+__all__ = sorted(_EXPORTS)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _EXPORTS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_EXPORTS[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,8 @@
+"""Speed, measured as ratios to baselines on the same machine in the same run."""
+
+#: Suite -> heading. Each is a module here with `run(scale) -> list[Row]`; `scale` 1 is full size.
+SUITES = {
+    "estimators": "pmu.estimate against numpy.sum",
+    "flowgraph": "In a flowgraph",
+    "scaling": "Channels and length",
+}

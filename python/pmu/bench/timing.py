@@ -1,0 +1,38 @@
+"""What every benchmark shares: its clock and its result."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Row:
+    """One measured figure. `target` is empty for a figure that is only context."""
+
+    name: str
+    value: float
+    unit: str
+    target: str = ""
+    met: bool | None = None
+
+
+def at_most(name: str, value: float, unit: str, limit: float | None) -> Row:
+    """A figure with an upper limit, or with none."""
+    if limit is None:
+        return Row(name, value, unit)
+    return Row(name, value, unit, f"<= {limit:g}", value <= limit)
+
+
+def at_least(name: str, value: float, unit: str, limit: float) -> Row:
+    """A figure with a lower limit."""
+    return Row(name, value, unit, f">= {limit:g}", value >= limit)
+
+
+def cpu_time(job: Callable[[], object], repeats: int = 7) -> float:
+    """The least CPU time of this thread, in seconds, that `job` took in `repeats` runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.thread_time()
+        job()
+        times.append(time.thread_time() - start)
+    return min(times)

@@ -1,0 +1,48 @@
+"""Options that several commands share."""
+
+import argparse
+from typing import Any
+
+from ..estimators import DEFAULT_ESTIMATOR, ESTIMATORS
+
+
+def add_grid_options(parser: argparse.ArgumentParser) -> None:
+    """--nominal-frequency and --reporting-rate; both are None unless given."""
+    parser.add_argument(
+        "--nominal-frequency", type=float, choices=(50, 60), metavar="{50,60}", help="in Hz"
+    )
+    parser.add_argument(
+        "--reporting-rate", type=int, metavar="N", help="reports a second (default: one a cycle)"
+    )
+
+
+def add_estimator_options(parser: argparse.ArgumentParser) -> None:
+    """--estimator and the options that estimators take."""
+    parser.add_argument(
+        "--estimator",
+        choices=list(ESTIMATORS),
+        metavar="NAME",
+        help=f"{', '.join(ESTIMATORS)} (default: {DEFAULT_ESTIMATOR}; fir with --design)",
+    )
+    add_method_options(parser)
+
+
+def add_method_options(parser: argparse.ArgumentParser) -> None:
+    """The options that estimators take, for a command with an --estimator of its own."""
+    parser.add_argument(
+        "--cycles", type=int, metavar="N", help="window length in nominal cycles (default: 3)"
+    )
+    parser.add_argument("--design", metavar="NAME", help="the fir filter (default: flat-top)")
+    parser.add_argument("--length", type=int, metavar="TAPS", help="the fir filter's length")
+
+
+def method_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Those of `add_method_options` that were given, as keywords."""
+    given = {name: getattr(args, name) for name in ("cycles", "design", "length")}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def estimator_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The estimator and those of its options that were given, as keywords."""
+    default = "fir" if args.design else DEFAULT_ESTIMATOR
+    return {"estimator": args.estimator or default, **method_options(args)}

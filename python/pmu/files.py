@@ -1,0 +1,34 @@
+"""Writing a file without ever damaging the one it replaces."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .errors import PmuError
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path with the same suffix, and move it over `path` on success."""
+    given = Path(path)
+    if given.is_dir():
+        raise PmuError(f"cannot write {path}: it is a folder")
+    if given.exists() and not given.is_file():  # a device or a pipe must stay what it is
+        yield given
+        return
+    target = given.resolve()
+    temporary = target.with_name(f".{uuid.uuid4().hex[:12]}{given.suffix}")
+    try:
+        temporary.touch(exist_ok=False)
+    except OSError as error:
+        raise PmuError(f"cannot write {path}: {error.strerror}") from None
+    try:
+        yield temporary
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)

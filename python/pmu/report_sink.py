@@ -1,0 +1,107 @@
+"""The base of every Python block that takes in reports."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .errors import PmuError
+from .reports import Reports
+from .timebase import RX_RATE, RX_TIME, TIME_ERROR, report_number, report_times, time_from_pmt
+
+#: Item types of the phasor, frequency, ROCOF and status ports.
+PORT_TYPES = (np.complex64, np.float32, np.float32, np.int32)
+
+_WORK_DONE = -1
+
+
+class ReportSink(gr.sync_block):
+    """Rebuilds each report's time from the tags, and hands the reports to `receive`.
+
+    `extras` names optional fields of `Reports` that arrive on further float ports. An exception
+    in `receive` ends the block and is kept in `error`: raised in `work`, it would hang the
+    flowgraph.
+    """
+
+    def __init__(self, name: str, channels: int = 1, extras: Sequence[str] = ()) -> None:
+        if channels < 1:
+            raise PmuError(f"channels must be at least 1, not {channels}")
+        types = [*PORT_TYPES, *[np.float32] * len(extras)]
+        ports = [kind if channels == 1 else (kind, channels) for kind in types]
+        gr.sync_block.__init__(self, name=name, in_sig=ports, out_sig=None)
+        self.channels = channels
+        self.reporting_rate: int | None = None
+        self.time_error: float | None = None
+        self.error: Exception | None = None
+        self._fields = ("phasor", "frequency", "rocof", "status", *extras)
+        self._anchor: tuple[int, int] | None = None  # an item, and its time
+
+    def receive(self, reports: Reports) -> None:
+        """Take the next reports, with fields of shape (reports, channels)."""
+        raise NotImplementedError
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        count = min(len(items) for items in input_items)
+        first = self.nitems_read(0)
+        try:
+            done = 0
+            for tag in sorted(self.get_tags_in_window(0, 0, count), key=lambda tag: tag.offset):
+                self._deliver(input_items, first, done, tag.offset - first)
+                done = tag.offset - first
+                self._read(tag)
+            self._deliver(input_items, first, done, count)
+        except Exception as error:
+            self.error = error
+            return _WORK_DONE
+        return count
+
+    def _read(self, tag: Any) -> None:
+        if pmt.eq(tag.key, RX_TIME):
+            self._anchor = (tag.offset, time_from_pmt(tag.value))
+        elif pmt.eq(tag.key, RX_RATE):
+            self.reporting_rate = round(pmt.to_double(tag.value))
+        elif pmt.eq(tag.key, TIME_ERROR):
+            self.time_error = pmt.to_double(tag.value)
+
+    def _deliver(self, ports: list[np.ndarray], first: int, start: int, stop: int) -> None:
+        if start == stop:
+            return
+        if self._anchor is None or not self.reporting_rate:
+            raise PmuError(
+                "reports arrived with no time: the phasor port must carry rx_time and rx_rate "
+                "(the reporting rate) tags on its first item"
+            )
+        item, time = self._anchor
+        number = report_number(time, self.reporting_rate) + first + start - item
+        values = {
+            name: np.array(port[start:stop]).reshape(stop - start, self.channels)
+            for name, port in zip(self._fields, ports, strict=True)
+        }
+        self.receive(Reports(report_times(number, stop - start, self.reporting_rate), **values))
+
+
+class ReportCollector(ReportSink):
+    """Keeps every report in memory."""
+
+    def __init__(self, channels: int = 1, extras: Sequence[str] = ()) -> None:
+        super().__init__("report_collector", channels, extras)
+        types = [*PORT_TYPES, *[np.float32] * len(extras)]
+        empty = {n: np.empty((0, channels), t) for n, t in zip(self._fields, types, strict=True)}
+        self._parts = [Reports(np.empty(0, "datetime64[ns]"), **empty)]
+
+    def receive(self, reports: Reports) -> None:
+        self._parts.append(reports)
+
+    def reports(self) -> Reports:
+        """All that has arrived, with fields of shape (reports, channels)."""
+        if self.error:
+            raise self.error
+        return Reports.concatenate(self._parts)
+
+
+def connect_reports(flowgraph: Any, source: Any, sink: Any, ports: int = len(PORT_TYPES)) -> None:
+    """Wire the report ports of `source` to those of `sink`."""
+    for port in range(ports):
+        flowgraph.connect((source, port), (sink, port))

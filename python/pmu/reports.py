@@ -1,0 +1,51 @@
+"""A run of reports as arrays."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from .status import VOID
+
+
+@dataclass(frozen=True, eq=False)
+class Reports:
+    """Reports along the first axis; then channels, then harmonics, where there are any.
+
+    What could not be measured is NaN. The last three fields are None unless they were asked for
+    or the estimator finds them.
+    """
+
+    time: np.ndarray  #: datetime64[ns], UTC
+    phasor: np.ndarray  #: complex RMS
+    frequency: np.ndarray  #: Hz
+    rocof: np.ndarray  #: Hz/s
+    status: np.ndarray  #: Status flags
+    interferer_frequency: np.ndarray | None = None  #: Hz
+    interferer_magnitude: np.ndarray | None = None  #: RMS
+    nrmse: np.ndarray | None = None  #: RMS residual over the fundamental's peak
+
+    @property
+    def valid(self) -> np.ndarray:
+        """True where no flag voids the report."""
+        return (self.status & VOID) == 0
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Reports":
+        """The reports that a slice or a mask of the first axis picks."""
+        return replace(self.map(lambda values: values[rows]), time=self.time[rows])
+
+    def map(self, change: Callable[[np.ndarray], np.ndarray]) -> "Reports":
+        """The reports with `change` applied to every field but the time."""
+        return replace(self, **{name: change(getattr(self, name)) for name in self._measured()})
+
+    def _measured(self) -> list[str]:
+        return [f.name for f in fields(self)[1:] if getattr(self, f.name) is not None]
+
+    @staticmethod
+    def concatenate(parts: Sequence["Reports"]) -> "Reports":
+        """One run from several, in order. There must be at least one."""
+        names = ["time", *parts[0]._measured()]
+        return Reports(**{n: np.concatenate([getattr(part, n) for part in parts]) for n in names})

@@ -1,0 +1,37 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    folder = ROOT.parent / "shared" / "recordings"
+    if not folder.is_dir():
+        reason = f"the real recordings are not in {folder}"
+        if os.environ.get("PMU_REQUIRE_RECORDINGS"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return folder
+
+
+@pytest.fixture
+def compile_example(tmp_path):
+    """Compile examples/NAME.grc with grcc, and give the generated script's path."""
+
+    def compile_(name):
+        folder = tmp_path / f"compiled_{Path(name).stem}"
+        folder.mkdir()
+        source = (ROOT / "examples" / name).with_suffix(".grc")
+        environment = {**os.environ, "GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(tmp_path)}
+        command = [sys.executable, shutil.which("grcc"), "-o", folder, source]
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return max(folder.glob("*.py"), key=lambda script: script.stat().st_size)
+
+    return compile_
