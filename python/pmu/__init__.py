@@ -27,6 +27,11 @@ _EXPORTS = {
     "rocof_differentiator": "blocks",
     "symmetrical_components": "blocks",
     "sequence_components": "blocks",
+    "Recording": "io.recording",
+    "open_recording": "io.recording",
+    "read_recording": "io.recording",
+    "recording_source": "io.recording_source",
+    "csv_sink": "io.csv_sink",
 }
 
 __all__ = sorted(_EXPORTS)

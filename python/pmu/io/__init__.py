@@ -1,0 +1,1 @@
+"""Recordings in, report files out."""

@@ -1,0 +1,59 @@
+"""Whether a recording is of a 50 Hz or a 60 Hz grid."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .recording import Recording
+from .resample import averaged
+
+_NOMINALS = (50, 60)
+_LONGEST_SEARCH = 3600  # s
+_WORKING_RATE = 1000  # Hz, at least
+_ENOUGH = 2.0  # votes; a second of clean signal gives 1
+
+
+def detect_nominal_frequency(recording: Recording) -> int | None:
+    """50 or 60 from the signal, or None if it holds neither. Leading silence is passed over."""
+    factor = max(int(recording.sample_rate / _WORKING_RATE), 1)
+    rate = recording.sample_rate / factor
+    votes = np.zeros(len(_NOMINALS))
+    for _, second in zip(range(_LONGEST_SEARCH), _seconds(recording, factor), strict=False):
+        votes += _votes(second, rate)
+        if votes.max() - votes.min() >= _ENOUGH:
+            break
+    return _NOMINALS[int(votes.argmax())] if votes.any() else None
+
+
+def _seconds(recording: Recording, factor: int) -> Iterator[np.ndarray]:
+    """Each second, averaged down by `factor`; a shorter recording whole."""
+    size = max(round(recording.sample_rate / factor), 1)
+    rest = np.empty((0, len(recording.channels)))
+    whole = False
+    finite = (np.where(np.isfinite(block), block, 0) for block in recording.blocks())
+    for block in averaged(finite, factor):
+        rest = np.concatenate([rest, block])
+        while len(rest) >= size:
+            yield rest[:size]
+            rest, whole = rest[size:], True
+    if len(rest) > (size // 4 if whole else 1):
+        yield rest
+
+
+def _votes(samples: np.ndarray, rate: float) -> np.ndarray:
+    """For each grid, the share of power near a spectral peak in its band, over the channels."""
+    size = max(int(4 * rate), len(samples))
+    taper = np.hanning(len(samples) + 2)[1:-1, None]
+    centred = samples - np.average(samples, axis=0, weights=taper[:, 0])
+    frequency = np.fft.rfftfreq(size, 1 / rate)
+    band = (frequency > 30) & (frequency < 90)
+    power = np.abs(np.fft.rfft(centred * taper, size, axis=0)[band]) ** 2
+    frequency, votes = frequency[band], np.zeros(len(_NOMINALS))
+    for spectrum in power.T:
+        if not spectrum.any():
+            continue
+        peak = frequency[spectrum.argmax()]
+        share = spectrum[np.abs(frequency - peak) <= 2 * rate / len(samples)].sum() / spectrum.sum()
+        if 42 <= peak <= 68 and share > 0.5:
+            votes[int(peak >= 55)] += share**4
+    return votes

@@ -1,0 +1,129 @@
+"""What every format's reader is given, and what it gives back."""
+
+import codecs
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import PmuError
+from ..timebase import TimeLike
+
+MAX_CHANNELS = 1024
+
+#: Values, over all channels, that a reader holds at a time.
+BLOCK_VALUES = 1 << 18
+
+#: Option -> the values it may have.
+CHOICES = {
+    "format": ("audio", "comtrade", "csv", "sigmf", "npy", "float32", "int16"),
+    "side": ("primary", "secondary"),
+    "time_unit": ("s", "ms", "us", "ns"),
+    "decimal": ("point", "comma"),
+    "date_order": ("dmy", "mdy"),
+}
+
+#: Seconds since the first sample (None where sampling is even), and values (rows, channels).
+Block = tuple[np.ndarray | None, np.ndarray]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The keywords of `open_recording`. None leaves each to the file."""
+
+    channels: str | int | Sequence[str | int] | None = None  #: names, or numbers from 1
+    scale: float | Sequence[float] | None = None  #: one factor, or one a chosen channel
+    sample_rate: float | None = None  #: Hz; overrides the file's rates and time stamps
+    start_time: TimeLike | None = None  #: of the first sample
+    nominal_frequency: float | None = None  #: Hz
+    format: str | None = None
+    encoding: str | None = None
+    side: str | None = None  #: of the instrument transformers (COMTRADE)
+    time_unit: str | None = None  #: of a CSV time column
+    decimal: str | None = None
+    date_order: str | None = None
+    raw_channels: int | None = None  #: channels interleaved in a raw file
+    progress: Callable[[float], None] | None = None  #: told how much of a text file is checked
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise PmuError(f"unknown {name} {getattr(self, name)!r}: use {', '.join(choices)}")
+        for name in ("sample_rate", "nominal_frequency", "raw_channels"):
+            value = getattr(self, name)
+            if value is not None and not 0 < value < math.inf:
+                raise PmuError(f"{name.replace('_', ' ')} must be a number above 0, not {value}")
+        if self.encoding is not None:
+            try:
+                codecs.lookup(self.encoding)
+                "a".encode(self.encoding)
+            except LookupError:
+                raise PmuError(
+                    f"unknown encoding {self.encoding!r}: use a name such as utf-8, cp1251 or gbk"
+                ) from None
+
+    def required_rate(self, why: str) -> float:
+        """The sample rate that was given, for a file that holds none."""
+        if self.sample_rate is None:
+            raise PmuError(f"{why}: give the rate with --sample-rate")
+        return self.sample_rate
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One analogue channel."""
+
+    name: str
+    unit: str = ""
+    full_scale: float | None = None  #: the size of a clipped sample, where the format has one
+    skew: float = 0.0  #: s by which the file's samples of this channel follow their time
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """When a file's samples were taken."""
+
+    rate: float  #: Hz; the fastest, where sampling is uneven
+    count: int
+    span: float | None = None  #: s from the first sample to the last, only where it is uneven
+
+
+@dataclass
+class Stored:
+    """A recording as its file holds it. `blocks(columns)` reads those channels from the start."""
+
+    format: str
+    channels: list[Channel]
+    sampling: Sampling
+    blocks: Callable[[list[int]], Iterator[Block]]
+    start: int | None = None  #: ns since 1970
+    nominal_frequency: float | None = None
+    details: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  #: what was assumed or changed
+
+
+def check_channel_count(count: int) -> None:
+    """Refuse a number of channels that no real recording has."""
+    if not 1 <= count <= MAX_CHANNELS:
+        raise PmuError(f"it has {count} analogue channels: 1 to {MAX_CHANNELS} can be read")
+
+
+def numbered_channels(count: int, full_scale: float | None = None) -> list[Channel]:
+    """Channels for a format that names none."""
+    check_channel_count(count)
+    return [Channel(f"ch{number}", full_scale=full_scale) for number in range(1, count + 1)]
+
+
+def cut_short(present: int, declared: int) -> PmuError:
+    """The error for a file with fewer samples than its header declares."""
+    return PmuError(
+        f"it holds {present} of {declared} samples that its header declares: "
+        "it is cut short or damaged, so fetch or export it again"
+    )
+
+
+def spans(count: int, width: int) -> Iterator[tuple[int, int]]:
+    """The start and length of each block of `count` rows of `width` values."""
+    step = max(BLOCK_VALUES // width, 1)
+    return ((start, min(step, count - start)) for start in range(0, count, step))

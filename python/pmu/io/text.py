@@ -1,0 +1,161 @@
+"""Tables of numbers in text files, a block of lines at a time."""
+
+import codecs
+import csv
+import io
+import math
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import PmuError
+
+CHUNK_BYTES = 1 << 19
+MAX_LINE = 1 << 17  # characters
+
+#: Cells that stand for a missing sample, in lower case.
+MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"))
+
+_PADDING = " \t\x1a\x00\xa0\ufeff"
+_PLAIN = str.maketrans({"\u2212": "-", "\xa0": " "})
+_NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|inf(?:inity)?)", re.I | re.A)
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Lines that are not blank, and their numbers in the file."""
+
+    text: list[str]
+    numbers: Sequence[int]
+
+
+def line_blocks(
+    path: Path,
+    encoding: str,
+    *,
+    offset: int = 0,
+    end: int | None = None,
+    first_line: int = 1,
+    progress: Callable[[float], None] | None = None,
+) -> Iterator[Lines]:
+    """The lines from byte `offset` to byte `end`, whatever their line ending."""
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), True)
+    end = path.stat().st_size if end is None else end
+    rest = ""
+    with path.open("rb") as file:
+        file.seek(offset)
+        last = False
+        while not last:
+            chunk = file.read(max(min(CHUNK_BYTES, end - file.tell()), 0))
+            last = not chunk or file.tell() >= end
+            lines = (rest + decoder.decode(chunk, last)).split("\n")
+            if max(map(len, lines)) > MAX_LINE:
+                raise PmuError(f"it has a line of over {MAX_LINE} characters: it is not a table")
+            rest = "" if last else lines.pop()
+            numbers: Sequence[int] = range(first_line, first_line + len(lines))
+            first_line += len(lines)
+            lines = [line.strip("\x1a\x00\ufeff") for line in lines] if last else lines
+            kept = [line for line in lines if line and not line.isspace()]
+            if len(kept) < len(lines):
+                numbers = [n for n, line in zip(numbers, lines, strict=True) if line.strip()]
+            if progress:
+                progress(file.tell() / max(end, 1))
+            if kept:
+                yield Lines(kept, numbers)
+
+
+def number(cell: str, decimal_comma: bool = False) -> float | None:
+    """The number in a cell; None if it is text or empty."""
+    cell = cell.translate(_PLAIN).strip()
+    if decimal_comma:
+        if "." in cell:
+            return None
+        cell = cell.replace(",", ".")
+    return float(cell) if _NUMBER.fullmatch(cell) else None
+
+
+def shown(text: str) -> str:
+    """A piece of a file, quoted and short enough for a message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a table is written. A delimiter of None is any run of white space."""
+
+    delimiter: str | None = ","
+    decimal_comma: bool = False
+
+    def split(self, line: str) -> list[str]:
+        """The cells of a line, without quotes or padding."""
+        if '"' not in line:
+            cells = line.split(self.delimiter)
+        else:
+            line = line.replace("\0", "") if self.delimiter else line.replace("\t", " ").strip()
+            cells = next(csv.reader([line], delimiter=self.delimiter or " ", skipinitialspace=True))
+        return [cell.strip(_PADDING) for cell in cells]
+
+    def table(self, lines: Lines, columns: Sequence[int], width: int) -> tuple[Lines, np.ndarray]:
+        """The lines that hold samples, and their `columns` as floats; NaN for a missing one.
+
+        `width` is the number of cells in a full row.
+        """
+        values = self._quickly(lines.text, columns, width)
+        if values is not None:
+            return lines, values
+        kept, rows = [], []
+        for index, line in enumerate(lines.text):
+            cells = self.split(line)
+            if any(cells) and not line.startswith("#"):
+                rows.append(self._row(cells, columns, width, lines.numbers[index]))
+                kept.append(index)
+        lines = Lines([lines.text[i] for i in kept], [lines.numbers[i] for i in kept])
+        return lines, np.array(rows, float).reshape(len(rows), len(columns))
+
+    def _quickly(self, text: list[str], columns: Sequence[int], width: int) -> np.ndarray | None:
+        """The table by NumPy's parser, or None where any line is out of the ordinary."""
+        joined = "\n".join(text)
+        cells = joined.count(self.delimiter) + len(text) if self.delimiter else len(joined.split())
+        if cells != width * len(text) or joined.startswith("#") or "\n#" in joined:
+            return None
+        if self.decimal_comma:
+            if self.delimiter == ",":
+                return None
+            # Swapped, so that a number with a point is refused here as it is by `number`.
+            text = joined.replace(".", "!").replace(",", ".").split("\n")
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                values = np.loadtxt(
+                    text,
+                    delimiter=self.delimiter,
+                    usecols=columns,
+                    comments=None,
+                    quotechar='"',
+                    ndmin=2,
+                )
+        except ValueError:
+            return None
+        return values if len(values) == len(text) else None
+
+    def _row(self, cells: list[str], columns: Sequence[int], width: int, line: int) -> list[float]:
+        if len(cells) <= max(columns) or any(cells[width:]):
+            raise PmuError(
+                f"line {line} has {len(cells)} fields where the others have {width}: "
+                "the file is cut short or damaged there"
+            )
+        row = []
+        for column in columns:
+            value = number(cells[column], self.decimal_comma)
+            if value is None and cells[column].lower() not in MISSING:
+                mark = "comma" if self.decimal_comma else "point"
+                raise PmuError(
+                    f"line {line}, field {column + 1}: {shown(cells[column])} is not a number "
+                    f"with a decimal {mark}: mend or remove that line"
+                )
+            row.append(math.nan if value is None else value)
+        return row
