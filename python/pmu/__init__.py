@@ -3,11 +3,9 @@
 from importlib import import_module
 from typing import Any
 
-from .environment import import_gnuradio
+from . import environment  # noqa: F401  # fails early, with the cause and the cure
 
 __version__ = "1.0.0"
-
-import_gnuradio()
 
 # Public name -> module. Loaded on first use, so that a headless flowgraph never imports Qt,
 # SciPy or matplotlib.

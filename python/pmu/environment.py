@@ -1,14 +1,26 @@
-"""Loads GNU Radio, and explains the opaque ways in which that fails."""
+"""Loads GNU Radio and the compiled core, and explains the opaque ways in which that fails."""
 
 import sys
+from importlib import import_module
+from typing import Any
 
 
-def import_gnuradio() -> None:
-    """Import GNU Radio's runtime, or raise an ImportError that gives the cause and the cure."""
+def _load_core() -> Any:
     try:
         from gnuradio import gr  # noqa: F401
     except ImportError as error:
         raise ImportError(f"gr-pmu cannot load GNU Radio ({error}). {_diagnosis()}") from None
+    try:
+        return import_module("._core", __package__)
+    except ImportError as error:
+        if "unknown base type" in str(error):
+            cure = (
+                "It was built with another pybind11 than GNU Radio was. Build it again with the "
+                "one that came with GNU Radio (Debian: pybind11-dev), not the one from PyPI."
+            )
+        else:
+            cure = "It was built for another Python or GNU Radio, or not at all: build it here."
+        raise ImportError(f"gr-pmu cannot load its compiled core ({error}). {cure}") from None
 
 
 def _diagnosis() -> str:
@@ -27,3 +39,7 @@ def _diagnosis() -> str:
             "cannot use. Cure: pip install 'numpy<2'."
         )
     return f"It was built for another Python than {sys.executable}: use that one."
+
+
+#: The C++ extension module.
+core = _load_core()

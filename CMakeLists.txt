@@ -1,0 +1,43 @@
+cmake_minimum_required(VERSION 3.18)
+project(gr-pmu VERSION 1.0.0 LANGUAGES CXX C)
+
+option(PMU_WERROR "Treat compiler warnings as errors" OFF)
+option(PMU_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+option(PMU_TESTS "Build the kernels' C++ tests" OFF)
+option(PMU_KERNELS_ONLY "Leave out the blocks and the Python module" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+include(cmake/CompilerOptions.cmake)
+
+find_package(hwy 1.0 REQUIRED)
+find_package(Threads REQUIRED)
+
+file(GLOB kernel_sources CONFIGURE_DEPENDS lib/kernel/*.cc)
+add_library(pmu_kernels OBJECT ${kernel_sources})
+target_include_directories(pmu_kernels PUBLIC include lib PRIVATE lib/kernel)
+target_link_libraries(pmu_kernels PUBLIC hwy::hwy Threads::Threads)
+
+if(PMU_TESTS)
+    enable_testing()
+    add_subdirectory(tests/kernel)
+endif()
+if(PMU_KERNELS_ONLY)
+    return()
+endif()
+
+include(cmake/FindGnuradioPython.cmake)
+
+file(GLOB block_sources CONFIGURE_DEPENDS lib/*.cc)
+add_library(pmu_blocks OBJECT ${block_sources})
+target_link_libraries(pmu_blocks PUBLIC pmu_kernels gnuradio::gnuradio-runtime)
+
+# The module holds its own copy of the code, so it works wherever it is installed.
+pybind11_add_module(_core NO_EXTRAS python/pmu/bindings/core.cc)
+target_link_libraries(_core PRIVATE pmu_blocks pmu_kernels)
+
+include(cmake/Install.cmake)

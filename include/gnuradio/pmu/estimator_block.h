@@ -1,0 +1,30 @@
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/pmu/kernel/stream.h>
+
+namespace gr::pmu {
+
+/*!
+ * \brief Samples in, reports out, by any estimation method.
+ *
+ * One input for each channel. The outputs are phasor, frequency, ROCOF and status; then, if asked
+ * for, the interferer's frequency and magnitude; then nRMSE. Each item is one report: a vector
+ * with an element for each channel, and for each harmonic of a bank.
+ *
+ * The first input's rx_time, rx_rate, clock_quality and quadrature_filter tags are obeyed. The
+ * outputs carry rx_time and rx_rate on the first report and after each break, and time_error.
+ */
+class estimator_block : virtual public gr::block {
+public:
+    using sptr = std::shared_ptr<estimator_block>;
+
+    //! \throws std::invalid_argument, naming the broken rule.
+    static sptr make(kernel::method_ptr method, const kernel::stream_settings& settings,
+                     bool interferer = false);
+
+    //! Why the block stopped early, such as a tag that it could not obey; empty if it did not.
+    virtual std::string error() const = 0;
+};
+
+} // namespace gr::pmu

@@ -1,0 +1,50 @@
+// The estimation methods. Each factory throws std::invalid_argument, naming the broken rule.
+#pragma once
+
+#include <gnuradio/pmu/kernel/method.h>
+
+#include <vector>
+
+namespace gr::pmu::kernel {
+
+//! Defaults: Table I of Garcia-Veloso, Paolone and Maza-Ortega.
+struct ipdft_options {
+    int cycles = 3;
+    int image_passes = 1;      //!< P0; 0 gives the plain IpDFT
+    int iterations = 71;       //!< Q; 0 leaves interferers in, which gives e-IpDFT
+    double threshold = 3.3e-3; //!< lambda: the residual's share of the energy that starts them
+};
+
+//! IpDFT, e-IpDFT and i-IpDFT, on a real input or a quadrature filter's output.
+method_ptr make_ipdft(double nominal_frequency, const ipdft_options& options);
+
+//! SOGI-IpDFT; or, if `enhanced`, eSOGI-IpDFT. \param settling_time of the SOGI, in seconds
+method_ptr make_sogi_ipdft(double nominal_frequency, const ipdft_options& options,
+                           double settling_time, bool enhanced);
+
+//! HT-IpDFT. \param event_threshold of the event detector, as a share of the signal's peak
+method_ptr make_ht_ipdft(double nominal_frequency, const ipdft_options& options,
+                         double event_threshold);
+
+//! Least-squares fit of the fundamental together with whatever else the window holds.
+method_ptr make_joint(double nominal_frequency, int cycles);
+
+struct fir_options {
+    std::vector<double> taps;    //!< real low-pass of odd length, centred; any gain
+    double sample_rate = 0;      //!< that the taps were designed for
+    int frequency_step = 1;      //!< frequency is from the phase this many samples either side
+    int rocof_step = 2;          //!< likewise ROCOF
+    double droop_correction = 0; //!< 1.625 for the standard's P model, else 0
+};
+
+//! Demodulate, low-pass, decimate.
+method_ptr make_fir(double nominal_frequency, const fir_options& options);
+
+//! A bank of filters for harmonic phasors.
+//! \param rows [harmonic][derivative 0..2][length]: weights that give the RMS phasor and its
+//!        time derivatives at the centre sample; conjugate symmetric, or antisymmetric for the
+//!        first derivative
+method_ptr make_harmonic_bank(double nominal_frequency, const std::vector<complex>& rows,
+                              std::size_t harmonics, double sample_rate);
+
+} // namespace gr::pmu::kernel

@@ -1,0 +1,69 @@
+// Maps samples to UTC, cuts windows and collects reports: the one place that does.
+#pragma once
+
+#include <gnuradio/pmu/kernel/method.h>
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+namespace gr::pmu::kernel {
+
+struct stream_settings {
+    double sample_rate = 0;
+    int reporting_rate = 0; //!< a second
+    std::size_t channels = 1;
+    utc_time start_time; //!< of the first sample
+    bool is_complex = false;
+    double full_scale = 0; //!< a sample of this size or more is clipped; 0 if not known
+    bool nrmse = false;
+};
+
+//! When a row of reports is for.
+struct instant {
+    std::int64_t nanoseconds; //!< since 1970, UTC
+    double time_error;        //!< the clock's bound, in seconds; NaN if it never gave one
+    bool after_break;         //!< the first of the stream, or the first after a break
+};
+
+//! Rows of reports: one for each channel and harmonic, channel-major.
+struct report_rows {
+    std::vector<instant> instants;
+    std::vector<report> reports;
+};
+
+//! The results do not depend on how the samples are divided among calls of push().
+class stream {
+public:
+    //! \throws std::invalid_argument, naming the broken rule; so do retime() and set_filter().
+    stream(method_ptr algorithm, const stream_settings& settings);
+    stream(stream&&) noexcept;
+    ~stream();
+
+    //! Takes the next `count` samples and appends the reports that they complete.
+    //! \param lanes one for each channel; for a complex input two, real then imaginary
+    void push(const float* const* lanes, std::size_t count, report_rows& out);
+
+    //! States the next sample's time, the rate from it on, or both. What agrees with the count
+    //! of samples steers the clock; anything else is a break. A rate alone marks lost samples.
+    void retime(std::optional<utc_time> time, std::optional<double> sample_rate);
+
+    //! States the clock's quality from the next sample on.
+    void set_clock(bool synchronised, double time_error);
+
+    //! Names the filter that makes the complex input from the next sample on.
+    void set_filter(std::shared_ptr<const quadrature_response> filter);
+
+    //! Reports in a row.
+    std::size_t width() const;
+
+    double sample_rate() const;
+
+    timing span() const;
+
+private:
+    class state;
+    std::unique_ptr<state> d_state;
+};
+
+} // namespace gr::pmu::kernel

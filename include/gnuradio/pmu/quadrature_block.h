@@ -1,0 +1,31 @@
+#pragma once
+
+#include <gnuradio/pmu/kernel/quadrature.h>
+#include <gnuradio/sync_block.h>
+
+namespace gr::pmu {
+
+/*!
+ * \brief A Hilbert filter or a SOGI-QSG: real in, complex out.
+ *
+ * The first output carries a quadrature_filter tag, from which an IpDFT block learns the gain,
+ * phase and delay to remove. An rx_rate tag with another rate designs the filter anew.
+ */
+class quadrature_block : virtual public gr::sync_block {
+public:
+    using sptr = std::shared_ptr<quadrature_block>;
+
+    //! \throws std::invalid_argument, naming the broken rule.
+    static sptr make(const kernel::quadrature_design& design);
+
+    //! The complex gain from a cosine at this frequency to the output.
+    virtual std::complex<double> response(double frequency) const = 0;
+
+    //! Seconds.
+    virtual double group_delay(double frequency) const = 0;
+
+    //! Seconds for which the output is not yet right, at the start and after a bad sample.
+    virtual double settling() const = 0;
+};
+
+} // namespace gr::pmu

@@ -1,0 +1,46 @@
+// Notices a sudden change in a waveform, for HT-IpDFT.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+namespace gr::pmu::kernel {
+
+//! The discrepancy between a signal and its copy through a 3 kHz third-order Butterworth
+//! low-pass: Frigo, Derviskadic and Paolone, section III. A causal low-pass would delay the
+//! fundamental by more than the paper's threshold, so the low-pass is the zero-phase one, and the
+//! discrepancy has the magnitude of the matching high-pass applied twice.
+class discrepancy_meter {
+public:
+    explicit discrepancy_meter(double sample_rate);
+
+    //! The largest discrepancy in the next samples; 0 below 10 kHz, where there is no such band.
+    double peak(const float* x, std::size_t count);
+
+private:
+    struct biquad {
+        double gain, a1, a2; // the numerator is gain (1 - z^-1)^2
+        double y1 = 0, y2 = 0;
+    };
+    std::vector<biquad> d_sections;
+    double d_x1 = 0, d_x2 = 0;
+};
+
+//! Tells a quantity that has just risen from one that is always high, as in a noisy recording.
+class onset_detector {
+public:
+    //! \param rise how many times its recent peak the quantity must reach
+    explicit onset_detector(double rise);
+
+    //! \param cycle the number of the nominal cycle that the value belongs to
+    bool rises(double value, double threshold, std::int64_t cycle);
+
+private:
+    double d_rise;
+    std::int64_t d_cycle = 0;
+    std::array<double, 10> d_peaks; // of each cycle, newest first
+};
+
+} // namespace gr::pmu::kernel

@@ -1,0 +1,240 @@
+// The FIR phasor filter: demodulate, low-pass, and take frequency and ROCOF from the phase.
+#include "checks.h"
+#include "simd.h"
+#include "summary.h"
+#include "window_estimator.h"
+
+#include <gnuradio/pmu/kernel/methods.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <numeric>
+#include <optional>
+
+namespace gr::pmu::kernel {
+
+namespace {
+
+// The filter's output is needed at the instant, either side of it for the frequency, and either
+// side of it for ROCOF.
+enum { now, frequency_before, frequency_after, rocof_before, rocof_after, outputs };
+using baseband = std::array<complex, outputs>;
+
+// Above this many samples a cycle, smooth taps are applied through run moments.
+constexpr double most_direct_samples = 64;
+constexpr double allowed_misfit = 2e-6;
+
+// A frequency where the gain is further than this from 1 is outside the filter's range.
+constexpr double allowed_droop = 0.05;
+
+class fir : public method {
+public:
+    fir(double nominal, const fir_options& options)
+        : method(nominal),
+          d_options(options),
+          d_half(static_cast<int>(options.taps.size() / 2)),
+          d_reach(d_half + std::max(options.frequency_step, options.rocof_step)),
+          d_offsets{0, -options.frequency_step, options.frequency_step, -options.rocof_step,
+                    options.rocof_step},
+          d_carrier(2 * pi * nominal / options.sample_rate)
+    {
+        auto& taps = d_options.taps;
+        const double scale = std::sqrt(2.0) / std::accumulate(taps.begin(), taps.end(), 0.0);
+        require(std::isfinite(scale) && scale != 0,
+                "taps must be finite, with a sum that is not 0");
+        for (double& tap : taps)
+            tap *= scale;
+        std::reverse(taps.begin(), taps.end()); // an impulse response weighs the newest first
+
+        if (options.sample_rate > most_direct_samples * nominal)
+            try_moments();
+        if (!d_table)
+            prepare_direct();
+        d_range = find_range();
+    }
+
+    bool differentiates() const override { return false; }
+
+    timing span(const input_format& input) const override
+    {
+        check_design_rate(input.sample_rate, d_options.sample_rate);
+        if (d_table)
+            return {-d_layout.start(), d_layout.end};
+        const double reach = (d_reach + 0.5) / input.sample_rate;
+        return {reach, reach};
+    }
+
+    std::unique_ptr<estimator> make(const input_format&, int grid_rate) const override
+    {
+        return std::make_unique<filter>(*this, grid_rate);
+    }
+
+private:
+    class filter : public window_estimator<filter> {
+    public:
+        filter(const fir& design, int grid_rate) : d_design(design)
+        {
+            if (design.d_table)
+                d_summary.emplace(design.d_layout, grid_rate);
+        }
+
+        estimate measure(const window& w)
+        {
+            baseband y;
+            if (d_summary)
+                return d_design.d_table->apply(d_summary->of(w, w.samples), w.sample_rate, y.data())
+                           ? d_design.interpret(y, d_design.d_options.sample_rate, 0)
+                           : bad_samples();
+            return d_design.apply_direct(w, y)
+                       ? d_design.interpret(y, w.sample_rate, w.centre - d_design.d_reach)
+                       : bad_samples();
+        }
+
+    private:
+        const fir& d_design;
+        std::optional<summary> d_summary;
+    };
+
+    // The taps as a function of time: cubic interpolation, in samples from the centre.
+    double tap_at(double place) const
+    {
+        const double whole = std::floor(place), u = place - whole;
+        const auto tap = [&](int step) {
+            const double index = whole + step + d_half;
+            return index < 0 || index > 2 * d_half ? 0 : d_options.taps[static_cast<int>(index)];
+        };
+        return (u + 1) * (u - 2) / 2 * ((u - 1) * tap(0) - u * tap(1)) +
+               u * (u - 1) / 6 * ((u + 1) * tap(2) - (u - 2) * tap(-1));
+    }
+
+    void try_moments()
+    {
+        const double rate = d_options.sample_rate, reach = (d_reach + 0.5) / rate;
+        d_layout = run_layout::covering(-reach, reach, 4 * nominal_frequency());
+        const auto weights = [&](double time, complex* out) {
+            const complex carrier = std::polar(rate, -d_carrier * rate * time);
+            for (int i = 0; i < outputs; ++i)
+                out[i] = carrier * tap_at(time * rate - d_offsets[i]);
+        };
+        d_table.emplace(d_layout, outputs, weights);
+        if (!(d_table->misfit(weights) <= allowed_misfit))
+            d_table.reset();
+    }
+
+    void prepare_direct()
+    {
+        for (int n = -d_half; n <= d_half; ++n) {
+            d_cosine.push_back(d_options.taps[n + d_half] * std::cos(d_carrier * n));
+            d_sine.push_back(-d_options.taps[n + d_half] * std::sin(d_carrier * n));
+        }
+        for (int i = 0; i < outputs; ++i)
+            d_turns[i] = std::polar(1.0, -d_carrier * d_offsets[i]);
+    }
+
+    bool apply_direct(const window& w, baseband& y) const
+    {
+        double all = 0;
+        for (int i = 0; i < outputs; ++i) {
+            double sums[2];
+            simd::dot_pair(d_cosine.data(), d_sine.data(),
+                           w.samples + d_reach + d_offsets[i] - d_half, d_cosine.size(), sums);
+            y[i] = complex(sums[0], sums[1]) * d_turns[i];
+            all += sums[0];
+        }
+        return std::isfinite(all);
+    }
+
+    // The standard's correction of its P model's magnitude; 1 for every other filter.
+    double droop(double deviation) const
+    {
+        const double factor = d_options.droop_correction;
+        return factor == 0 ? 1 : std::cos(pi / 2 * factor * deviation / nominal_frequency());
+    }
+
+    // How far from nominal, in Hz, the gain stays near 1.
+    double find_range() const
+    {
+        constexpr double step = 0.25;
+        const int stride = d_table ? std::max(1, d_half / 200) : 1;
+        double deviation = step;
+        for (; deviation < nominal_frequency() / 5.0; deviation += step) {
+            const complex turn =
+                std::polar(1.0, 2 * pi * deviation * stride / d_options.sample_rate);
+            complex gain = 0, wave = 1;
+            double sum = 0;
+            for (std::size_t n = 0; n < d_options.taps.size(); n += stride, wave *= turn) {
+                gain += d_options.taps[n] * wave;
+                sum += d_options.taps[n];
+            }
+            if (std::abs(std::abs(gain / sum) / droop(deviation) - 1) > allowed_droop)
+                break;
+        }
+        return deviation;
+    }
+
+    // Duda and Zielinski, (7) and (8), at a point `lead` samples before the instant.
+    estimate interpret(const baseband& y, double rate, double lead) const
+    {
+        const double s = d_options.frequency_step, r = d_options.rocof_step;
+        const complex bend =
+            y[rocof_after] * std::conj(y[now]) * y[rocof_before] * std::conj(y[now]);
+        const double slope = angle(y[frequency_after] * std::conj(y[frequency_before])) / (2 * s);
+        const double curvature = angle(bend) / (r * r);
+
+        estimate result;
+        result.phasor = y[now];
+        result.frequency = (d_carrier + slope + curvature * lead) * rate / (2 * pi);
+        result.rocof = curvature * rate * rate / (2 * pi);
+        if (lead != 0) {
+            const double growth = std::abs(y[frequency_after]) - std::abs(y[frequency_before]);
+            result.phasor *= (1 + growth / std::abs(y[now]) * lead / (2 * s)) *
+                             std::polar(1.0, (d_carrier + slope + curvature * lead / 2) * lead);
+        }
+        const double deviation = result.frequency - nominal_frequency();
+        result.phasor /= droop(deviation);
+        if (std::abs(deviation) > d_range)
+            result.status = status::out_of_range;
+        return result;
+    }
+
+    // arg(z), quick for the small angles between neighbouring outputs.
+    static double angle(complex z)
+    {
+        if (!(std::abs(z.imag()) < 0.1 * z.real()))
+            return std::arg(z);
+        const double t = z.imag() / z.real(), s = t * t;
+        return t * (1 - s * (1 / 3.0 - s * (1 / 5.0 - s * (1 / 7.0 - s * (1 / 9.0)))));
+    }
+
+    fir_options d_options;
+    int d_half;
+    int d_reach; // samples either side of the centre that a report needs
+    std::array<int, outputs> d_offsets;
+    double d_carrier; // radians a sample
+    double d_range = 0;
+
+    run_layout d_layout{};
+    std::optional<projection> d_table;
+
+    std::vector<double> d_cosine, d_sine;
+    baseband d_turns;
+};
+
+} // namespace
+
+method_ptr make_fir(double nominal_frequency, const fir_options& options)
+{
+    check_sample_rate(options.sample_rate, nominal_frequency);
+    require(options.taps.size() >= 3 && options.taps.size() % 2 == 1,
+            "the number of taps must be odd and at least 3, so that one is the centre; got ",
+            options.taps.size());
+    require(options.taps.size() <= 60 * options.sample_rate, "the taps span more than a minute");
+    const double cycle = options.sample_rate / nominal_frequency;
+    for (const int step : {options.frequency_step, options.rocof_step})
+        require(step >= 1 && step <= cycle,
+                "a difference step must be from 1 sample to a cycle, not ", step);
+    return std::make_shared<fir>(nominal_frequency, options);
+}
+
+} // namespace gr::pmu::kernel

@@ -1,0 +1,152 @@
+// The IIR Hilbert filter of Frigo, Derviskadic and Paolone: an elliptic half-band filter, as two
+// all-pass branches, shifted by a quarter of the sample rate.
+#include "checks.h"
+#include "quadrature_filters.h"
+#include "simd.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace gr::pmu::kernel {
+
+namespace {
+
+constexpr double transition_width = 50;    // Hz, centred on DC
+constexpr double lowest_paper_rate = 10e3; // Hz
+constexpr double settling_constants = 8;   // of the slowest pole
+
+double arithmetic_geometric_mean(double a, double b)
+{
+    for (int i = 0; i < 16; ++i)
+        a = (a + std::exchange(b, std::sqrt(a * b))) / 2;
+    return a;
+}
+
+struct elliptic {
+    explicit elliptic(double sample_rate)
+        : modulus(std::pow(std::tan(pi / 4 * (1 - 2 * transition_width / sample_rate)), 2)),
+          log_nome(-pi * arithmetic_geometric_mean(1, std::sqrt(1 - modulus * modulus)) /
+                   arithmetic_geometric_mean(1, modulus))
+    {
+    }
+
+    // All-pass coefficient `index` of `order`, from the theta series of Jacobi's sn.
+    double coefficient(int index, int order) const
+    {
+        const double angle = pi * index / order;
+        double above = 0, below = -0.5;
+        for (int i = 0; i < 24; ++i) {
+            const double sign = i % 2 ? -1 : 1;
+            above +=
+                sign * std::exp(log_nome * (i * (i + 1) + 0.25)) * std::sin((2 * i + 1) * angle);
+            below += sign * std::exp(log_nome * i * i) * std::cos(2 * i * angle);
+        }
+        const double w = above * above / (below * below);
+        const double x = std::sqrt((1 - w * modulus) * (1 - w / modulus)) / (1 + w);
+        return (1 - x) / (1 + x);
+    }
+
+    double modulus;
+    double log_nome; // the attenuation in dB goes as this times the order
+};
+
+// The paper's orders, 61 and 21. Below its rates they would ring for seconds and reject far more
+// than float32 holds, so the order falls to keep the attenuation of 10 kHz.
+int sections_per_branch(double sample_rate, bool accurate)
+{
+    const double order = (accurate ? 61 : 21) *
+                         elliptic(std::max(sample_rate, lowest_paper_rate)).log_nome /
+                         elliptic(sample_rate).log_nome;
+    return static_cast<int>(std::lround((order - 1) / 4));
+}
+
+// The sections are in z^-2, so even and odd samples pass independently. Four SIMD lanes hold the
+// two branches for the next sample, then for the one after.
+class hilbert_filter : public quadrature_filter {
+public:
+    hilbert_filter(double sample_rate, bool accurate)
+        : quadrature_filter(sample_rate),
+          d_sections(sections_per_branch(sample_rate, accurate)),
+          d_state(8 * d_sections)
+    {
+        const elliptic design(sample_rate);
+        for (std::size_t s = 0; s < d_sections; ++s)
+            for (std::size_t lane = 0; lane < 4; ++lane)
+                d_coefficients.push_back(
+                    design.coefficient(2 * s + lane % 2 + 1, 4 * d_sections + 1));
+    }
+
+    complex response(double frequency) const override
+    {
+        const complex delay = std::polar(1.0, -2 * pi * frequency / d_sample_rate);
+        const complex square = delay * delay;
+        complex branch[2] = {0.5, complex(0, 0.5) * delay};
+        for (std::size_t s = 0; s < d_sections; ++s)
+            for (std::size_t b = 0; b < 2; ++b) {
+                const double a = d_coefficients[4 * s + b];
+                branch[b] *= (a - square) / (1.0 - a * square);
+            }
+        return branch[0] + branch[1];
+    }
+
+    double settling() const override
+    {
+        return settling_constants * -2 / (d_sample_rate * std::log(d_coefficients.back()));
+    }
+
+private:
+    void run(const float* in, std::size_t count, float* in_phase, float* quadrature) override
+    {
+        constexpr std::size_t block = 512;
+        alignas(64) double data[2 * block];
+        for (std::size_t first = 0; first < count; first += block) {
+            const std::size_t size = std::min(block, count - first);
+            for (std::size_t n = 0; n < size; ++n)
+                data[2 * n] = data[2 * n + 1] = in[first + n] + bias;
+            simd::allpass(d_coefficients.data(), d_state.data(), d_sections, data, size / 2);
+            if (size % 2)
+                single_step(data + 2 * (size - 1));
+
+            quadrature[first] = d_delayed;
+            for (std::size_t n = 0; n + 1 < size; ++n) {
+                in_phase[first + n] = static_cast<float>(data[2 * n]);
+                quadrature[first + n + 1] = static_cast<float>(data[2 * n + 1]);
+            }
+            in_phase[first + size - 1] = static_cast<float>(data[2 * size - 2]);
+            d_delayed = static_cast<float>(data[2 * size - 1]);
+        }
+    }
+
+    // One sample alone: the other lanes keep their state, and become the next sample's.
+    void single_step(double* data)
+    {
+        d_saved = d_state;
+        data[2] = data[3] = 0;
+        simd::allpass(d_coefficients.data(), d_state.data(), d_sections, data, 1);
+        for (std::size_t i = 0; i < d_state.size(); i += 4)
+            for (std::size_t b = i; b < i + 2; ++b)
+                d_state[b + 2] = std::exchange(d_state[b], d_saved[b + 2]);
+    }
+
+    void clear() override
+    {
+        std::fill(d_state.begin(), d_state.end(), 0);
+        d_delayed = 0;
+    }
+
+    std::size_t d_sections;
+    std::vector<double> d_coefficients;
+    std::vector<double> d_state, d_saved;
+    float d_delayed = 0; // the second branch is a sample late
+};
+
+} // namespace
+
+std::unique_ptr<quadrature_filter> make_hilbert_filter(double sample_rate, bool accurate)
+{
+    check_sample_rate(sample_rate, 50);
+    return std::make_unique<hilbert_filter>(sample_rate, accurate);
+}
+
+} // namespace gr::pmu::kernel

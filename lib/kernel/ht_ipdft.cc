@@ -1,0 +1,184 @@
+// HT-IpDFT: Frigo, Derviskadic and Paolone, section III.
+#include "checks.h"
+#include "event_detector.h"
+#include "hann_analyser.h"
+#include "quadrature_filters.h"
+#include "tone_search.h"
+
+namespace gr::pmu::kernel {
+
+namespace {
+
+// The routine stops when the residual's share of the energy changes by less than this.
+constexpr double least_change = 1e-10;
+
+// A step at a zero crossing makes no jump, and a slow stream has no band above 3 kHz. Both show
+// in the residual of the spectrum, which starts an event when it rises past this share.
+constexpr double residual_event = 1e-6;
+
+//! One Hilbert filter, with its output over the current window.
+class filter_path {
+public:
+    filter_path(const hann_window& shape, double sample_rate, bool accurate, int nominal_frequency,
+                int grid_rate)
+        : d_filter(make_hilbert_filter(sample_rate, accurate)),
+          d_analyser(shape, sample_rate, grid_rate, d_filter->group_delay(nominal_frequency))
+    {
+    }
+
+    //! Filters the window's last `fresh` samples.
+    void extend(const window& w, std::size_t fresh)
+    {
+        if (d_end + fresh > d_real.size()) {
+            const std::size_t kept = std::min(d_end, w.size + 2);
+            for (auto* part : {&d_real, &d_imaginary}) {
+                std::copy_n(part->begin() + (d_end - kept), kept, part->begin());
+                part->resize(std::max(part->size(), 4 * w.size));
+            }
+            d_end = kept;
+        }
+        d_filter->filter(w.samples + w.size - fresh, fresh, &d_real[d_end], &d_imaginary[d_end]);
+        d_end += fresh;
+    }
+
+    //! \param beyond samples filtered past the window's end
+    std::optional<tone_fit> fit(const window& w, std::size_t beyond, const ipdft_options& options)
+    {
+        const std::size_t start = d_end - beyond - w.size;
+        spectrum x(bin_count(options.cycles));
+        if (!d_analyser.analyse(w, &d_real[start], &d_imaginary[start], x))
+            return std::nullopt;
+        const tone_fit steady =
+            fit_steady(x, options.cycles == 2 ? options.image_passes : 0, d_analyser.samples(w),
+                       d_analyser.centre(w), analytic_signal{});
+        return remove_interference(steady, options, [&](tone_fit fit, bool with_offset) {
+            for (int q = 0; q < options.iterations; ++q) {
+                const double before = fit.residual;
+                fit = alternate(x, fit, with_offset, 1, analytic_signal{});
+                fit.measure(x, with_offset);
+                if (!(std::abs(fit.residual - before) > least_change * fit.energy))
+                    break;
+            }
+            return fit;
+        });
+    }
+
+    estimate compensate(const tone_fit& fit) const
+    {
+        return to_estimate(fit, d_analyser.bin_width(),
+                           [&](double frequency) { return d_analyser.gain(*d_filter, frequency); });
+    }
+
+    double settling() const { return d_filter->settling(); }
+
+private:
+    std::unique_ptr<quadrature_filter> d_filter;
+    hann_analyser d_analyser;
+    std::vector<float> d_real, d_imaginary;
+    std::size_t d_end = 0;
+};
+
+class ht_estimator : public window_estimator<ht_estimator> {
+public:
+    ht_estimator(const hann_window& shape, const ipdft_options& options, double event_threshold,
+                 double sample_rate, int nominal_frequency, int grid_rate)
+        : d_options(options),
+          d_event_threshold(event_threshold),
+          d_cycle(sample_rate / nominal_frequency),
+          d_accurate(shape, sample_rate, true, nominal_frequency, grid_rate),
+          d_fast(shape, sample_rate, false, nominal_frequency, grid_rate),
+          d_meter(sample_rate),
+          d_ringing(static_cast<std::int64_t>(d_accurate.settling() * sample_rate))
+    {
+    }
+
+    estimate measure(const window& w)
+    {
+        const std::int64_t end = w.first + w.size;
+        const std::size_t fresh = std::clamp<std::int64_t>(end - d_filtered, 0, w.size);
+        d_filtered = std::max(d_filtered, end);
+        const std::size_t beyond = d_filtered - end;
+        d_accurate.extend(w, fresh);
+        d_fast.extend(w, fresh);
+        const double discrepancy = d_meter.peak(w.samples + w.size - fresh, fresh);
+
+        const auto accurate = d_accurate.fit(w, beyond, d_options);
+        if (!accurate)
+            return bad_samples();
+
+        const auto cycle = static_cast<std::int64_t>(end / d_cycle + 0.25);
+        const double peak = std::sqrt(2 * std::norm(accurate->fundamental.amplitude));
+        const bool jump = d_jumps.rises(discrepancy / peak, d_event_threshold, cycle);
+        if (d_misfits.rises(accurate->residual / accurate->energy, residual_event, cycle) || jump)
+            d_event = end;
+        if (d_event + d_ringing < w.first)
+            return d_accurate.compensate(*accurate);
+
+        // The Fast filter serves until the Accurate one has stopped ringing.
+        const bool in_window = d_event > w.first;
+        ipdft_options options = d_options;
+        options.iterations = in_window ? 0 : options.iterations;
+        auto fast = d_fast.fit(w, beyond, options);
+        if (!fast)
+            return bad_samples();
+        estimate result = d_fast.compensate(*fast);
+        result.status |= in_window ? status::transient : 0;
+        return result;
+    }
+
+private:
+    ipdft_options d_options;
+    double d_event_threshold;
+    double d_cycle; // samples
+    filter_path d_accurate, d_fast;
+    discrepancy_meter d_meter;
+    onset_detector d_jumps{2}, d_misfits{10};
+    std::int64_t d_ringing; // samples
+    std::int64_t d_filtered = 0;
+    std::int64_t d_event = std::numeric_limits<std::int64_t>::min() / 2;
+};
+
+class ht_ipdft : public method {
+public:
+    ht_ipdft(double nominal, const ipdft_options& options, double event_threshold)
+        : method(nominal),
+          d_options(options),
+          d_event_threshold(event_threshold),
+          d_shape(nominal_frequency(), options.cycles, bin_count(options.cycles))
+    {
+    }
+
+    // Each filter's window is centred one group delay late. The span has room for the filters of a
+    // clock that has been steered since they were designed.
+    timing span(const input_format& input) const override
+    {
+        const auto accurate = make_hilbert_filter(input.sample_rate, true);
+        const auto fast = make_hilbert_filter(input.sample_rate, false);
+        return {d_shape.span(0.999 * fast->group_delay(nominal_frequency())).before,
+                d_shape.span(1.001 * accurate->group_delay(nominal_frequency())).after,
+                accurate->settling()};
+    }
+
+    std::unique_ptr<estimator> make(const input_format& input, int grid_rate) const override
+    {
+        return std::make_unique<ht_estimator>(d_shape, d_options, d_event_threshold,
+                                              input.sample_rate, nominal_frequency(), grid_rate);
+    }
+
+private:
+    ipdft_options d_options;
+    double d_event_threshold;
+    hann_window d_shape;
+};
+
+} // namespace
+
+method_ptr make_ht_ipdft(double nominal_frequency, const ipdft_options& options,
+                         double event_threshold)
+{
+    check(options);
+    require(event_threshold > 0, "event_threshold must be positive, not ", event_threshold);
+    return std::make_shared<ht_ipdft>(nominal_frequency, options, event_threshold);
+}
+
+} // namespace gr::pmu::kernel

@@ -1,0 +1,109 @@
+// IpDFT, e-IpDFT and i-IpDFT.
+#include "checks.h"
+#include "hann_analyser.h"
+#include "tone_search.h"
+
+namespace gr::pmu::kernel {
+
+namespace {
+
+//! The output of a quadrature filter, which lets a little of each negative image through.
+struct filtered_signal {
+    const quadrature_response& filter;
+    double bin_width;
+
+    tone complete(tone t) const
+    {
+        const double frequency = t.shape.bin() * bin_width;
+        t.image = std::conj(t.amplitude / filter.response(frequency)) * filter.response(-frequency);
+        return t;
+    }
+};
+
+double delay_of(const input_format& input, int nominal_frequency)
+{
+    return input.filter ? input.filter->group_delay(nominal_frequency) : 0;
+}
+
+class ipdft_estimator : public window_estimator<ipdft_estimator> {
+public:
+    ipdft_estimator(const hann_window& shape, const ipdft_options& options,
+                    const input_format& input, int grid_rate, double delay)
+        : d_options(options),
+          d_filter(input.filter),
+          d_analyser(shape, input.sample_rate, grid_rate, delay)
+    {
+        if (d_filter) // "every filter's gain is removed" includes its gain for the image
+            d_options.image_passes = std::max(d_options.image_passes, 1);
+    }
+
+    estimate measure(const window& w)
+    {
+        spectrum x(bin_count(d_options.cycles));
+        const double width = d_analyser.bin_width();
+        if (!w.quadrature)
+            return d_analyser.analyse(w, x)
+                       ? to_estimate(search(w, x, real_signal{}), width, unfiltered)
+                       : bad_samples();
+        if (!d_analyser.analyse(w, w.samples, w.quadrature, x))
+            return bad_samples();
+        if (!d_filter)
+            return to_estimate(search(w, x, analytic_signal{}), width, unfiltered);
+        return to_estimate(search(w, x, filtered_signal{*d_filter, width}), width,
+                           [&](double frequency) { return d_analyser.gain(*d_filter, frequency); });
+    }
+
+private:
+    template <typename Signal>
+    tone_fit search(const window& w, spectrum& x, const Signal& signal) const
+    {
+        const tone_fit steady = fit_steady(x, d_options.image_passes, d_analyser.samples(w),
+                                           d_analyser.centre(w), signal);
+        return remove_interference(steady, d_options, [&](const tone_fit& start, bool offset) {
+            return separate(x, start, offset, d_options.iterations, signal);
+        });
+    }
+
+    ipdft_options d_options;
+    std::shared_ptr<const quadrature_response> d_filter;
+    hann_analyser d_analyser;
+};
+
+class ipdft : public method {
+public:
+    ipdft(double nominal, const ipdft_options& options)
+        : method(nominal),
+          d_options(options),
+          d_shape(nominal_frequency(), options.cycles, bin_count(options.cycles))
+    {
+    }
+
+    bool accepts_complex() const override { return true; }
+
+    timing span(const input_format& input) const override
+    {
+        timing result = d_shape.span(delay_of(input, nominal_frequency()));
+        result.settling = input.filter ? input.filter->settling() : 0;
+        return result;
+    }
+
+    std::unique_ptr<estimator> make(const input_format& input, int grid_rate) const override
+    {
+        return std::make_unique<ipdft_estimator>(d_shape, d_options, input, grid_rate,
+                                                 delay_of(input, nominal_frequency()));
+    }
+
+private:
+    ipdft_options d_options;
+    hann_window d_shape;
+};
+
+} // namespace
+
+method_ptr make_ipdft(double nominal_frequency, const ipdft_options& options)
+{
+    check(options);
+    return std::make_shared<ipdft>(nominal_frequency, options);
+}
+
+} // namespace gr::pmu::kernel

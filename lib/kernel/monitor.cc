@@ -1,0 +1,130 @@
+#include "monitor.h"
+#include "simd.h"
+#include "summary.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace gr::pmu::kernel {
+
+namespace {
+
+constexpr std::size_t max_probes = 40;
+
+// The widest band that EN 50160 allows an island grid.
+constexpr double frequency_range = 0.15;
+
+// The converter's step: the greatest common divisor of the differences between samples.
+double quantum(const float* x, std::size_t count, double resolution)
+{
+    double divisor = 0;
+    for (std::size_t n = 1; n < count; ++n) {
+        double other = std::abs(static_cast<double>(x[n]) - x[n - 1]);
+        while (other > resolution)
+            divisor = std::exchange(other, std::abs(std::remainder(divisor, other)));
+    }
+    return divisor;
+}
+
+} // namespace
+
+monitor::monitor(std::size_t size, double sample_rate, int nominal_frequency, double full_scale)
+    : d_nominal_frequency(nominal_frequency), d_full_scale(static_cast<float>(full_scale))
+{
+    // The share of the power that white noise puts into one tone about once in 10^4 windows.
+    const double samples = std::min<double>(size, 3 * sample_rate / nominal_frequency);
+    d_least_share = std::clamp(1.5 * (1 - std::exp(-18 / samples)), 0.05, 0.7);
+
+    // One probe in each stretch, at an uneven place, so that no frequency can hide from them all.
+    const std::size_t count = std::min(size - 1, max_probes);
+    for (std::size_t i = 0; i < count; ++i) {
+        const double place = std::fmod(0.6180339887 * i * i, 1.0);
+        const std::size_t from = i * (size - 1) / count, to = (i + 1) * (size - 1) / count;
+        d_probes.push_back(static_cast<std::uint32_t>(from + place * (to - from)));
+    }
+}
+
+std::int32_t monitor::judge(const window& w, const report& fundamental)
+{
+    const float* x = w.samples;
+    const double offset = x[0];
+    double sum = 0, squares = 0;
+    bool repeats = false;
+    for (const std::uint32_t at : d_probes) {
+        const double value = x[at] - offset;
+        sum += value;
+        squares += value * value;
+        repeats |= x[at] == x[at + 1];
+    }
+    const double share = 1.0 / d_probes.size(), mean = sum * share;
+    const double variance = squares * share - mean * mean;
+
+    if (repeats) {
+        const auto [low, high] = std::minmax_element(d_probes.begin(), d_probes.end(),
+                                                     [x](auto a, auto b) { return x[a] < x[b]; });
+        for (const std::uint32_t at : {*low, *high})
+            find_flat_top(w, at, x[*high] - x[*low]);
+    }
+    if (d_full_scale > 0)
+        find_full_scale(w);
+
+    std::int32_t flags = d_last_clipped >= w.first ? status::clipping : 0;
+    const double power = std::norm(fundamental.phasor);
+    if (!(power > d_least_share * variance && power < 16 * variance))
+        flags |= status::no_signal;
+    if (variance > 0 && std::abs(fundamental.frequency - d_nominal_frequency) >
+                            frequency_range * d_nominal_frequency)
+        flags |= status::out_of_range;
+    return flags;
+}
+
+void monitor::find_full_scale(const window& w)
+{
+    const std::size_t from = std::clamp<std::int64_t>(d_scanned - w.first, 0, w.size);
+    d_scanned = w.first + w.size;
+    if (simd::peak(w.samples + from, w.size - from) < d_full_scale)
+        return;
+    std::size_t at = w.size - 1;
+    while (!(std::abs(w.samples[at]) >= d_full_scale))
+        --at;
+    d_last_clipped = std::max<std::int64_t>(d_last_clipped, w.first + at);
+}
+
+// A peak is clipped if it stays level for longer than the converter's steps explain.
+void monitor::find_flat_top(const window& w, std::size_t at, float swing)
+{
+    const float* x = w.samples;
+    std::size_t from = at, to = at + 1;
+    while (from > 0 && x[from - 1] == x[at])
+        --from;
+    while (to < w.size && x[to] == x[at])
+        ++to;
+    const double half_angle = pi * d_nominal_frequency * (to - from - 1) / w.sample_rate;
+    if (to - from < 3 || half_angle > pi / 2 || !(swing > 0) || !std::isfinite(swing))
+        return;
+    const double sag = swing / 2 * (1 - std::cos(half_angle));
+    const auto slope = static_cast<std::size_t>(w.sample_rate / d_nominal_frequency / 2);
+    const std::size_t count = std::min(slope, w.size), start = std::min(to, w.size - count);
+    if (simd::all_finite(x + start, count) && sag > 1e-3 * swing &&
+        sag > 6 * quantum(x + start, count, 1e-4 * swing))
+        d_last_clipped = std::max<std::int64_t>(d_last_clipped, w.first + to - 1);
+}
+
+double nrmse(const window& w, const report& fundamental, double reach)
+{
+    const auto edge = [&](double seconds) {
+        return std::clamp<std::int64_t>(first_sample_from(w.centre + seconds * w.sample_rate), 0,
+                                        w.size);
+    };
+    const std::int64_t from = edge(-reach), to = edge(reach);
+    const double step = 2 * pi * fundamental.frequency / w.sample_rate;
+    const complex turn = std::polar(1.0, step);
+    complex wave = fundamental.phasor * std::polar(std::sqrt(2.0), step * (from - w.centre));
+    double squares = 0;
+    for (std::int64_t n = from; n < to; ++n, wave *= turn)
+        squares += (w.samples[n] - wave.real()) * (w.samples[n] - wave.real());
+    return std::sqrt(squares / (to - from) / (2 * std::norm(fundamental.phasor)));
+}
+
+} // namespace gr::pmu::kernel

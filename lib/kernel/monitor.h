@@ -1,0 +1,34 @@
+// Looks at a channel's waveform itself, to judge what an estimator made of it.
+#pragma once
+
+#include <gnuradio/pmu/kernel/method.h>
+
+#include <vector>
+
+namespace gr::pmu::kernel {
+
+class monitor {
+public:
+    //! \param size the fewest samples that a window has
+    monitor(std::size_t size, double sample_rate, int nominal_frequency, double full_scale);
+
+    //! Which of no_signal, out_of_range and clipping hold for a window's fundamental.
+    std::int32_t judge(const window& w, const report& fundamental);
+
+private:
+    void find_full_scale(const window& w);
+    void find_flat_top(const window& w, std::size_t at, float swing);
+
+    double d_nominal_frequency;
+    float d_full_scale;
+    double d_least_share;
+    std::vector<std::uint32_t> d_probes;
+    std::int64_t d_scanned = 0;
+    std::int64_t d_last_clipped = -1;
+};
+
+//! Frigo, Derviskadic and Paolone, (19), over the fundamental's peak so that it has no unit.
+//! \param reach seconds either side of the instant
+double nrmse(const window& w, const report& fundamental, double reach);
+
+} // namespace gr::pmu::kernel

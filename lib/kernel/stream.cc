@@ -1,0 +1,293 @@
+#include <gnuradio/pmu/kernel/stream.h>
+
+#include "channel.h"
+#include "checks.h"
+#include "clock_history.h"
+#include "sample_clock.h"
+#include "summary.h"
+
+#include <algorithm>
+
+namespace gr::pmu::kernel {
+
+namespace {
+
+// A tag that differs from the count of samples by less than both of these steers the clock.
+constexpr double steering_samples = 0.45;
+constexpr double steering_seconds = 25e-6;
+
+// A gap up to this long, in seconds, is filled with void reports.
+constexpr double longest_fill = 1;
+
+// Kept before the next window, which steering may move back.
+constexpr std::int64_t spare_samples = 2;
+
+void check_time(const utc_time& time)
+{
+    constexpr std::int64_t year_2262 = 9'214'646'400;
+    require(time.seconds >= 0 && time.seconds < year_2262 && std::abs(time.fraction) < 1e6, "time ",
+            time.seconds, " s + ", time.fraction, " s is outside the years 1970 to 2261");
+}
+
+const stream_settings& checked(const stream_settings& settings, const method& algorithm)
+{
+    check_time(settings.start_time);
+    require(settings.channels >= 1, "at least one channel is needed");
+    require(settings.reporting_rate >= 1, "reporting rate must be at least 1, not ",
+            settings.reporting_rate);
+    require(settings.full_scale >= 0, "full scale must be positive, not ", settings.full_scale);
+    require(!settings.is_complex || algorithm.accepts_complex(),
+            "this estimator takes real samples; only the IpDFT ones follow a quadrature filter");
+    require(!(settings.is_complex && settings.nrmse),
+            "nRMSE needs the waveform itself, not a quadrature filter's output");
+    return settings;
+}
+
+} // namespace
+
+class stream::state {
+public:
+    state(method_ptr algorithm, const stream_settings& settings)
+        : d_method(std::move(algorithm)),
+          d_settings(checked(settings, *d_method)),
+          d_input{settings.sample_rate, settings.is_complex, nullptr},
+          d_thinning(d_method->differentiates()
+                         ? (d_method->nominal_frequency() - 1) / settings.reporting_rate + 1
+                         : 1),
+          d_clock(0, settings.start_time, settings.sample_rate),
+          d_kept(settings.channels * (settings.is_complex ? 2 : 1)),
+          d_lanes(d_kept.size())
+    {
+        restart(settings.start_time, settings.sample_rate);
+    }
+
+    std::size_t width() const { return d_settings.channels * d_method->harmonics(); }
+    double sample_rate() const { return d_clock.rate(); }
+    timing span() const { return d_span; }
+
+    void push(const float* const* lanes, std::size_t count, report_rows& out)
+    {
+        // Windows that reach back into earlier samples are cut from a copy; the rest in place.
+        const std::size_t overlap = d_least_size + 2 * spare_samples + 2;
+        const std::size_t copied = count < 3 * overlap ? count : overlap;
+        for (std::size_t i = 0; i < d_kept.size(); ++i) {
+            d_kept[i].insert(d_kept[i].end(), lanes[i], lanes[i] + copied);
+            d_lanes[i] = d_kept[i].data();
+        }
+        const std::int64_t origin = d_total;
+        d_total += copied;
+        cut(d_lanes.data(), d_kept_from, out);
+
+        if (copied < count) {
+            d_total = origin + count;
+            cut(lanes, origin, out);
+            d_kept_from = std::max(origin, oldest_needed());
+            for (std::size_t i = 0; i < d_kept.size(); ++i)
+                d_kept[i].assign(lanes[i] + (d_kept_from - origin), lanes[i] + count);
+        }
+        else if (const std::int64_t stale = oldest_needed() - d_kept_from;
+                 stale > static_cast<std::int64_t>(2 * overlap)) {
+            for (auto& kept : d_kept)
+                kept.erase(kept.begin(), kept.begin() + stale);
+            d_kept_from += stale;
+        }
+    }
+
+    void retime(std::optional<utc_time> time, std::optional<double> sample_rate)
+    {
+        const double rate = sample_rate.value_or(d_clock.rate());
+        const utc_time expected = d_clock.time_of(d_total);
+        if (!time) {
+            if (d_total > 0) {
+                d_time_lost = true;
+                record_quality();
+            }
+            return restart(expected, rate);
+        }
+        check_time(*time);
+        d_time_lost = false;
+        record_quality();
+        const double slip = std::abs(seconds_between(*time, expected));
+        if (d_total == 0 || slip > steering_seconds || slip * rate > steering_samples ||
+            !(std::abs(rate / d_input.sample_rate - 1) <= rate_tolerance))
+            return restart(*time, rate);
+        set_clock_at(d_total, *time, rate);
+    }
+
+    void set_clock(clock_quality quality)
+    {
+        d_quality = quality;
+        record_quality();
+    }
+
+    void set_filter(std::shared_ptr<const quadrature_response> filter)
+    {
+        d_input.filter = std::move(filter);
+        restart(d_clock.time_of(d_total), d_clock.rate());
+    }
+
+private:
+    void record_quality()
+    {
+        constexpr clock_quality lost{false, std::numeric_limits<double>::infinity()};
+        d_history.record(d_total, d_time_lost ? lost : d_quality);
+    }
+
+    void set_clock_at(std::int64_t index, const utc_time& time, double rate)
+    {
+        input_format steered = d_input;
+        steered.sample_rate = rate;
+        d_span = d_method->span(steered);
+        d_least_size = static_cast<std::size_t>((d_span.before + d_span.after) * rate + 1e-6);
+        d_clock = sample_clock(index, time, rate);
+        ++d_epoch;
+    }
+
+    // The next sample is the first of an unbroken stretch.
+    void restart(const utc_time& time, double rate)
+    {
+        check_sample_rate(rate, d_method->nominal_frequency());
+        require(d_settings.reporting_rate <= rate * (1 + rate_tolerance), "reporting rate ",
+                d_settings.reporting_rate, " is more than one report a sample at ", rate, " Hz");
+        d_input.sample_rate = rate;
+        set_clock_at(0, time, rate);
+        d_total = d_kept_from = 0;
+        for (auto& kept : d_kept)
+            kept.clear();
+        d_history.restart();
+        d_after_break = true;
+
+        const int grid_rate = d_settings.reporting_rate * d_thinning;
+        d_channels.clear();
+        for (std::size_t c = 0; c < d_settings.channels; ++c)
+            d_channels.emplace_back(*d_method, d_input, d_settings, grid_rate, c);
+
+        const double ahead =
+            d_started ? seconds_between({d_next.second, d_next.fraction()}, time) : 0;
+        if (!d_started || ahead < -longest_fill - d_span.after || ahead >= d_span.before) {
+            d_next = grid_point::before(time, d_settings.reporting_rate);
+            d_next.k *= d_thinning;
+            d_next.rate = grid_rate;
+        }
+    }
+
+    window next_window()
+    {
+        const double rate = d_clock.rate();
+        const position at = d_clock.locate(d_next.second, d_next.fraction());
+        const std::int64_t from = first_sample_from(at.rest - d_span.before * rate);
+        const std::size_t size = first_sample_from(at.rest + d_span.after * rate) - from;
+        return {nullptr,         nullptr, std::max(size, d_least_size),
+                at.rest - from,  rate,    at.whole + from,
+                d_next.number(), d_epoch};
+    }
+
+    std::int64_t oldest_needed()
+    {
+        return std::clamp(next_window().first - spare_samples, d_kept_from, d_total);
+    }
+
+    complex carrier() const
+    {
+        const int turn = d_method->nominal_frequency() * d_next.k % d_next.rate;
+        return turn == 0 ? 1.0 : std::polar(1.0, -2 * pi * turn / d_next.rate);
+    }
+
+    // Reports on every window that ends by sample d_total. lanes[i][0] is sample `origin`.
+    void cut(const float* const* lanes, std::int64_t origin, report_rows& out)
+    {
+        const std::size_t row_width = width();
+        for (bool more = true; more;) {
+            // The slots point into `out`, which must not move while they are filled.
+            const std::size_t room = out.reports.size() + estimator::max_batch * row_width;
+            if (out.reports.capacity() < room)
+                out.reports.reserve(2 * room);
+
+            slot slots[estimator::max_batch];
+            std::size_t count = 0;
+            for (std::size_t i = 0; i < estimator::max_batch; ++i, d_next.advance()) {
+                const window w = next_window();
+                const std::int64_t end = w.first + static_cast<std::int64_t>(w.size);
+                more = end <= d_total;
+                if (!more)
+                    break;
+                const bool whole = w.first >= origin;
+                const bool settled = whole && w.first >= d_span.settling * w.sample_rate;
+                const clock_quality quality = d_history.worst(w.first, end);
+                const std::int32_t flags = (settled ? 0 : status::gap) |
+                                           (quality.synchronised ? 0 : status::unsynchronised);
+                report* row = nullptr;
+                if ((settled || d_started) && (d_thinning == 1 || d_next.k % d_thinning == 0)) {
+                    out.instants.push_back(
+                        {d_next.nanoseconds(), quality.time_error, d_after_break});
+                    out.reports.resize(out.reports.size() + row_width, report::flagged(flags));
+                    row = &out.reports[out.reports.size() - row_width];
+                    d_started = true;
+                    d_after_break = false;
+                }
+                if (whole)
+                    slots[count++] = {w, flags, carrier(), row};
+            }
+            for (std::size_t c = 0; c < d_channels.size(); ++c)
+                d_channels[c].run(slots, count, lanes[d_input.is_complex ? 2 * c : c],
+                                  d_input.is_complex ? lanes[2 * c + 1] : nullptr, origin);
+        }
+    }
+
+    const method_ptr d_method;
+    const stream_settings d_settings;
+    input_format d_input;
+    const int d_thinning; // windows for each report: ROCOF needs one a cycle
+    timing d_span;
+    std::size_t d_least_size = 0;
+    std::vector<channel> d_channels;
+
+    sample_clock d_clock;
+    std::uint32_t d_epoch = 0;
+    clock_quality d_quality;
+    bool d_time_lost = false;
+    clock_history d_history;
+
+    grid_point d_next{};
+    bool d_started = false; // whether any report has gone out
+    bool d_after_break = true;
+
+    std::int64_t d_total = 0; // samples since the last break
+    std::int64_t d_kept_from = 0;
+    std::vector<std::vector<float>> d_kept;
+    std::vector<const float*> d_lanes;
+};
+
+stream::stream(method_ptr algorithm, const stream_settings& settings)
+    : d_state(std::make_unique<state>(std::move(algorithm), settings))
+{
+}
+
+stream::stream(stream&&) noexcept = default;
+stream::~stream() = default;
+
+void stream::push(const float* const* lanes, std::size_t count, report_rows& out)
+{
+    d_state->push(lanes, count, out);
+}
+
+void stream::retime(std::optional<utc_time> time, std::optional<double> sample_rate)
+{
+    d_state->retime(time, sample_rate);
+}
+
+void stream::set_clock(bool synchronised, double time_error)
+{
+    d_state->set_clock({synchronised, time_error});
+}
+
+void stream::set_filter(std::shared_ptr<const quadrature_response> filter)
+{
+    d_state->set_filter(std::move(filter));
+}
+
+std::size_t stream::width() const { return d_state->width(); }
+double stream::sample_rate() const { return d_state->sample_rate(); }
+timing stream::span() const { return d_state->span(); }
+
+} // namespace gr::pmu::kernel

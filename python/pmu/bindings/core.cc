@@ -1,0 +1,206 @@
+// gnuradio.pmu._core. One file, because each costs ten seconds of compiling pybind11.
+#include <gnuradio/pmu/estimator_block.h>
+#include <gnuradio/pmu/kernel/batch.h>
+#include <gnuradio/pmu/kernel/methods.h>
+#include <gnuradio/pmu/kernel/sequence.h>
+#include <gnuradio/pmu/quadrature_block.h>
+#include <gnuradio/pmu/rocof_block.h>
+#include <gnuradio/pmu/sequence_block.h>
+
+#include "kernel/checks.h"
+#include "kernel/simd.h"
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace py::literals;
+using namespace gr::pmu;
+using namespace gr::pmu::kernel;
+
+namespace {
+
+template <typename T>
+using dense = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+// pybind11 cannot hold a pointer to const.
+struct method_handle {
+    method_ptr method;
+};
+
+template <typename Row, typename Value>
+py::array_t<Value> column(const std::vector<Row>& rows, Value Row::* field)
+{
+    py::array_t<Value> values(static_cast<py::ssize_t>(rows.size()));
+    Value* out = values.mutable_data();
+    for (const Row& row : rows)
+        *out++ = row.*field;
+    return values;
+}
+
+py::dict columns(const std::vector<report>& reports, bool interferer, bool nrmse)
+{
+    py::dict fields("phasor"_a = column(reports, &report::phasor),
+                    "frequency"_a = column(reports, &report::frequency),
+                    "rocof"_a = column(reports, &report::rocof),
+                    "status"_a = column(reports, &report::status));
+    if (interferer) {
+        fields["interferer_frequency"] = column(reports, &report::interferer_frequency);
+        fields["interferer_magnitude"] = column(reports, &report::interferer_magnitude);
+    }
+    if (nrmse)
+        fields["nrmse"] = column(reports, &report::nrmse);
+    return fields;
+}
+
+py::tuple estimate_array(const method_handle& handle, const stream_settings& settings,
+                         const py::array_t<float, 0>& samples, bool interferer, unsigned threads)
+{
+    constexpr py::ssize_t item = sizeof(float);
+    require(samples.ndim() == 2 &&
+                samples.shape(1) == static_cast<py::ssize_t>(settings.channels) &&
+                !settings.is_complex,
+            "samples must be real, with shape (n, channels)");
+    const sample_array array{samples.data(), static_cast<std::size_t>(samples.shape(0)),
+                             samples.shape(0) > 1 ? samples.strides(0) / item : 1,
+                             samples.strides(1) / item};
+    report_rows rows;
+    {
+        const py::gil_scoped_release unlocked;
+        rows = estimate_all(handle.method, settings, array, threads);
+    }
+    return py::make_tuple(column(rows.instants, &instant::nanoseconds),
+                          columns(rows.reports, interferer, settings.nrmse));
+}
+
+py::dict sequence_arrays(const dense<complex>& phasor, const dense<double>& frequency,
+                         const dense<double>& rocof, const dense<std::int32_t>& flags)
+{
+    const py::ssize_t size = phasor.size();
+    require(size % 3 == 0 && frequency.size() == size && rocof.size() == size &&
+                flags.size() == size,
+            "three phases of equal length are needed");
+    std::vector<report> all;
+    for (py::ssize_t i = 0; i < size; i += 3) {
+        std::array<report, 3> phases;
+        for (int p = 0; p < 3; ++p) {
+            phases[p].phasor = phasor.data()[i + p];
+            phases[p].frequency = frequency.data()[i + p];
+            phases[p].rocof = rocof.data()[i + p];
+            phases[p].status = flags.data()[i + p];
+        }
+        for (const report& component : symmetrical_components(phases))
+            all.push_back(component);
+    }
+    return columns(all, false, false);
+}
+
+void bind_methods(py::module& m)
+{
+    py::class_<method_handle>(m, "Method")
+        .def_property_readonly("harmonics",
+                               [](const method_handle& h) { return h.method->harmonics(); })
+        .def_property_readonly("nominal_frequency", [](const method_handle& h) {
+            return h.method->nominal_frequency();
+        });
+
+    py::class_<ipdft_options>(m, "IpdftOptions")
+        .def(py::init<int, int, int, double>(), "cycles"_a, "image_passes"_a, "iterations"_a,
+             "threshold"_a);
+
+    m.def("ipdft_method", [](double nominal, const ipdft_options& options) {
+        return method_handle{make_ipdft(nominal, options)};
+    });
+    m.def("sogi_ipdft_method",
+          [](double nominal, const ipdft_options& options, double settling_time, bool enhanced) {
+              return method_handle{make_sogi_ipdft(nominal, options, settling_time, enhanced)};
+          });
+    m.def("ht_ipdft_method",
+          [](double nominal, const ipdft_options& options, double event_threshold) {
+              return method_handle{make_ht_ipdft(nominal, options, event_threshold)};
+          });
+    m.def("joint_method",
+          [](double nominal, int cycles) { return method_handle{make_joint(nominal, cycles)}; });
+    m.def("fir_method", [](double nominal, const dense<double>& taps, double sample_rate,
+                           int frequency_step, int rocof_step, double droop_correction) {
+        return method_handle{make_fir(nominal, {{taps.data(), taps.data() + taps.size()},
+                                                sample_rate,
+                                                frequency_step,
+                                                rocof_step,
+                                                droop_correction})};
+    });
+    m.def(
+        "harmonic_method",
+        [](const dense<complex>& rows, double sample_rate, double nominal) {
+            return method_handle{make_harmonic_bank(
+                nominal, {rows.data(), rows.data() + rows.size()}, rows.shape(0), sample_rate)};
+        },
+        "rows"_a, "sample_rate"_a, "nominal_frequency"_a);
+}
+
+void bind_stream(py::module& m)
+{
+    py::class_<stream_settings>(m, "StreamSettings")
+        .def(py::init([](double sample_rate, int reporting_rate, std::size_t channels,
+                         std::pair<std::int64_t, double> start, bool is_complex, double full_scale,
+                         bool nrmse) {
+            return stream_settings{
+                sample_rate, reporting_rate, channels, {start.first, start.second},
+                is_complex,  full_scale,     nrmse};
+        }));
+
+    m.def("span", [](const method_handle& handle, const stream_settings& settings) {
+        const timing span = stream(handle.method, settings).span();
+        return py::make_tuple(span.before, span.after, span.settling);
+    });
+    m.def("estimate", &estimate_array);
+    m.def("symmetrical_components", &sequence_arrays);
+    m.def("simd_targets", &simd::targets);
+    m.def("use_simd_target", &simd::use_target);
+}
+
+void bind_blocks(py::module& m)
+{
+    py::class_<estimator_block, gr::block, gr::basic_block, estimator_block::sptr>(
+        m, "estimator_block")
+        .def(py::init(
+            [](const method_handle& handle, const stream_settings& settings, bool interferer) {
+                return estimator_block::make(handle.method, settings, interferer);
+            }))
+        .def("error", &estimator_block::error);
+
+    py::enum_<quadrature_design::type>(m, "QuadratureType")
+        .value("hilbert_accurate", quadrature_design::type::hilbert_accurate)
+        .value("hilbert_fast", quadrature_design::type::hilbert_fast)
+        .value("sogi", quadrature_design::type::sogi);
+
+    py::class_<quadrature_block, gr::sync_block, gr::block, gr::basic_block,
+               quadrature_block::sptr>(m, "quadrature_block")
+        .def(py::init(
+            [](quadrature_design::type kind, double sample_rate, double centre, double settling) {
+                return quadrature_block::make({kind, sample_rate, centre, settling});
+            }))
+        .def("response", &quadrature_block::response, "frequency"_a)
+        .def("group_delay", &quadrature_block::group_delay, "frequency"_a)
+        .def("settling", &quadrature_block::settling);
+
+    py::class_<rocof_block, gr::block, gr::basic_block, rocof_block::sptr>(m, "rocof_block")
+        .def(py::init(&rocof_block::make))
+        .def("delay", &rocof_block::delay);
+
+    py::class_<sequence_block, gr::sync_block, gr::block, gr::basic_block, sequence_block::sptr>(
+        m, "sequence_block")
+        .def(py::init(&sequence_block::make));
+}
+
+} // namespace
+
+PYBIND11_MODULE(_core, m)
+{
+    py::module::import("gnuradio.gr"); // registers the blocks' base classes
+    bind_methods(m);
+    bind_stream(m);
+    bind_blocks(m);
+}

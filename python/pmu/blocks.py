@@ -1,0 +1,69 @@
+"""The blocks that stand before and after an estimator."""
+
+from typing import Any
+
+from .environment import core
+from .errors import PmuError
+from .reports import Reports
+from .stream import real_number, whole_number
+
+_HILBERT_DESIGNS = {
+    "accurate": core.QuadratureType.hilbert_accurate,
+    "fast": core.QuadratureType.hilbert_fast,
+}
+
+
+def hilbert_filter(sample_rate: float, *, design: str = "accurate") -> Any:
+    """Real in, analytic signal out. `design` is "accurate" or "fast"."""
+    if design not in _HILBERT_DESIGNS:
+        raise PmuError(f"unknown Hilbert filter {design!r}: choose accurate or fast")
+    rate = real_number("sample rate", sample_rate)
+    return core.quadrature_block(_HILBERT_DESIGNS[design], rate, 0, 0)
+
+
+def sogi_qsg(
+    sample_rate: float, *, nominal_frequency: float = 50, settling_time: float | None = None
+) -> Any:
+    """Real in, α + jβ out. `settling_time` is in seconds; None is one nominal cycle."""
+    nominal = real_number("nominal frequency", nominal_frequency)
+    settling = 1 / max(nominal, 1) if settling_time is None else settling_time
+    return core.quadrature_block(
+        core.QuadratureType.sogi,
+        real_number("sample rate", sample_rate),
+        nominal,
+        real_number("settling time", settling),
+    )
+
+
+def rocof_differentiator(
+    reporting_rate: float, *, method: str = "backward", span: int = 5, channels: int = 1
+) -> Any:
+    """Frequency in, ROCOF out. `method` is "backward", "central" or "least-squares".
+
+    `span`, in reports, is for the last. The block's `delay()` is (span - 1) / 2 reports, in
+    seconds, with a span of 2 for "backward" and 3 for "central".
+    """
+    spans = {"backward": 2, "central": 3, "least-squares": span}
+    if method not in spans:
+        raise PmuError(f"unknown ROCOF method {method!r}: choose from {', '.join(spans)}")
+    return core.rocof_block(
+        real_number("reporting rate", reporting_rate),
+        whole_number("span", spans[method]),
+        whole_number("channels", channels),
+    )
+
+
+def symmetrical_components() -> Any:
+    """Reports of phases A, B, C in; positive, negative and zero sequence out."""
+    return core.sequence_block()
+
+
+def sequence_components(reports: Reports) -> Reports:
+    """`symmetrical_components` on arrays: the three channels become the three sequences."""
+    shape = reports.phasor.shape
+    if len(shape) != 2 or shape[1] != 3:
+        raise PmuError(f"symmetrical components need reports of shape (n, 3), not {shape}")
+    fields = core.symmetrical_components(
+        reports.phasor, reports.frequency, reports.rocof, reports.status
+    )
+    return Reports(reports.time, **fields).map(lambda values: values.reshape(shape))

@@ -1,0 +1,147 @@
+"""The table of estimators, and the ways to run one."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import methods
+from .errors import PmuError
+from .methods import Grid
+from .reports import Reports
+from .stream import Timing, method_block, method_timing, real_number, run_method, whole_number
+from .timebase import TimeLike
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A row of the table."""
+
+    summary: str
+    build: Callable[..., Any]  #: (grid, **options) -> method
+    finds_interferer: bool = False
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The names of the options that it takes."""
+        return tuple(inspect.signature(self.build).parameters)[1:]
+
+
+ESTIMATORS = {
+    "ipdft": Estimator("three-point Hann interpolated DFT", methods.ipdft),
+    "e-ipdft": Estimator("IpDFT less the negative image", methods.e_ipdft),
+    "i-ipdft": Estimator("e-IpDFT less an interferer, by iteration", methods.i_ipdft, True),
+    "sogi-ipdft": Estimator("IpDFT of a SOGI's quadrature pair", methods.sogi_ipdft, True),
+    "esogi-ipdft": Estimator("e-IpDFT; SOGI-IpDFT under interference", methods.esogi_ipdft, True),
+    "ht-ipdft": Estimator("IpDFT of the analytic signal", methods.ht_ipdft, True),
+    "joint": Estimator("least-squares fit of all tones together", methods.joint, True),
+    "fir": Estimator("demodulation and a low-pass FIR filter", methods.fir),
+}
+
+DEFAULT_ESTIMATOR = "i-ipdft"
+
+
+def _method(
+    name: str,
+    sample_rate: float,
+    nominal_frequency: float,
+    reporting_rate: float | None,
+    options: dict[str, Any],
+) -> Any:
+    if name not in ESTIMATORS:
+        raise PmuError(f"unknown estimator {name!r}: choose from {', '.join(ESTIMATORS)}")
+    row = ESTIMATORS[name]
+    given = {key: value for key, value in options.items() if value is not None}
+    if unknown := [key for key in given if key not in row.options]:
+        raise PmuError(f"{name} has no option {unknown[0]!r}: it takes {', '.join(row.options)}")
+    if nominal_frequency not in (50, 60):
+        raise PmuError(f"nominal frequency must be 50 or 60 Hz, not {nominal_frequency!r}")
+    rate = nominal_frequency if reporting_rate is None else reporting_rate
+    grid = Grid(
+        real_number("sample rate", sample_rate),
+        int(nominal_frequency),
+        whole_number("reporting rate", rate),
+    )
+    return row.build(grid, **given)
+
+
+def estimate(
+    samples: ArrayLike,
+    sample_rate: float,
+    *,
+    nominal_frequency: float = 50,
+    reporting_rate: float | None = None,
+    estimator: str = DEFAULT_ESTIMATOR,
+    start_time: TimeLike | None = None,
+    full_scale: float | None = None,
+    nrmse: bool = False,
+    threads: int | None = 1,
+    **options: Any,
+) -> Reports:
+    """Synchrophasors, frequency and ROCOF of `samples`, which has shape (n,) or (n, channels).
+
+    Reports fall on k / `reporting_rate` of each UTC second (None: one a nominal cycle), wherever a
+    whole window fits. `start_time` is the time of the first sample. A sample of size `full_scale`
+    or more counts as clipped. `nrmse` adds that field. `threads` spreads the channels over
+    threads (None: one a core). `options` are the estimator's own, such as `cycles` or `design`.
+    """
+    method = _method(estimator, sample_rate, nominal_frequency, reporting_rate, options)
+    return run_method(
+        method,
+        samples,
+        sample_rate,
+        reporting_rate=reporting_rate,
+        start_time=start_time,
+        full_scale=full_scale,
+        nrmse=nrmse,
+        interferer=ESTIMATORS[estimator].finds_interferer,
+        threads=threads,
+    )
+
+
+def estimator_block(
+    sample_rate: float,
+    *,
+    estimator: str = DEFAULT_ESTIMATOR,
+    channels: int = 1,
+    nominal_frequency: float = 50,
+    reporting_rate: float | None = None,
+    start_time: TimeLike | None = None,
+    full_scale: float | None = None,
+    complex_input: bool = False,
+    interferer: bool = False,
+    nrmse: bool = False,
+    **options: Any,
+) -> Any:
+    """`estimate` as a GNU Radio block with one input a channel.
+
+    Outputs: phasor, frequency, ROCOF, status; the interferer's frequency and magnitude if
+    `interferer`; nRMSE if `nrmse`. `complex_input` is for an IpDFT after a quadrature filter.
+    rx_time and rx_rate tags overrule `start_time` and `sample_rate`.
+    """
+    return method_block(
+        _method(estimator, sample_rate, nominal_frequency, reporting_rate, options),
+        sample_rate,
+        channels=channels,
+        reporting_rate=reporting_rate,
+        start_time=start_time,
+        full_scale=full_scale,
+        complex_input=complex_input,
+        interferer=interferer,
+        nrmse=nrmse,
+    )
+
+
+def estimator_timing(
+    sample_rate: float,
+    *,
+    estimator: str = DEFAULT_ESTIMATOR,
+    nominal_frequency: float = 50,
+    reporting_rate: float | None = None,
+    **options: Any,
+) -> Timing:
+    """How much signal, in seconds, an estimator needs around each report's instant."""
+    method = _method(estimator, sample_rate, nominal_frequency, reporting_rate, options)
+    return method_timing(method, sample_rate, reporting_rate)

@@ -1,0 +1,118 @@
+"""Drives any method, on an array or as a block. Both go through the same C++ stream."""
+
+import math
+import numbers
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .environment import core
+from .errors import PmuError
+from .reports import Reports
+from .timebase import TimeLike, parse_time, split_time
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The signal that one report needs, in seconds."""
+
+    before: float  #: before its instant
+    after: float  #: after its instant: the algorithmic latency
+    settling: float  #: before that again, at the start and after a break or a bad sample
+
+
+def whole_number(name: str, value: Any) -> int:
+    """`value` as an int, if it is one or a float with no fraction."""
+    if not (isinstance(value, numbers.Real) and abs(value) < 2**31 and value == math.floor(value)):
+        raise PmuError(f"{name} must be a whole number, not {value!r}")
+    return math.floor(value)
+
+
+def real_number(name: str, value: Any) -> float:
+    """`value` as a float, if it is a number."""
+    if not isinstance(value, numbers.Real):
+        raise PmuError(f"{name} must be a number, not {value!r}")
+    return float(value)
+
+
+def _settings(
+    method: Any,
+    sample_rate: float,
+    channels: int = 1,
+    *,
+    reporting_rate: float | None = None,
+    start_time: TimeLike | None = None,
+    complex_input: bool = False,
+    full_scale: float | None = None,
+    nrmse: bool = False,
+) -> Any:
+    rate = method.nominal_frequency if reporting_rate is None else reporting_rate
+    return core.StreamSettings(
+        real_number("sample rate", sample_rate),
+        whole_number("reporting rate", rate),
+        max(whole_number("channels", channels), 0),
+        split_time(parse_time(start_time)),
+        bool(complex_input),
+        real_number("full scale", full_scale or 0),
+        bool(nrmse),
+    )
+
+
+def _as_columns(samples: np.ndarray) -> np.ndarray:
+    """Samples as float32 of shape (n, channels), copied only if they must be."""
+    if samples.dtype.kind not in "fiu":
+        raise PmuError(f"samples must be real numbers, not {samples.dtype}")
+    if samples.ndim not in (1, 2):
+        raise PmuError(f"samples must have shape (n,) or (n, channels), not {samples.shape}")
+    columns = samples[:, None] if samples.ndim == 1 else samples
+    if 0 < columns.shape[0] < 16 and columns.shape[0] < columns.shape[1]:
+        raise PmuError(
+            f"samples must have shape (n, channels), not {samples.shape}: transpose them"
+        )
+    with np.errstate(over="ignore"):  # what float32 cannot hold is a bad sample
+        columns = columns.astype(np.float32, copy=False)
+    usable = columns.flags.aligned and columns.strides[0] > 0
+    return columns if usable else np.array(columns, order="F")
+
+
+def run_method(
+    method: Any,
+    samples: ArrayLike,
+    sample_rate: float,
+    *,
+    interferer: bool = False,
+    per_harmonic: bool = False,
+    threads: int | None = 1,
+    **settings: Any,
+) -> Reports:
+    """Reports with shape (reports[, channels][, harmonics]).
+
+    `settings`: reporting_rate, start_time, full_scale, nrmse. `threads=None` uses every core.
+    """
+    array = (
+        np.ma.filled(samples.astype(float), np.nan) if np.ma.isMA(samples) else np.asarray(samples)
+    )  # type: ignore[union-attr]
+    columns = _as_columns(array)
+    workers = (os.cpu_count() or 1) if threads is None else whole_number("threads", threads)
+    if workers < 1:
+        raise PmuError(f"threads must be at least 1, not {threads}")
+    stream = _settings(method, sample_rate, columns.shape[1], **settings)
+    time, fields = core.estimate(method, stream, columns, interferer, workers)
+    shape = (len(time), *array.shape[1:], *([method.harmonics] if per_harmonic else []))
+    return Reports(time.view("datetime64[ns]"), **fields).map(lambda values: values.reshape(shape))
+
+
+def method_block(
+    method: Any, sample_rate: float, *, channels: int = 1, interferer: bool = False, **settings: Any
+) -> Any:
+    """The block. `settings`: those of `run_method`, and complex_input."""
+    stream = _settings(method, sample_rate, channels, **settings)
+    return core.estimator_block(method, stream, bool(interferer))
+
+
+def method_timing(method: Any, sample_rate: float, reporting_rate: float | None = None) -> Timing:
+    """The signal that one of the method's reports needs."""
+    return Timing(*core.span(method, _settings(method, sample_rate, reporting_rate=reporting_rate)))
