@@ -25,11 +25,20 @@ _EXPORTS = {
     "rocof_differentiator": "blocks",
     "symmetrical_components": "blocks",
     "sequence_components": "blocks",
+    "terminate_outputs": "blocks",
     "Recording": "io.recording",
     "open_recording": "io.recording",
     "read_recording": "io.recording",
     "recording_source": "io.recording_source",
     "csv_sink": "io.csv_sink",
+    "estimate_harmonics": "harmonics",
+    "harmonic_bank_block": "harmonics",
+    "test_signal_source": "compliance.source",
+    "compliance_sink": "compliance.sink",
+    "c37118_sink": "c37118.sink",
+    "clock": "live.clock",
+    "sdr_front_end": "live.front_end",
+    "qt_display": "gui.display",
 }
 
 __all__ = sorted(_EXPORTS)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from gnuradio import blocks
+
 from .environment import core
 from .errors import PmuError
 from .reports import Reports
@@ -67,3 +69,15 @@ def sequence_components(reports: Reports) -> Reports:
         reports.phasor, reports.frequency, reports.rocof, reports.status
     )
     return Reports(reports.time, **fields).map(lambda values: values.reshape(shape))
+
+
+def terminate_outputs(flowgraph: Any, block: Any) -> None:
+    """Wire every output of `block` to a null sink, so that any of them may be left unused.
+
+    GNU Radio otherwise insists that outputs are connected in order, with none left out.
+    """
+    signature = block.output_signature()
+    sizes = [signature.sizeof_stream_item(port) for port in range(signature.max_streams())]
+    sinks = {size: blocks.null_sink(size) for size in sizes}
+    for port, size in enumerate(sizes):
+        flowgraph.connect((block, port), (sinks[size], sizes[:port].count(size)))

@@ -5,4 +5,6 @@ SUITES = {
     "estimators": "pmu.estimate against numpy.sum",
     "flowgraph": "In a flowgraph",
     "scaling": "Channels and length",
+    "harmonics": "The harmonic bank",
+    "latency": "From a report's last sample to its frame on the socket",
 }

@@ -13,6 +13,9 @@ from .. import __version__
 COMMANDS = {
     "demo": "measure a built-in three-phase disturbance and show the errors",
     "measure": "turn a recording into synchrophasors, frequency and ROCOF",
+    "harmonics": "the same for every harmonic, with THD",
+    "info": "say what a recording holds",
+    "live": "measure a sound card or an SDR, and serve IEEE C37.118.2",
     "comply": "run the tests of IEC/IEEE 60255-118-1",
     "design": "print a filter's taps and plot its response",
     "bench": "measure speed beside the baselines",

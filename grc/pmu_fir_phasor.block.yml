@@ -1,0 +1,109 @@
+id: pmu_fir_phasor
+label: FIR Phasor
+category: '[PMU]'
+flags: [python]
+
+parameters:
+- id: design
+  label: Design
+  dtype: enum
+  default: flat-top
+  options: [flat-top, flat-top-4, blackman, hann, rife-vincent, minimax, optimal, reference-m, reference-p, taps]
+  option_labels: [Flat-top, Flat-top 4, Blackman, Hann, Rife-Vincent, Min-max, Optimal, Reference M, Reference P, Own taps]
+- id: length
+  label: Length (taps; 0 = default)
+  dtype: int
+  default: '0'
+  hide: ${'all' if design == 'taps' else 'part'}
+- id: taps
+  label: Taps
+  dtype: real_vector
+  default: '[1, 2, 1]'
+  hide: ${'none' if design == 'taps' else 'all'}
+- id: sample_rate
+  label: Sample rate (Hz)
+  dtype: real
+  default: samp_rate
+- id: nominal_frequency
+  label: Nominal frequency (Hz)
+  dtype: int
+  default: '50'
+  options: ['50', '60']
+- id: reporting_rate
+  label: Reporting rate (1/s)
+  dtype: int
+  default: '50'
+- id: channels
+  label: Channels
+  dtype: int
+  default: '1'
+  hide: part
+- id: start_time
+  label: Start time (ISO 8601)
+  dtype: string
+  default: ''
+  hide: part
+- id: full_scale
+  label: Clipping level (0 = unknown)
+  dtype: real
+  default: '0'
+  hide: part
+- id: nrmse
+  label: nRMSE output
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+
+inputs:
+- {label: in, dtype: float, multiplicity: '${channels}'}
+
+outputs:
+- {label: phasor, dtype: complex, vlen: '${channels}', optional: true}
+- {label: frequency, dtype: float, vlen: '${channels}', optional: true}
+- {label: rocof, dtype: float, vlen: '${channels}', optional: true}
+- {label: status, dtype: int, vlen: '${channels}', optional: true}
+- {label: nrmse, dtype: float, vlen: '${channels}', optional: true,
+   hide: '${not nrmse}'}
+
+asserts:
+- ${nominal_frequency in (50, 60)}
+- ${8 * nominal_frequency <= sample_rate <= 1e6}
+- ${1 <= reporting_rate <= sample_rate}
+- ${channels >= 1}
+- ${full_scale >= 0}
+- ${length == 0 or (length >= 3 and length % 2 == 1)}
+- ${design != 'taps' or len(taps) % 2 == 1}
+
+templates:
+  imports: from gnuradio import pmu
+  make: |-
+    pmu.estimator_block(
+        ${sample_rate},
+        estimator='fir',
+        channels=${channels},
+        nominal_frequency=${nominal_frequency},
+        reporting_rate=${reporting_rate},
+        start_time=${start_time},
+        full_scale=${full_scale},
+        nrmse=${nrmse},
+    % if design == 'taps':
+        taps=${taps},
+    % else:
+        design='${design}',
+        length=${length} or None,
+    % endif
+    )
+    pmu.terminate_outputs(self, self.${id})
+
+documentation: |-
+  Synchrophasors by demodulation and a low-pass FIR filter, with frequency and ROCOF from the phase (Duda and Zieliński). The filter is designed for the sample rate and the reporting rate.
+
+  Own taps are a real low-pass of odd length and any gain, centred on the report's instant.
+
+  One input a channel. Each output item is one report, at k / reporting rate of a UTC second: phasor (RMS), frequency (Hz), ROCOF (Hz/s) and status flags. What could not be measured is NaN.
+
+  rx_time and rx_rate tags on the first input overrule the start time and the sample rate.
+
+file_format: 1

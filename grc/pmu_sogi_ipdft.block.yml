@@ -1,0 +1,133 @@
+id: pmu_sogi_ipdft
+label: SOGI-IpDFT
+category: '[PMU]'
+flags: [python]
+
+parameters:
+- id: estimator
+  label: Estimator
+  dtype: enum
+  default: sogi-ipdft
+  options: [sogi-ipdft, esogi-ipdft]
+  option_labels: [SOGI-IpDFT, eSOGI-IpDFT]
+- id: sample_rate
+  label: Sample rate (Hz)
+  dtype: real
+  default: samp_rate
+- id: nominal_frequency
+  label: Nominal frequency (Hz)
+  dtype: int
+  default: '50'
+  options: ['50', '60']
+- id: reporting_rate
+  label: Reporting rate (1/s)
+  dtype: int
+  default: '50'
+- id: cycles
+  label: Window (cycles)
+  dtype: int
+  default: '3'
+- id: iterations
+  label: Most iterations
+  category: Method
+  dtype: int
+  default: '35'
+  hide: part
+- id: threshold
+  label: Interference threshold
+  category: Method
+  dtype: real
+  default: '3.3e-3'
+  hide: part
+- id: settling_time
+  label: Settling time (s; 0 = a cycle)
+  category: Method
+  dtype: real
+  default: '0'
+  hide: part
+- id: channels
+  label: Channels
+  dtype: int
+  default: '1'
+  hide: part
+- id: start_time
+  label: Start time (ISO 8601)
+  dtype: string
+  default: ''
+  hide: part
+- id: full_scale
+  label: Clipping level (0 = unknown)
+  dtype: real
+  default: '0'
+  hide: part
+- id: interferer
+  label: Interferer outputs
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: nrmse
+  label: nRMSE output
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+
+inputs:
+- {label: in, dtype: float, multiplicity: '${channels}'}
+
+outputs:
+- {label: phasor, dtype: complex, vlen: '${channels}', optional: true}
+- {label: frequency, dtype: float, vlen: '${channels}', optional: true}
+- {label: rocof, dtype: float, vlen: '${channels}', optional: true}
+- {label: status, dtype: int, vlen: '${channels}', optional: true}
+- {label: interferer Hz, dtype: float, vlen: '${channels}', optional: true,
+   hide: '${not interferer}'}
+- {label: interferer RMS, dtype: float, vlen: '${channels}', optional: true,
+   hide: '${not interferer}'}
+- {label: nrmse, dtype: float, vlen: '${channels}', optional: true,
+   hide: '${not nrmse}'}
+
+asserts:
+- ${nominal_frequency in (50, 60)}
+- ${8 * nominal_frequency <= sample_rate <= 1e6}
+- ${1 <= reporting_rate <= sample_rate}
+- ${channels >= 1}
+- ${full_scale >= 0}
+- ${2 <= cycles <= 20}
+- ${iterations >= 0}
+- ${0 <= threshold <= 1}
+- ${settling_time >= 0}
+
+templates:
+  imports: from gnuradio import pmu
+  make: |-
+    pmu.estimator_block(
+        ${sample_rate},
+        estimator='${estimator}',
+        channels=${channels},
+        nominal_frequency=${nominal_frequency},
+        reporting_rate=${reporting_rate},
+        start_time=${start_time},
+        full_scale=${full_scale},
+        interferer=${interferer or nrmse},
+        nrmse=${nrmse},
+        cycles=${cycles},
+        iterations=${iterations},
+        threshold=${threshold},
+        settling_time=${settling_time} or None,
+    )
+    pmu.terminate_outputs(self, self.${id})
+
+documentation: |-
+  Synchrophasors by the interpolated DFT of a SOGI's quadrature pair, which has no negative image (García-Veloso, Paolone and Maza-Ortega). The SOGI is inside the block.
+
+  eSOGI-IpDFT uses e-IpDFT until it finds an interferer, and so follows steps sooner.
+
+  One input a channel. Each output item is one report, at k / reporting rate of a UTC second: phasor (RMS), frequency (Hz), ROCOF (Hz/s) and status flags. What could not be measured is NaN.
+
+  rx_time and rx_rate tags on the first input overrule the start time and the sample rate.
+
+file_format: 1
