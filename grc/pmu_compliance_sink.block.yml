@@ -1,0 +1,68 @@
+id: pmu_compliance_sink
+label: Compliance Sink
+category: '[PMU]'
+flags: [python]
+
+parameters:
+- id: name
+  label: Estimator's name
+  dtype: string
+  default: estimator
+- id: channels
+  label: Channels
+  dtype: int
+  default: '1'
+  options: ['1', '3']
+  hide: part
+- id: json
+  label: JSON file
+  dtype: file_save
+  default: ''
+  hide: ${'none' if json else 'part'}
+- id: html
+  label: HTML file
+  dtype: file_save
+  default: ''
+  hide: ${'none' if html else 'part'}
+- id: quiet
+  label: Print the table
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['Yes', 'No']
+  hide: part
+
+inputs:
+- {label: phasor, dtype: complex, vlen: '${channels}'}
+- {label: frequency, dtype: float, vlen: '${channels}'}
+- {label: rocof, dtype: float, vlen: '${channels}'}
+- {label: status, dtype: int, vlen: '${channels}'}
+- {domain: message, id: plan}
+
+outputs:
+- {domain: message, id: verdict, optional: true}
+
+asserts:
+- ${channels in (1, 3)}
+
+templates:
+  imports: from gnuradio import pmu
+  make: |-
+    pmu.compliance_sink(
+        channels=${channels},
+        name=${name},
+        json=${json},
+        html=${html},
+        quiet=${quiet},
+    )
+
+documentation: |-
+  Holds an estimator's reports against the limits of IEC/IEEE 60255-118-1.
+
+  Wire the four report ports from the estimator, and "plan" from the Test Signal Source that feeds it. With 3 channels, phases A, B and C, the positive sequence is judged.
+
+  When the reports end, the sink prints the table of worst error, limit and margin, writes the files that are named, and sends a dictionary with "passed" and "summary" from its verdict port. Missing, void or NaN reports fail their test, so a run that is stopped early fails.
+
+  Latency is rounded up to whole reporting periods here; "gr_pmu comply" finds it to the sample. A simulation does not certify a device.
+
+file_format: 1

@@ -1,0 +1,130 @@
+"""gr_pmu comply: the tests of IEC/IEEE 60255-118-1 on one estimator or several."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .. import compliance
+from ..compliance.bench import run_tests
+from ..compliance.output import Outputs
+from ..errors import PmuError
+from ..estimators import DEFAULT_ESTIMATOR, ESTIMATORS
+from . import comply_harmonics
+from .options import add_grid_options, add_method_options, method_options
+from .progress import Progress
+
+_FAILED = 1
+
+_CONDITIONS = (
+    *("sample_rate", "nominal_frequency", "reporting_rate", "classes", "tests", "phases"),
+    *("snr", "seed", "duration", "settling"),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Exit status: 0 if every estimator passes, 1 if one fails, 2 for bad input."
+    parser.add_argument(
+        "--estimator",
+        nargs="+",
+        action="extend",
+        metavar="NAME[,OPTION=VALUE]",
+        help=f"{', '.join(ESTIMATORS)}, or MODULE:FUNCTION for a block of your own; several are "
+        f"compared side by side (default: {DEFAULT_ESTIMATOR}; fir with --design)",
+    )
+    add_method_options(parser)
+    parser.add_argument(
+        "--class",
+        dest="classes",
+        type=str.upper,
+        choices=("P", "M", "PM"),
+        help="performance class (default: PM)",
+    )
+    parser.add_argument(
+        "--tests",
+        metavar="A,B",
+        help=f"only these of: {', '.join(compliance.TESTS)}",
+    )
+    add_grid_options(parser)
+    parser.add_argument(
+        "--sample-rate", type=float, metavar="HZ", help="(default: 50000 at 50 Hz, 48000 at 60 Hz)"
+    )
+    parser.add_argument(
+        "--three-phase",
+        dest="phases",
+        action="store_const",
+        const=3,
+        help="judge the positive sequence of a balanced set (default: one phase)",
+    )
+    parser.add_argument("--snr", type=float, metavar="DB", help="add white noise (default: none)")
+    parser.add_argument("--seed", type=int, default=0, help="of the noise (default: 0)")
+    parser.add_argument(
+        "--duration", type=float, metavar="S", help="judged at each test point (default: 5)"
+    )
+    parser.add_argument(
+        "--settling",
+        type=float,
+        metavar="S",
+        help="played before each test point (default: what the estimator needs)",
+    )
+    parser.add_argument("--json", type=Path, metavar="FILE", help="write every point's errors")
+    parser.add_argument("--html", type=Path, metavar="FILE", help="write a page with plots")
+    comply_harmonics.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.harmonics is not None:
+        return comply_harmonics.run(args)
+    given = {name: getattr(args, name) for name in _CONDITIONS}
+    plan = compliance.Plan(**{name: value for name, value in given.items() if value is not None})
+    subjects = [compliance.make_subject(plan, name, **options) for name, options in _chosen(args)]
+    outputs = Outputs(args.json, args.html)
+    with Progress("comply") as progress:
+        results = [
+            run_tests(subject, _part(progress, index, len(subjects)))
+            for index, subject in enumerate(subjects)
+        ]
+    try:
+        print(results[0] if len(results) == 1 else compliance.format_comparison(results))
+    finally:  # a closed pipe must not cost the files
+        outputs.write(results)
+    return 0 if all(result.passed for result in results) else _FAILED
+
+
+def _part(progress: Progress, index: int, parts: int) -> Callable[[float], None]:
+    return lambda share: progress.update((index + share) / parts)
+
+
+def _chosen(args: argparse.Namespace) -> list[tuple[str, dict[str, Any]]]:
+    """Each estimator with its options: its own, and those of the command that it takes."""
+    chosen: list[tuple[str, dict[str, Any]]] = []
+    for word in ",".join(args.estimator or ["fir" if args.design else DEFAULT_ESTIMATOR]).split(
+        ","
+    ):
+        name, equals, value = word.strip().partition("=")
+        if not equals:
+            chosen.append((name, {}))
+        elif chosen and name.replace("-", "_").isidentifier():
+            chosen[-1][1][name.replace("-", "_")] = _value(value)
+        else:
+            raise PmuError(f"cannot read --estimator {word!r}: write it as i-ipdft,cycles=2")
+    for option, setting in method_options(args).items():
+        takers = [
+            options
+            for name, options in chosen
+            if name not in ESTIMATORS or option in ESTIMATORS[name].options
+        ]
+        if not takers:
+            raise PmuError(f"--{option} is no option of {', '.join(name for name, _ in chosen)}")
+        for options in takers:
+            options.setdefault(option, setting)
+    return chosen
+
+
+def _value(text: str) -> int | float | str:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            pass
+    return text

@@ -1,0 +1,80 @@
+"""Runs a plan's tests on an estimator."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from inspect import signature
+from typing import Any
+
+from ..errors import PmuError
+from ..estimators import DEFAULT_ESTIMATOR
+from .cases import Case, all_cases
+from .foreign import Factory, block_subject, load_factory
+from .judge import judge, latency_point
+from .plan import Plan
+from .result import Result
+from .subject import Subject, builtin_subject, describe
+from .trace import Trace
+
+_MOST_THREADS = 8  # each holds a test point's samples
+
+
+def comply(
+    estimator: str | Factory = DEFAULT_ESTIMATOR,
+    *,
+    progress: Callable[[float], None] | None = None,
+    **settings: Any,
+) -> Result:
+    """Run the tests of IEC/IEEE 60255-118-1 on an estimator.
+
+    `estimator` is a name from `ESTIMATORS`, a function that makes a block, or "module:function".
+    Keywords of `Plan` set the conditions; the others are the estimator's options. `progress` is
+    called with the share of the work done.
+    """
+    conditions = {key: settings.pop(key) for key in signature(Plan).parameters if key in settings}
+    return run_tests(make_subject(Plan(**conditions), estimator, **settings), progress)
+
+
+def make_subject(
+    plan: Plan, estimator: str | Factory = DEFAULT_ESTIMATOR, /, **options: Any
+) -> Subject:
+    """Set an estimator up for a plan: to run its tests, or to play it signals of one's own."""
+    if callable(estimator):
+        name = getattr(estimator, "__name__", "block")
+        return block_subject(plan, describe(name, options), estimator, options)
+    if not isinstance(estimator, str):
+        raise PmuError(
+            f"the estimator must be a name or a function that makes a block, not {estimator!r}"
+        )
+    if ":" in estimator:
+        return block_subject(plan, describe(estimator, options), load_factory(estimator), options)
+    return builtin_subject(plan, estimator, options)
+
+
+def run_tests(subject: Subject, progress: Callable[[float], None] | None = None) -> Result:
+    """Run every test of the subject's plan."""
+    plan = subject.plan
+    cases = all_cases(plan)
+
+    def measure(case: Case) -> list[Trace]:
+        return [subject.trace(signal, case.start, case.stop) for signal in case.signals]
+
+    traces = {}
+    runs, done = sum(len(case.signals) for case in cases), 0
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+    try:
+        measured = pool.map(measure, cases) if subject.thread_safe else map(measure, cases)
+        for case, found in zip(cases, measured, strict=True):
+            traces[case] = found
+            done += len(found)
+            if progress and runs:
+                progress(done / runs)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+    latency, window = None, subject.window
+    if "latency" in plan.tests:
+        seconds = subject.latency()
+        latency = latency_point("samples consumed", seconds)
+        window = window or 2 * seconds  # the longest centred window that the latency allows
+    return judge(subject.label, plan, traces, latency, window)

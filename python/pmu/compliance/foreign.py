@@ -1,0 +1,137 @@
+"""A user's own estimator block as the subject of the tests."""
+
+import importlib
+import importlib.util
+import math
+import os
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ..blocks import symmetrical_components
+from ..errors import PmuError
+from ..report_sink import connect_reports
+from ..reports import Reports
+from .plan import Plan
+from .signals import Signal
+from .streams import Player, TagFaithfulCollector
+from .subject import Subject
+
+#: Called with sample_rate, nominal_frequency, reporting_rate and channels; gives a new block.
+Factory = Callable[..., Any]
+
+_PROBE = 12.0  # s of a steady signal, to see how soon reports start and how late they end
+_STALL = 30.0  # s of wall time with no sample taken, after which a block counts as dead
+
+
+def load_factory(name: str) -> Factory:
+    """The function that "module:function" or "file.py:function" names."""
+    source, _, function = name.rpartition(":")
+    try:
+        module = _import(source)
+    except Exception as error:
+        raise PmuError(
+            f"cannot import {source!r} for estimator {name!r}: {_brief(error)}. "
+            "Give MODULE:FUNCTION or FILE.py:FUNCTION"
+        ) from error
+    factory = getattr(module, function, None)
+    if not callable(factory):
+        raise PmuError(f"{source} has no function {function!r} to make the estimator's block")
+    return factory
+
+
+def block_subject(plan: Plan, label: str, factory: Factory, options: dict[str, Any]) -> Subject:
+    """A block from `factory`, in a fresh flowgraph for each run."""
+
+    def run(samples: np.ndarray, start: int) -> Reports:
+        flowgraph = gr.top_block()
+        source = Player("test_signal", lambda: [samples], plan.phases, plan.sample_rate, start)
+        sink = TagFaithfulCollector(plan.phases)
+        try:
+            block = last = factory(
+                sample_rate=plan.sample_rate,
+                nominal_frequency=plan.nominal_frequency,
+                reporting_rate=plan.reporting_rate,
+                channels=plan.phases,
+                **options,
+            )
+        except Exception as error:
+            raise PmuError(
+                f"{label} failed when called with sample_rate, nominal_frequency, reporting_rate "
+                f"and channels: {_brief(error)}"
+            ) from error
+        try:
+            for phase in range(plan.phases):
+                flowgraph.connect((source, phase), (block, phase))
+            if plan.phases == 3:
+                last = symmetrical_components()
+                connect_reports(flowgraph, block, last)
+            connect_reports(flowgraph, last, sink)
+            flowgraph.start()
+        except (ValueError, RuntimeError, TypeError) as error:
+            raise PmuError(
+                f"{label} must give a block with {plan.phases} float input(s) and the outputs "
+                f"phasor (complex), frequency, ROCOF (float) and status (int): {_brief(error)}"
+            ) from error
+        _wait(flowgraph, source, label)
+        sink.check_rate(plan.reporting_rate)
+        return sink.reports().map(lambda values: values[:, 0])
+
+    lead, tail = _probe(plan, run)
+    return Subject(label, plan, run, lead if plan.settling is None else plan.settling, tail)
+
+
+def _probe(plan: Plan, run: Callable[[np.ndarray, int], Reports]) -> tuple[float, float]:
+    """The lead-in and the tail that the block needs, in s, each with a second to spare."""
+    count = round(_PROBE * plan.sample_rate)
+    chunks = Signal(plan.nominal_frequency).chunks(plan.sample_rate, 0, count, phases=plan.phases)
+    reports = run(np.concatenate(list(chunks), axis=1), 0)
+    times = reports.time.view(np.int64) / 1e9
+    usable = times[reports.valid & np.isfinite(reports.rocof) & (times >= 0) & (times <= _PROBE)]
+    if not len(usable):
+        return 1.0, 1.0
+    return math.ceil(usable.min()) + 1.0, _PROBE - usable.max() + 1.0
+
+
+def _wait(flowgraph: Any, source: Player, label: str) -> None:
+    """An exception in a Python block ends its thread, but would leave the others waiting."""
+    waiter = threading.Thread(target=flowgraph.wait, daemon=True)
+    waiter.start()
+    try:
+        played = -1
+        while waiter.is_alive():
+            if played == source.played:
+                raise PmuError(
+                    f"{label} took no sample for {_STALL:g} s: see whether its work function "
+                    "raised an exception above"
+                )
+            played = source.played
+            waiter.join(_STALL)
+    finally:
+        if waiter.is_alive():
+            flowgraph.stop()
+            waiter.join(_STALL)
+
+
+def _import(source: str) -> ModuleType:
+    path = Path(source)
+    folder = str(path.resolve().parent) if path.suffix == ".py" else os.getcwd()
+    if folder not in sys.path:
+        sys.path.append(folder)
+    if path.suffix != ".py":
+        return importlib.import_module(source)
+    spec = importlib.util.spec_from_file_location(f"gr_pmu_estimator_{path.stem}", path)
+    assert spec and spec.loader
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def _brief(error: Exception) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())}"

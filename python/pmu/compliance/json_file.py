@@ -1,0 +1,137 @@
+"""Results as a JSON file. A file of any earlier format version stays readable."""
+
+import json
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..errors import PmuError
+from ..files import replacing
+from .plan import Plan
+from .result import METRICS, Noise, Outcome, Point, Result, as_results
+
+_FORMAT = "gr-pmu compliance"
+_FORMAT_VERSION = 1
+
+
+def write_json(path: str | os.PathLike[str], results: Result | Sequence[Result]) -> None:
+    """Store everything but the curves. A figure that is not finite is null."""
+    results = as_results(results)
+    document = {
+        "format": _FORMAT,
+        "format_version": _FORMAT_VERSION,
+        "gr_pmu_version": __version__,
+        "units": {name: metric.unit for name, metric in METRICS.items()},
+        "passed": all(result.passed for result in results),
+        "results": [_store_result(result) for result in results],
+    }
+    with replacing(path) as temporary:
+        temporary.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
+
+
+def read_json(path: str | os.PathLike[str]) -> list[Result]:
+    """The results in a file of `write_json`, judged again by the limits stored with them."""
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise PmuError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise PmuError(f"{path} is not JSON: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        raise PmuError(f"{path} is not a compliance result: write one with gr_pmu comply --json")
+    if (version := document.get("format_version")) != _FORMAT_VERSION:
+        raise PmuError(
+            f"{path} has format version {version!r}, and gr-pmu {__version__} reads version "
+            f"{_FORMAT_VERSION}: use a later gr-pmu"
+        )
+    try:
+        return [_load_result(stored) for stored in document["results"]]
+    except KeyError as error:
+        raise PmuError(f"{path} is damaged: {error} is missing or unknown") from None
+    except (TypeError, ValueError, AttributeError) as error:
+        raise PmuError(f"{path} is damaged: {error}") from None
+
+
+def _store_result(result: Result) -> dict[str, Any]:
+    noise = result.noise and {name: _finite(v) for name, v in result.noise._asdict().items()}
+    return {
+        "estimator": result.estimator,
+        "passed": result.passed,
+        "classes": {c: result.status(c) for c in result.plan.classes},
+        "complete": result.plan.complete,
+        "conditions": result.plan.settings(),
+        "noise": noise,
+        "tests": [_store_outcome(outcome) for outcome in result.outcomes],
+    }
+
+
+def _load_result(stored: dict[str, Any]) -> Result:
+    noise = stored["noise"]
+    return Result(
+        str(stored["estimator"]),
+        Plan(**stored["conditions"]),
+        tuple(_load_outcome(test) for test in stored["tests"]),
+        Noise(*(_number(noise[name]) for name in Noise._fields)) if noise else None,
+    )
+
+
+def _store_outcome(outcome: Outcome) -> dict[str, Any]:
+    return {
+        "class": outcome.performance_class,
+        "test": outcome.name,
+        "status": outcome.status,
+        "metrics": {
+            metric: {
+                "worst": _finite(outcome.worst(metric)),
+                "limit": limit,
+                "ratio": _finite(outcome.ratio(metric)),
+            }
+            for metric, limit in outcome.limits.items()
+        },
+        "points": [_store_point(point) for point in outcome.points],
+    }
+
+
+def _load_outcome(stored: dict[str, Any]) -> Outcome:
+    limits = {metric: float(entry["limit"]) for metric, entry in stored["metrics"].items()}
+    if not limits or not all(m in METRICS and limit > 0 for m, limit in limits.items()):
+        raise ValueError(f"the {stored['test']} test has the limits {limits}")
+    points = tuple(_load_point(point, limits) for point in stored["points"])
+    return Outcome(str(stored["class"]), str(stored["test"]), limits, points)
+
+
+def _store_point(point: Point) -> dict[str, Any]:
+    return {
+        "label": point.label,
+        "series": point.series,
+        "value": point.value,
+        "errors": {metric: _finite(error) for metric, error in point.errors.items()},
+        "unending": [metric for metric, error in point.errors.items() if math.isinf(error)],
+        "fault": point.fault,
+        "not_run": point.not_run,
+    }
+
+
+def _load_point(stored: dict[str, Any], limits: dict[str, float]) -> Point:
+    errors = {} if stored["not_run"] else dict.fromkeys(limits, math.nan)
+    errors |= {metric: _number(error) for metric, error in stored["errors"].items()}
+    errors |= dict.fromkeys(stored["unending"], math.inf)
+    return Point(
+        str(stored["label"]),
+        float(stored["value"]),
+        errors,
+        str(stored["series"]),
+        stored["fault"],
+        stored["not_run"],
+    )
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _number(value: Any) -> float:
+    return math.nan if value is None else float(value)

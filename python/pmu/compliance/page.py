@@ -1,0 +1,84 @@
+"""Results as one HTML page that needs no other file and runs no script."""
+
+import base64
+import os
+from collections.abc import Iterator, Sequence
+from html import escape
+
+from .. import __version__
+from ..files import replacing
+from . import text
+from .result import Result, side_by_side
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff;
+       max-width: 1100px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
+h1 { font-size: 1.6em } h2 { margin-top: 1.8em } h3 { margin: 1.4em 0 .2em }
+.table { overflow-x: auto }
+table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
+th, td { padding: 2px 12px; text-align: left; white-space: nowrap }
+th { border-bottom: 2px solid #888 } tr.first td { border-top: 1px solid #ddd }
+.number { text-align: right } .pass { color: #00683f } .fail { color: #b00020; font-weight: 600 }
+.verdict { font-size: 1.15em; font-weight: 600; padding: .5em .8em; margin: .4em 0;
+           border-left: 6px solid; background: #f5f5f5 }
+img { width: 100% } section { break-inside: avoid } footer { color: #555; margin-top: 3em }
+"""
+
+
+def write_html(path: str | os.PathLike[str], results: Result | Sequence[Result]) -> None:
+    """The verdict, the table and a plot of every test. Several results stand side by side."""
+    with replacing(path) as temporary:
+        page = "\n".join(_page(side_by_side(results)))
+        temporary.write_text(page + "\n", "utf-8", "replace")
+
+
+def _page(results: list[Result]) -> Iterator[str]:
+    names = escape(", ".join(result.estimator for result in results))
+    yield '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">'
+    yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
+    yield f"<title>Compliance of {names}</title>\n<style>{_STYLE}</style>\n</head>\n<body>"
+    yield f"<h1>IEC/IEEE 60255-118-1 tests of {names}</h1>\n<p>{escape(str(results[0].plan))}</p>"
+    for result in results:
+        sentence = escape(f"{result.estimator}: {text.verdict(result)}")
+        yield f'<p class="verdict {"pass" if result.passed else "fail"}">{sentence}</p>'
+    for result in results:
+        prefix = f"{result.estimator}: " if len(results) > 1 else ""
+        yield from (f"<p>{escape(prefix + note)}</p>" for note in text.notes(result))
+    yield "<h2>Worst errors</h2>"
+    if len(results) == 1:
+        yield from _table([text.RESULT_HEADER, *text.result_rows(results[0])], range(3, 6))
+    else:
+        yield from _table(text.comparison_rows(results), range(3, 4 + len(results)))
+    yield from _plots(results)
+    yield (
+        f"<footer>gr-pmu {__version__}. These are tests of an algorithm on simulated signals: "
+        "they do not certify a device.</footer>\n</body>\n</html>"
+    )
+
+
+def _table(rows: Sequence[text.Row], numbers: range) -> Iterator[str]:
+    yield '<div class="table"><table>'
+    for index, row in enumerate(rows):
+        tag, cells = "td" if index else "th", []
+        for column, cell in enumerate(row):
+            kinds = ["number"] if column in numbers else []
+            kinds += ["fail"] if cell.startswith("FAIL") else ["pass"] if cell == "pass" else []
+            cells.append(f'<{tag} class="{" ".join(kinds)}">{escape(cell)}</{tag}>')
+        first = index and row[:2] != rows[index - 1][:2]
+        yield ('<tr class="first">' if first else "<tr>") + "".join(cells) + "</tr>"
+    yield "</table></div>"
+
+
+def _plots(results: list[Result]) -> Iterator[str]:
+    from ..plots.compliance import outcome_svg  # matplotlib is loaded only for a page
+
+    yield "<h2>Errors against their limits</h2>"
+    yield (
+        "<p>The dashed line is the limit; in a step test, the threshold of the response time. "
+        "Errors below the scale are drawn along its foot.</p>"
+    )
+    for outcome in results[0].outcomes:
+        if svg := outcome_svg(results, (outcome.performance_class, outcome.name)):
+            title = escape(f"Class {outcome.performance_class}: {outcome.name}")
+            source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+            yield f'<section><h3>{title}</h3><img alt="{title}" src="{source}"></section>'

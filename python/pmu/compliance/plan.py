@@ -1,0 +1,137 @@
+"""The conditions of a compliance run."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+from ..design.limits import LOWEST_RATE, STANDARD_RATES, Limits, limits_for
+from ..errors import PmuError
+
+#: Every test, in the order in which they are run and listed.
+TESTS = tuple(limits_for("M", 50, 50).tests)
+
+_DEFAULT_SAMPLE_RATE = {50: 50_000.0, 60: 48_000.0}
+_SAMPLES_A_CYCLE = 8
+_HIGHEST_SAMPLE_RATE = 1e6
+_LONGEST = 600.0  # s, of a test point or its lead-in
+
+
+class Plan:
+    """Which tests to run, and on what kind of signal.
+
+    sample_rate: Hz; by default 50 kHz at 50 Hz and 48 kHz at 60 Hz.
+    reporting_rate: reports a second; by default one a nominal cycle.
+    classes: "P", "M" or "PM".
+    tests: names from `TESTS`, as a list or separated by commas; by default all.
+    phases: 1, or 3 to judge the positive sequence of a balanced set.
+    snr: dB of the fundamental over white noise; None for no noise.
+    seed: of the noise.
+    duration: s judged at each steady or modulated test point.
+    settling: s of signal before each judged interval; by default what the estimator needs.
+    """
+
+    sample_rate: float
+    nominal_frequency: int
+    reporting_rate: int
+    classes: str
+    tests: tuple[str, ...]
+    phases: int
+    snr: float | None
+    seed: int
+    duration: float
+    settling: float | None
+
+    def __init__(
+        self,
+        *,
+        sample_rate: float | None = None,
+        nominal_frequency: float = 50,
+        reporting_rate: int | None = None,
+        classes: str = "PM",
+        tests: str | Iterable[str] | None = None,
+        phases: int = 1,
+        snr: float | None = None,
+        seed: int = 0,
+        duration: float = 5.0,
+        settling: float | None = None,
+    ) -> None:
+        if nominal_frequency not in tuple(STANDARD_RATES):
+            raise PmuError(f"the nominal frequency must be 50 or 60 Hz, not {nominal_frequency!r}")
+        if classes not in ("P", "M", "PM"):
+            raise PmuError(f"the class must be P, M or PM, not {classes!r}")
+        if phases not in (1, 3):
+            raise PmuError(f"phases must be 1 or 3, not {phases!r}")
+        if not isinstance(seed, Integral) or seed < 0:
+            raise PmuError(f"the seed must be a whole number from 0 up, not {seed!r}")
+        self.nominal_frequency = nominal = int(nominal_frequency)
+        self.sample_rate = _within(
+            "sample rate",
+            _DEFAULT_SAMPLE_RATE[nominal] if sample_rate is None else sample_rate,
+            _SAMPLES_A_CYCLE * nominal,
+            _HIGHEST_SAMPLE_RATE,
+            "Hz",
+        )
+        rate = nominal if reporting_rate is None else reporting_rate
+        self.reporting_rate = int(
+            _within("reporting rate", rate, LOWEST_RATE, self.sample_rate, "reports a second")
+        )
+        if self.reporting_rate != rate:
+            raise PmuError(f"the reporting rate must be a whole number, not {rate}")
+        self.classes = classes
+        self.phases = int(phases)
+        self.snr = None if snr is None else _within("SNR", snr, -20, 300, "dB")
+        self.seed = int(seed)
+        self.duration = _within("duration", duration, 0.1, _LONGEST, "s")
+        self.settling = (
+            None if settling is None else _within("settling time", settling, 0, _LONGEST, "s")
+        )
+        self.tests = self._chosen(tests)
+
+    def settings(self) -> dict[str, Any]:
+        """The keywords that make this plan again, as JSON can hold them."""
+        return {**vars(self), "tests": list(self.tests)}
+
+    def limits(self, performance_class: str) -> Limits:
+        """The limits of class "P" or "M" under these conditions."""
+        return limits_for(performance_class, self.nominal_frequency, self.reporting_rate)
+
+    def required(self, performance_class: str) -> list[str]:
+        """Those of the chosen tests that the class has."""
+        return [test for test in self.limits(performance_class).tests if test in self.tests]
+
+    @property
+    def complete(self) -> bool:
+        """True if no test of the chosen classes is left out."""
+        return all(self.required(c) == list(self.limits(c).tests) for c in self.classes)
+
+    @property
+    def standard_rate(self) -> bool:
+        """True if the standard lists this reporting rate."""
+        return self.reporting_rate in STANDARD_RATES[self.nominal_frequency]
+
+    def __str__(self) -> str:
+        noise = "no noise" if self.snr is None else f"SNR {self.snr:g} dB, seed {self.seed}"
+        return (
+            f"{self.nominal_frequency} Hz, {self.reporting_rate} reports/s, "
+            f"{self.sample_rate:.10g} samples/s, "
+            f"{'one phase' if self.phases == 1 else 'three phases'}, {noise}, "
+            f"{self.duration:g} s a point"
+        )
+
+    def _chosen(self, tests: str | Iterable[str] | None) -> tuple[str, ...]:
+        names = tests.replace(",", " ").split() if isinstance(tests, str) else list(tests or ())
+        for name in names:
+            if name not in TESTS:
+                raise PmuError(f"there is no test {name!r}: choose from {', '.join(TESTS)}")
+        chosen = tuple(test for test in TESTS if test in names or not names)
+        if not any(test in self.limits(c).tests for c in self.classes for test in chosen):
+            raise PmuError(f"class {self.classes} has no {chosen[0]} test: choose class M")
+        return chosen
+
+
+def _within(name: str, value: object, low: float, high: float, unit: str) -> float:
+    number = float(value) if isinstance(value, Real) else math.nan
+    if not low <= number <= high:
+        raise PmuError(f"the {name} must be from {low:.10g} to {high:.10g} {unit}, not {value!r}")
+    return number

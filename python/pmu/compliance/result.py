@@ -1,0 +1,157 @@
+"""What a compliance run found."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..errors import PmuError
+from .plan import Plan
+from .step import StepResponse
+from .trace import Trace
+
+PASS, FAIL, NOT_RUN = "pass", "fail", "not run"
+
+_ROUNDING = 1e-9  # a latency of exactly two reports must not fail on its last bit
+
+
+class Metric(NamedTuple):
+    """How a measured quantity is kept, and how it is shown."""
+
+    title: str
+    unit: str
+    shown_unit: str
+    scale: float  #: shown units in one unit
+
+
+METRICS = {
+    "tve": Metric("TVE", "%", "%", 1),
+    "fe": Metric("FE", "Hz", "mHz", 1e3),
+    "rfe": Metric("RFE", "Hz/s", "Hz/s", 1),
+    "tve_response": Metric("TVE response", "s", "ms", 1e3),
+    "fe_response": Metric("FE response", "s", "ms", 1e3),
+    "rfe_response": Metric("RFE response", "s", "ms", 1e3),
+    "delay": Metric("delay", "s", "ms", 1e3),
+    "overshoot": Metric("overshoot", "%", "%", 1),
+    "latency": Metric("latency", "s", "ms", 1e3),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One test point. `errors` has the worst of every metric, whether it has a limit or not."""
+
+    label: str
+    value: float  #: of the quantity that the test sweeps
+    errors: Mapping[str, float]  #: in the units of `METRICS`; NaN if there is no figure
+    series: str = ""
+    fault: str | None = None  #: missing, void or NaN reports
+    not_run: str | None = None  #: why it could not be run
+    trace: Trace | None = None  #: every report's errors, except in the step and latency tests
+    step: StepResponse | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One test of one class."""
+
+    performance_class: str
+    name: str
+    limits: Mapping[str, float]
+    points: tuple[Point, ...]
+
+    @property
+    def measured(self) -> list[Point]:
+        """The points that were run."""
+        return [point for point in self.points if not point.not_run]
+
+    def worst_point(self, metric: str) -> Point | None:
+        """Where a metric is largest. A point with no figure counts as the worst."""
+
+        def badness(point: Point) -> float:
+            error = point.errors[metric]
+            return math.inf if math.isnan(error) else error
+
+        return max(self.measured, key=badness, default=None)
+
+    def worst(self, metric: str) -> float:
+        """A metric's largest value; NaN if a point has no figure, or none was run."""
+        point = self.worst_point(metric)
+        return point.errors[metric] if point else math.nan
+
+    def ratio(self, metric: str) -> float:
+        """The worst value over its limit: above 1 fails."""
+        return self.worst(metric) / self.limits[metric]
+
+    def within(self, metric: str) -> bool:
+        """True if the metric keeps its limit at every point."""
+        return self.ratio(metric) <= 1 + _ROUNDING
+
+    @property
+    def status(self) -> str:
+        """One of "pass", "fail" and "not run"."""
+        if not self.measured:
+            return NOT_RUN
+        faultless = not any(point.fault for point in self.points)
+        return PASS if faultless and all(map(self.within, self.limits)) else FAIL
+
+
+class Noise(NamedTuple):
+    """The frequency error that noise causes, beside the least that is possible."""
+
+    rms_fe: float  #: Hz, over all reports of the frequency test
+    cramer_rao_bound: float  #: Hz, for a steady tone in the window
+    window: float  #: s
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The verdict on one estimator. `result["M", "ramp"]` is one test's `Outcome`."""
+
+    estimator: str
+    plan: Plan
+    outcomes: tuple[Outcome, ...]
+    noise: Noise | None = None
+
+    def __getitem__(self, key: tuple[str, str]) -> Outcome:
+        return {(o.performance_class, o.name): o for o in self.outcomes}[key]
+
+    def status(self, classes: str = "PM") -> str:
+        """One of "pass", "fail" and "not run", for the tests of these classes together."""
+        found = {o.status for o in self.outcomes if o.performance_class in classes}
+        return next((status for status in (FAIL, PASS) if status in found), NOT_RUN)
+
+    @property
+    def passed(self) -> bool:
+        """True if some test ran and none failed."""
+        return self.status() == PASS
+
+    @property
+    def failures(self) -> list[tuple[str, str]]:
+        """The class and name of each failed test."""
+        return [(o.performance_class, o.name) for o in self.outcomes if o.status == FAIL]
+
+    def __str__(self) -> str:
+        from .text import format_result
+
+        return format_result(self)
+
+
+def as_results(results: Result | Sequence[Result]) -> list[Result]:
+    """One result or several, as a list that is not empty."""
+    found = [results] if isinstance(results, Result) else list(results)
+    if not found:
+        raise PmuError("there is no result to show: give at least one")
+    return found
+
+
+def side_by_side(results: Result | Sequence[Result]) -> list[Result]:
+    """`as_results`, for a table or a page that states the conditions once."""
+    found = as_results(results)
+    for result in found:
+        if result.plan.settings() != found[0].plan.settings():
+            raise PmuError(
+                f"{found[0].estimator} and {result.estimator} were run under different "
+                "conditions: compare results of one plan"
+            )
+    return found

@@ -1,0 +1,146 @@
+"""The compliance sink block."""
+
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+from ..blocks import sequence_components
+from ..errors import PmuError
+from ..report_sink import PORT_TYPES, connect_reports
+from .output import FilePath, Outputs
+from .plan import Plan
+from .result import Result
+from .schedule import Schedule
+from .streams import PLAN_PORT, WORK_DONE, TagFaithfulCollector
+from .text import verdict
+
+_VERDICT_PORT = pmt.intern("verdict")
+
+
+class _Collector(TagFaithfulCollector):
+    """Keeps the reports and the source's plan, and tells when the reports have ended."""
+
+    def __init__(self, channels: int) -> None:
+        super().__init__(channels)
+        self.plan_message: Any = None
+        self.ended = threading.Event()
+        self.message_port_register_in(PLAN_PORT)
+        self.set_msg_handler(PLAN_PORT, self.keep_plan)
+
+    def keep_plan(self, message: Any) -> None:
+        self.plan_message = message
+
+    def stop(self) -> bool:
+        self.ended.set()
+        return True
+
+
+class _Announcer(gr.sync_block):
+    """Outlives the collector, to send the verdict.
+
+    A block learns that its input has ended only in `stop`, when those who take its messages have
+    been told that it is done, and may be gone.
+    """
+
+    def __init__(self, ended: threading.Event, conclude: Callable[[], dict[str, Any]]) -> None:
+        gr.sync_block.__init__(self, name="announcer", in_sig=None, out_sig=[np.uint8])
+        self._ended = ended
+        self._conclude: Callable[[], dict[str, Any]] | None = conclude
+        self.message_port_register_out(_VERDICT_PORT)
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        self._announce()
+        return WORK_DONE
+
+    def stop(self) -> bool:
+        self._announce()
+        return True
+
+    def _announce(self) -> None:
+        self._ended.wait()
+        if conclude := self._conclude:
+            self._conclude = None
+            self.message_port_pub(_VERDICT_PORT, pmt.to_pmt(conclude()))
+
+
+class ComplianceSink(gr.hier_block2):
+    """Judges the reports of a test-signal source's stream when they end."""
+
+    def __init__(self, channels: int, name: str, outputs: Outputs, quiet: bool) -> None:
+        if channels not in (1, 3):
+            raise PmuError(f"the compliance sink takes 1 or 3 channels, not {channels!r}")
+        sizes = [np.dtype(kind).itemsize * channels for kind in PORT_TYPES]
+        ports = gr.io_signature.makev(len(sizes), len(sizes), sizes)
+        gr.hier_block2.__init__(self, "pmu_compliance_sink", ports, gr.io_signature(0, 0, 0))
+        self._label, self._outputs, self._quiet = name, outputs, quiet
+        self._result: Result | None = None
+        self._error: Exception | None = None
+        self._collector = _Collector(channels)
+        self._announcer = _Announcer(self._collector.ended, self._conclude)
+        self.message_port_register_hier_in("plan")
+        self.message_port_register_hier_out("verdict")
+        connect_reports(self, self, self._collector)
+        self.connect(self._announcer, blocks.null_sink(1))
+        self.msg_connect(self, "plan", self._collector, "plan")
+        self.msg_connect(self._announcer, "verdict", self, "verdict")
+
+    def result(self) -> Result:
+        """The verdict, once the flowgraph has ended. Raises what kept the sink from giving one."""
+        if self._result:
+            return self._result
+        raise self._error or PmuError("there is no verdict yet: run the flowgraph to its end")
+
+    def _conclude(self) -> dict[str, Any]:
+        """Judge, print and store; gives the message. An exception would hang the flowgraph."""
+        try:
+            self._result = result = self._judge()
+            if not self._quiet:
+                print(result, flush=True)
+            self._outputs.write([result])
+        except Exception as error:
+            self._error = error
+            print(f"compliance sink: {error}", file=sys.stderr, flush=True)
+        if not self._result:
+            return {"passed": False, "summary": f"No verdict: {self._error}"}
+        return {"passed": self._result.passed, "summary": verdict(self._result)}
+
+    def _judge(self) -> Result:
+        collector = self._collector
+        reports = collector.reports()
+        if collector.plan_message is None:
+            raise PmuError(
+                'no plan came: connect the test-signal source\'s "plan" port to the sink'
+            )
+        plan = Plan(**pmt.to_python(collector.plan_message))
+        if plan.phases != collector.channels:
+            raise PmuError(
+                f"the source plays {plan.phases} phase(s) and the sink takes "
+                f"{collector.channels} channel(s): make them equal"
+            )
+        collector.check_rate(plan.reporting_rate)
+        if plan.phases == 3:
+            reports = sequence_components(reports)
+        return Schedule(plan).judge(self._label, reports.map(lambda values: values[:, 0]))
+
+
+def compliance_sink(
+    *,
+    channels: int = 1,
+    name: str = "estimator",
+    json: FilePath | None = None,
+    html: FilePath | None = None,
+    quiet: bool = False,
+) -> ComplianceSink:
+    """The verdict on an estimator that a `test_signal_source` feeds.
+
+    Inputs: the estimator's four report ports, and the source's "plan" message. With 3 `channels`,
+    phases A, B and C, the positive sequence is judged. When the reports end, the sink prints the
+    table unless `quiet`, writes the `json` and `html` files, sends a dictionary with "passed" and
+    "summary" from its "verdict" port, and has the whole in `result()`.
+    """
+    return ComplianceSink(channels, name, Outputs(json, html), quiet)

@@ -1,0 +1,1 @@
+"""Filter design, and the limits of the standard that filters are designed against."""
