@@ -72,7 +72,7 @@ asserts:
 - ${1 <= reporting_rate <= sample_rate}
 - ${channels >= 1}
 - ${full_scale >= 0}
-- ${2 <= cycles <= 10}
+- ${2 <= cycles <= 20}
 
 templates:
   imports: from gnuradio import pmu

@@ -27,8 +27,9 @@ constexpr std::size_t least_readings = 12;
 class harmonic_bank : public method {
 public:
     harmonic_bank(double nominal, const std::vector<complex>& rows, std::size_t harmonics,
-                  double sample_rate)
+                  double sample_rate, int order)
         : method(nominal),
+          d_order(order),
           d_harmonics(harmonics),
           d_sample_rate(sample_rate),
           d_half(rows.size() / (harmonics * derivatives) / 2),
@@ -115,25 +116,28 @@ private:
             for (std::size_t h = 0; h < b.d_harmonics; ++h) {
                 const float* even = &d_even[together * derivatives * h + column];
                 const float* odd = &d_odd[together * derivatives * h + column];
-                const complex p(even[0], odd[0]), slope(odd[together], even[together]),
-                    bend(even[2 * together], odd[2 * together]);
+                const complex p(even[0], odd[0]), probe(even[2 * together], odd[2 * together]);
+                const complex slope = b.d_order < 1 ? 0.0 : complex(odd[together], even[together]);
+                const complex bend = b.d_order < 2 ? 0.0 : probe;
                 const double power = std::norm(p), nominal = (h + 1.0) * b.nominal_frequency();
                 const complex inverse = std::conj(p) * (1 / power), rate = slope * inverse;
                 const complex change = bend * inverse - rate * rate;
-                const double rocof = change.imag() * (0.5 / pi);
+                const double rocof = b.d_order < 2 ? 0 : change.imag() * (0.5 / pi);
 
                 out[h] = {};
                 out[h].phasor = p;
                 out[h].frequency = (nominal + rate.imag() * (0.5 / pi) + rocof * lead) * clock;
-                out[h].rocof = rocof * clock * clock;
+                out[h].rocof = b.d_order < 2 ? unknown : rocof * clock * clock;
                 if (std::abs(lead) > 1e-12)
                     out[h].phasor = (p + lead * (slope + lead / 2 * bend)) *
                                     std::polar(1.0, 2 * pi * nominal * lead);
 
                 // A steady harmonic explains its own second derivative; the rest is noise.
-                const double unexplained = std::min(std::norm(bend), std::norm(change) * power);
+                const double unexplained =
+                    b.d_order < 2 ? std::norm(probe)
+                                  : std::min(std::norm(bend), std::norm(change) * power);
                 d_readings.push_back(unexplained / b.d_noise_gains[derivatives * h + 2]);
-                all += power + std::norm(bend);
+                all += power + std::norm(probe);
             }
             if (!std::isfinite(all)) {
                 d_readings.clear();
@@ -147,7 +151,7 @@ private:
         {
             const harmonic_bank& b = d_bank;
             const double floor = resolution * resolution * std::norm(out[0].phasor);
-            for (std::size_t h = 1; h < b.d_harmonics; ++h) {
+            for (std::size_t h = b.d_order < 1 ? 0 : 1; h < b.d_harmonics; ++h) {
                 // The median of squared Gaussian magnitudes is ln 2 of their mean.
                 const double power = std::norm(out[h].phasor);
                 const double bearable = power * std::log(2.0) /
@@ -156,7 +160,7 @@ private:
                 for (const double reading : d_readings)
                     louder += reading > bearable;
                 const double deviation = out[h].frequency - (h + 1.0) * b.nominal_frequency();
-                if (power > floor && 2 * louder < d_readings.size() &&
+                if (b.d_order > 0 && power > floor && 2 * louder < d_readings.size() &&
                     std::abs(deviation) < b.nominal_frequency() / 2.0)
                     continue;
                 out[h].frequency = out[h].rocof = unknown;
@@ -170,6 +174,7 @@ private:
         std::vector<double> d_readings;              // of the noise's power in a sample
     };
 
+    int d_order;
     std::size_t d_harmonics;
     double d_sample_rate;
     std::size_t d_half;
@@ -182,7 +187,7 @@ private:
 } // namespace
 
 method_ptr make_harmonic_bank(double nominal_frequency, const std::vector<complex>& rows,
-                              std::size_t harmonics, double sample_rate)
+                              std::size_t harmonics, double sample_rate, int order)
 {
     check_sample_rate(sample_rate, nominal_frequency);
     require(harmonics >= 1 && rows.size() % (derivatives * harmonics) == 0,
@@ -190,7 +195,7 @@ method_ptr make_harmonic_bank(double nominal_frequency, const std::vector<comple
     const std::size_t length = rows.size() / (derivatives * harmonics);
     require(length >= 3 && length % 2 == 1, "a bank's length must be odd and at least 3, not ",
             length);
-    return std::make_shared<harmonic_bank>(nominal_frequency, rows, harmonics, sample_rate);
+    return std::make_shared<harmonic_bank>(nominal_frequency, rows, harmonics, sample_rate, order);
 }
 
 } // namespace gr::pmu::kernel

@@ -57,11 +57,7 @@ private:
     template <typename Signal>
     tone_fit search(const window& w, spectrum& x, const Signal& signal) const
     {
-        const tone_fit steady = fit_steady(x, d_options.image_passes, d_analyser.samples(w),
-                                           d_analyser.centre(w), signal);
-        return remove_interference(steady, d_options, [&](const tone_fit& start, bool offset) {
-            return separate(x, start, offset, d_options.iterations, signal);
-        });
+        return find_tones(x, d_options, d_analyser.samples(w), d_analyser.centre(w), signal);
     }
 
     ipdft_options d_options;

@@ -76,7 +76,52 @@ std::int32_t monitor::judge(const window& w, const report& fundamental)
     if (variance > 0 && std::abs(fundamental.frequency - d_nominal_frequency) >
                             frequency_range * d_nominal_frequency)
         flags |= status::out_of_range;
+
+    if ((flags | fundamental.status) & status::voiding) {
+        d_life = life::dead;
+        d_streak.first = -1;
+    }
+    else if (d_life != life::live && !is_live(w, fundamental, variance))
+        flags |= status::no_signal;
     return flags;
+}
+
+// Now and then a window of noise looks like a tone. So a channel comes to life only with a waveform
+// that repeats itself, or with readings that hold still for several cycles.
+bool monitor::is_live(const window& w, const report& fundamental, double variance)
+{
+    constexpr double steady_cycles = 6, steady_hertz = 1.5, steady_power = 0.5;
+    const double power = std::norm(fundamental.phasor);
+    const double frequency =
+        std::isnan(fundamental.frequency) ? d_nominal_frequency : fundamental.frequency;
+    if (d_streak.first < 0 || std::abs(frequency - d_streak.frequency) > steady_hertz ||
+        std::abs(power / d_streak.power - 1) > steady_power)
+        d_streak = {w.first, frequency, power};
+
+    const double allowed = d_life == life::untried ? 0.1 : 0.005;
+    const bool live =
+        aperiodic_power(w, frequency) < allowed * variance ||
+        (w.first - d_streak.first) * d_nominal_frequency > (steady_cycles - 0.5) * w.sample_rate;
+    d_life = live ? life::live : life::dead;
+    return live;
+}
+
+// Half the mean square of the change from one period to the next; 0 if the window cannot tell.
+double monitor::aperiodic_power(const window& w, double frequency) const
+{
+    const double period = w.sample_rate / frequency;
+    const auto whole = static_cast<std::size_t>(period);
+    const double rest = period - whole;
+    if (w.size < 1.5 * period)
+        return 0;
+    const std::size_t count = w.size - whole - 1;
+    double squares = 0;
+    for (std::size_t n = 0; n < count; ++n) {
+        const float* later = w.samples + n + whole;
+        const double change = (1 - rest) * later[0] + rest * later[1] - w.samples[n];
+        squares += change * change;
+    }
+    return squares / (2 * count);
 }
 
 void monitor::find_full_scale(const window& w)

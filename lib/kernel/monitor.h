@@ -16,6 +16,8 @@ public:
     std::int32_t judge(const window& w, const report& fundamental);
 
 private:
+    bool is_live(const window& w, const report& fundamental, double variance);
+    double aperiodic_power(const window& w, double frequency) const;
     void find_full_scale(const window& w);
     void find_flat_top(const window& w, std::size_t at, float swing);
 
@@ -23,6 +25,15 @@ private:
     float d_full_scale;
     double d_least_share;
     std::vector<std::uint32_t> d_probes;
+
+    enum class life { untried, live, dead } d_life = life::untried;
+    //! The report since which a dead channel has read much the same.
+    struct {
+        std::int64_t first = -1;
+        double frequency = 0;
+        double power = 0;
+    } d_streak;
+
     std::int64_t d_scanned = 0;
     std::int64_t d_last_clipped = -1;
 };

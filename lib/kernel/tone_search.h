@@ -176,6 +176,17 @@ tone_fit fit_steady(spectrum& x, int passes, double samples, double centre, cons
     return fit;
 }
 
+//! i-IpDFT, from the bins on.
+template <typename Signal>
+tone_fit find_tones(spectrum& x, const ipdft_options& options, double samples, double centre,
+                    const Signal& signal)
+{
+    const tone_fit steady = fit_steady(x, options.image_passes, samples, centre, signal);
+    return remove_interference(steady, options, [&](const tone_fit& start, bool offset) {
+        return separate(x, start, offset, options.iterations, signal);
+    });
+}
+
 //! A fit as an estimate. `gain(frequency)` is what the input was filtered by.
 template <typename Gain>
 estimate to_estimate(const tone_fit& fit, double bin_width, const Gain& gain)

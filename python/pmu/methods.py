@@ -13,6 +13,7 @@ from .stream import real_number, whole_number
 
 # García-Veloso, Paolone and Maza-Ortega, Table I.
 _THRESHOLD = 3.3e-3
+_ITERATIONS = 71
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def i_ipdft(
     grid: Grid,
     cycles: int = 3,
     image_passes: int | None = None,
-    iterations: int = 71,
+    iterations: int = _ITERATIONS,
     threshold: float = _THRESHOLD,
 ) -> Any:
     options = _options(cycles, image_passes, iterations, threshold)
@@ -100,7 +101,7 @@ def ht_ipdft(
 
 
 def joint(grid: Grid, cycles: int = 3) -> Any:
-    return core.joint_method(grid.nominal_frequency, whole_number("cycles", cycles))
+    return core.joint_method(grid.nominal_frequency, _options(cycles, None, _ITERATIONS, _THRESHOLD))
 
 
 def fir(

@@ -121,8 +121,9 @@ void bind_methods(py::module& m)
           [](double nominal, const ipdft_options& options, double event_threshold) {
               return method_handle{make_ht_ipdft(nominal, options, event_threshold)};
           });
-    m.def("joint_method",
-          [](double nominal, int cycles) { return method_handle{make_joint(nominal, cycles)}; });
+    m.def("joint_method", [](double nominal, const ipdft_options& options) {
+        return method_handle{make_joint(nominal, options)};
+    });
     m.def("fir_method", [](double nominal, const dense<double>& taps, double sample_rate,
                            int frequency_step, int rocof_step, double droop_correction) {
         return method_handle{make_fir(nominal, {{taps.data(), taps.data() + taps.size()},
@@ -133,11 +134,12 @@ void bind_methods(py::module& m)
     });
     m.def(
         "harmonic_method",
-        [](const dense<complex>& rows, double sample_rate, double nominal) {
-            return method_handle{make_harmonic_bank(
-                nominal, {rows.data(), rows.data() + rows.size()}, rows.shape(0), sample_rate)};
+        [](const dense<complex>& rows, double sample_rate, double nominal, int order) {
+            return method_handle{make_harmonic_bank(nominal,
+                                                    {rows.data(), rows.data() + rows.size()},
+                                                    rows.shape(0), sample_rate, order)};
         },
-        "rows"_a, "sample_rate"_a, "nominal_frequency"_a);
+        "rows"_a, "sample_rate"_a, "nominal_frequency"_a, "order"_a = 2);
 }
 
 void bind_stream(py::module& m)
@@ -200,6 +202,15 @@ void bind_blocks(py::module& m)
 PYBIND11_MODULE(_core, m)
 {
     py::module::import("gnuradio.gr"); // registers the blocks' base classes
+    py::register_local_exception_translator([](std::exception_ptr thrown) {
+        try {
+            std::rethrow_exception(thrown);
+        }
+        catch (const std::invalid_argument& problem) {
+            const py::object type = py::module::import("gnuradio.pmu.errors").attr("PmuError");
+            PyErr_SetString(type.ptr(), problem.what());
+        }
+    });
     bind_methods(m);
     bind_stream(m);
     bind_blocks(m);

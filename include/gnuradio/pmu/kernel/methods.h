@@ -27,7 +27,8 @@ method_ptr make_ht_ipdft(double nominal_frequency, const ipdft_options& options,
                          double event_threshold);
 
 //! Least-squares fit of the fundamental together with whatever else the window holds.
-method_ptr make_joint(double nominal_frequency, int cycles);
+//! \param options its cycles, and the i-IpDFT that stands in while a step is in the window
+method_ptr make_joint(double nominal_frequency, const ipdft_options& options);
 
 struct fir_options {
     std::vector<double> taps;    //!< real low-pass of odd length, centred; any gain
@@ -44,7 +45,8 @@ method_ptr make_fir(double nominal_frequency, const fir_options& options);
 //! \param rows [harmonic][derivative 0..2][length]: weights that give the RMS phasor and its
 //!        time derivatives at the centre sample; conjugate symmetric, or antisymmetric for the
 //!        first derivative
+//! \param order the highest derivative that the model measures; rows above it only probe the noise
 method_ptr make_harmonic_bank(double nominal_frequency, const std::vector<complex>& rows,
-                              std::size_t harmonics, double sample_rate);
+                              std::size_t harmonics, double sample_rate, int order = 2);
 
 } // namespace gr::pmu::kernel

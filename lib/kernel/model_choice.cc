@@ -1,0 +1,131 @@
+#include "model_choice.h"
+
+namespace gr::pmu::kernel {
+
+namespace {
+
+using kind = joint_model::kind;
+
+// Simplest first. A drift comes before an interferer, which could mimic it.
+constexpr joint_model candidates[] = {
+    {kind::steady, 0},     {kind::drifting, 0},   {kind::steady, 2},     {kind::interfered, 0},
+    {kind::steady, 3},     {kind::drifting, 2},   {kind::steady, 4},     {kind::modulated, 0},
+    {kind::interfered, 2}, {kind::drifting, 3},   {kind::interfered, 3}, {kind::drifting, 4},
+    {kind::modulated, 2},  {kind::interfered, 4}, {kind::modulated, 3},  {kind::modulated, 4},
+};
+
+// These three are shares of the fundamental's energy.
+constexpr double rounding = 1e-13; // of float32, for each degree of freedom
+constexpr double harmless = 3e-7;  // a residual that may pass for noise before any is known
+constexpr double hopeless = 1e-2;  // a residual that never does
+
+// A residual above the noise is accepted if it is under this share of a steady tone's. Modulation
+// that the cluster almost follows leaves less, and a step far more.
+constexpr double remnant = 1e-3;
+
+constexpr double most_evidence = 200;
+constexpr double outlier_slack = 2.5;
+constexpr double patience = 2.5;       // windows; a step has left by then
+constexpr double longest_review = 200; // windows
+
+double floor_of(const joint_fit& fit) { return rounding * std::norm(fit.phasor); }
+
+} // namespace
+
+bool noise_tracker::explains(const joint_fit& fit, double slack) const
+{
+    const double limit = fit.freedom + 4 * std::sqrt(2.0 * fit.freedom) + 2; // about 1 in 1000
+    return is_known() && fit.residual < slack * limit * std::max(d_level, floor_of(fit));
+}
+
+// An F test, at a chance of about 1e-6. It is made with this window's residual alone, and again
+// with the noise of earlier windows pooled in where that still applies.
+bool noise_tracker::favours(const joint_fit& richer, const joint_fit& simpler) const
+{
+    const int extra = std::max(simpler.freedom - richer.freedom, 1);
+    const double needed = 20 + 3 * extra + (richer.model.type == kind::interfered ? 6 : 0);
+    const auto test = [&](double evidence) {
+        const double freedom = evidence + richer.freedom;
+        const double pooled = evidence * d_level + freedom * floor_of(simpler);
+        return freedom * std::log((pooled + simpler.residual) / (pooled + richer.residual)) >
+               needed;
+    };
+    return test(0) || (explains(richer, outlier_slack) && test(d_evidence));
+}
+
+void noise_tracker::learn(const joint_fit& fit, double share)
+{
+    const double reading = std::max(fit.residual / fit.freedom, floor_of(fit));
+    const double weight = fit.freedom * (is_known() ? share : 1);
+    d_evidence = std::min(d_evidence + weight, most_evidence);
+    d_level += (reading - d_level) * weight / d_evidence;
+}
+
+std::optional<joint_fit> model_chooser::resume(joint_fitter& fitter)
+{
+    // A level that creeps up may be hiding something that grows.
+    d_until_review = d_noise.level() > 2 * d_reviewed_level ? 0 : d_until_review - d_step;
+    if (!d_last || d_until_review <= 0 || d_last->model.type == kind::modulated ||
+        !fitter.allows(d_last->model, d_last->frequency))
+        return std::nullopt;
+    auto fit = fitter.fit(d_last->model, d_last->frequency, d_last->interferer_pole);
+    if (!fit || !d_noise.explains(*fit) ||
+        (fit->model.type == kind::interfered && fit->interferer_energy < 30 * d_noise.level()))
+        return std::nullopt;
+    d_noise.learn(*fit, d_step);
+    return d_last = fit;
+}
+
+std::optional<joint_fit> model_chooser::search(joint_fitter& fitter, double bin)
+{
+    const bool review = !d_last || d_until_review <= 0;
+    std::optional<joint_fit> best, steady[std::size(harmonic_orders) + 1];
+    for (const joint_model& model : candidates) {
+        if (!fitter.allows(model, bin))
+            continue;
+        // Each model starts from the steady one with the same harmonics.
+        std::optional<joint_fit>& base = steady[model.harmonics];
+        if (!base || model.type == kind::interfered)
+            base = fitter.fit({kind::steady, model.harmonics}, base ? base->bin : bin);
+        if (!base)
+            continue;
+        std::optional<joint_fit> fit = base;
+        if (model.type == kind::interfered)
+            fit = fitter.fit(model, base->bin, fitter.find_interferer(base->bin));
+        else if (model.type != kind::steady)
+            fit = fitter.fit(model, base->bin);
+        if (fit && (!best || d_noise.favours(*fit, *best)))
+            best = fit;
+        if (best && !review && d_noise.explains(*best, 0.7))
+            break;
+    }
+    if (!best || !(best->residual < hopeless * std::norm(best->phasor)))
+        return d_last = std::nullopt;
+
+    // Noise that has fallen a long way, or has stayed high for longer than a step, is learnt anew.
+    if (d_unexplained >= patience || best->residual < 0.02 * best->freedom * d_noise.level())
+        d_noise.forget();
+    const bool is_noise =
+        d_noise.is_known()
+            ? d_noise.explains(*best, outlier_slack)
+            : d_unexplained >= patience || best->residual < harmless * std::norm(best->phasor);
+    d_unexplained = is_noise ? 0 : d_unexplained + d_step;
+    if (is_noise)
+        d_noise.learn(*best, d_step);
+    else if (!(best->residual < remnant * steady[best->model.harmonics]->residual))
+        return d_last = std::nullopt;
+    if (review || !(best->model == d_last->model))
+        schedule_review(*best);
+    return d_last = best;
+}
+
+// The longer a model has stood, the less often every other one is tried against it.
+void model_chooser::schedule_review(const joint_fit& chosen)
+{
+    const bool confirmed = d_last && d_last->model == chosen.model;
+    d_interval = confirmed ? std::min(3 * d_interval + 2 * d_step, longest_review) : 0;
+    d_until_review = d_interval;
+    d_reviewed_level = d_noise.level();
+}
+
+} // namespace gr::pmu::kernel

@@ -1,0 +1,59 @@
+// Chooses what a window holds, against a noise level learnt from the signal. See docs/joint.md.
+#pragma once
+
+#include "joint_fit.h"
+
+namespace gr::pmu::kernel {
+
+//! The residual, for each degree of freedom, that recent windows have left.
+class noise_tracker {
+public:
+    //! Whether a residual is within `slack` times what noise may leave. False while nothing is
+    //! known.
+    bool explains(const joint_fit& fit, double slack = 1) const;
+
+    //! Whether `richer` is better than `simpler` by more than chance allows.
+    bool favours(const joint_fit& richer, const joint_fit& simpler) const;
+
+    //! \param share of a window that is new since the last one
+    void learn(const joint_fit& fit, double share);
+
+    void forget() { d_evidence = 0; }
+    bool is_known() const { return d_evidence > 0; }
+    double level() const { return d_level; }
+
+private:
+    double d_level = 0;
+    double d_evidence = 0; // degrees of freedom behind the level
+};
+
+class model_chooser {
+public:
+    //! \param step from one window to the next, in windows
+    explicit model_chooser(double step) : d_step(step) {}
+
+    //! The last window's model again, if that needs no review and still leaves only noise.
+    std::optional<joint_fit> resume(joint_fitter& fitter);
+
+    //! The best of all models; nothing if none accounts for the window, as with a step in it.
+    //! \param bin a first estimate of the fundamental
+    std::optional<joint_fit> search(joint_fitter& fitter, double bin);
+
+    //! Notes a window that no model was tried on.
+    void skip() { d_last.reset(); }
+
+private:
+    void schedule_review(const joint_fit& chosen);
+
+    double d_step;
+    noise_tracker d_noise;
+    std::optional<joint_fit> d_last;
+
+    // All in windows.
+    double d_unexplained = 0; // for how long noise has not explained the best residual
+    double d_interval = 0;    // between searches that try every model
+    double d_until_review = 0;
+    double d_reviewed_level = 0;
+};
+
+} // namespace gr::pmu::kernel
