@@ -8,11 +8,13 @@ from typing import Any
 from .. import compliance
 from ..compliance.bench import run_tests
 from ..compliance.output import Outputs
+from ..compliance.published import PUBLISHED, published_tables
 from ..errors import PmuError
 from ..estimators import DEFAULT_ESTIMATOR, ESTIMATORS
 from . import comply_harmonics
 from .options import add_grid_options, add_method_options, method_options
 from .progress import Progress
+from .unused import defaults_of, refuse_unused
 
 _FAILED = 1
 
@@ -20,6 +22,10 @@ _CONDITIONS = (
     *("sample_rate", "nominal_frequency", "reporting_rate", "classes", "tests", "phases"),
     *("snr", "seed", "duration", "settling"),
 )
+_PHASOR_ONLY = (
+    *("estimator", "design", "length", "classes", "tests", "phases", "duration", "settling"),
+)
+_PUBLISHED_TAKES = ("published", "seed")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,12 +75,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", type=Path, metavar="FILE", help="write every point's errors")
     parser.add_argument("--html", type=Path, metavar="FILE", help="write a page with plots")
+    parser.add_argument(
+        "--published",
+        choices=list(PUBLISHED),
+        metavar="NAME",
+        help=f"set a paper's figures beside measured ones: {', '.join(PUBLISHED)}",
+    )
     comply_harmonics.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.published:
+        fixed = {k: v for k, v in defaults_of(add_arguments).items() if k not in _PUBLISHED_TAKES}
+        refuse_unused(args, fixed, "with --published, which sets the paper's conditions")
+        with Progress(args.published) as progress:
+            tables = published_tables(args.published, args.seed, progress.update)
+        print("\n\n".join(map(str, tables)))
+        return 0
     if args.harmonics is not None:
+        refuse_unused(args, dict.fromkeys(_PHASOR_ONLY), "with --harmonics")
         return comply_harmonics.run(args)
+    refuse_unused(args, defaults_of(comply_harmonics.add_arguments), "without --harmonics")
+    return _run_tests(args)
+
+
+def _run_tests(args: argparse.Namespace) -> int:
     given = {name: getattr(args, name) for name in _CONDITIONS}
     plan = compliance.Plan(**{name: value for name, value in given.items() if value is not None})
     subjects = [compliance.make_subject(plan, name, **options) for name, options in _chosen(args)]

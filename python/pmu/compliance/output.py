@@ -21,7 +21,7 @@ class Outputs:
             raise PmuError(f"the JSON and the HTML file are both {json}: give each its own name")
         self._files = [(path, w) for path, w in ((json, write_json), (html, write_html)) if path]
         for path, _ in self._files:
-            _check_writable(Path(path))
+            check_writable(Path(path))
 
     def write(self, results: Sequence[Result]) -> None:
         """Write each file."""
@@ -29,7 +29,8 @@ class Outputs:
             write(path, results)
 
 
-def _check_writable(path: Path) -> None:
+def check_writable(path: Path) -> None:
+    """Refuse a path at which no file can be made."""
     if path.is_dir():
         raise PmuError(f"cannot write {path}: it is a folder")
     if path.is_file() or not path.exists():

@@ -2,7 +2,7 @@
 
 import base64
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 
 from .. import __version__
@@ -27,16 +27,27 @@ img { width: 100% } section { break-inside: avoid } footer { color: #555; margin
 
 def write_html(path: str | os.PathLike[str], results: Result | Sequence[Result]) -> None:
     """The verdict, the table and a plot of every test. Several results stand side by side."""
+    results = side_by_side(results)
+    names = ", ".join(result.estimator for result in results)
     with replacing(path) as temporary:
-        page = "\n".join(_page(side_by_side(results)))
-        temporary.write_text(page + "\n", "utf-8", "replace")
+        document = page(f"Compliance of {names}", _body(results, escape(names)))
+        temporary.write_text(document + "\n", "utf-8", "replace")
 
 
-def _page(results: list[Result]) -> Iterator[str]:
-    names = escape(", ".join(result.estimator for result in results))
-    yield '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">'
-    yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
-    yield f"<title>Compliance of {names}</title>\n<style>{_STYLE}</style>\n</head>\n<body>"
+def page(title: str, body: Iterable[str]) -> str:
+    """A whole document around lines of HTML. The title is plain text."""
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
+        *body,
+        f"<footer>gr-pmu {__version__}. These are tests of an algorithm on simulated signals: "
+        "they do not certify a device.</footer>\n</body>\n</html>",
+    ]
+    return "\n".join(lines)
+
+
+def _body(results: list[Result], names: str) -> Iterator[str]:
     yield f"<h1>IEC/IEEE 60255-118-1 tests of {names}</h1>\n<p>{escape(str(results[0].plan))}</p>"
     for result in results:
         sentence = escape(f"{result.estimator}: {text.verdict(result)}")
@@ -46,17 +57,14 @@ def _page(results: list[Result]) -> Iterator[str]:
         yield from (f"<p>{escape(prefix + note)}</p>" for note in text.notes(result))
     yield "<h2>Worst errors</h2>"
     if len(results) == 1:
-        yield from _table([text.RESULT_HEADER, *text.result_rows(results[0])], range(3, 6))
+        yield from table([text.RESULT_HEADER, *text.result_rows(results[0])], range(3, 6))
     else:
-        yield from _table(text.comparison_rows(results), range(3, 4 + len(results)))
+        yield from table(text.comparison_rows(results), range(3, 4 + len(results)))
     yield from _plots(results)
-    yield (
-        f"<footer>gr-pmu {__version__}. These are tests of an algorithm on simulated signals: "
-        "they do not certify a device.</footer>\n</body>\n</html>"
-    )
 
 
-def _table(rows: Sequence[text.Row], numbers: range) -> Iterator[str]:
+def table(rows: Sequence[text.Row], numbers: range) -> Iterator[str]:
+    """Rows of plain text, the header first, as lines of HTML. `numbers` are set flush right."""
     yield '<div class="table"><table>'
     for index, row in enumerate(rows):
         tag, cells = "td" if index else "th", []

@@ -1,19 +1,15 @@
 """The conditions of a compliance run."""
 
-import math
 from collections.abc import Iterable
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
-from ..design.limits import LOWEST_RATE, STANDARD_RATES, Limits, limits_for
+from ..design.limits import LOWEST_RATE, STANDARD_RATES, Limits, check_grid, limits_for, within
 from ..errors import PmuError
 
 #: Every test, in the order in which they are run and listed.
 TESTS = tuple(limits_for("M", 50, 50).tests)
 
-_DEFAULT_SAMPLE_RATE = {50: 50_000.0, 60: 48_000.0}
-_SAMPLES_A_CYCLE = 8
-_HIGHEST_SAMPLE_RATE = 1e6
 _LONGEST = 600.0  # s, of a test point or its lead-in
 
 
@@ -56,35 +52,26 @@ class Plan:
         duration: float = 5.0,
         settling: float | None = None,
     ) -> None:
-        if nominal_frequency not in tuple(STANDARD_RATES):
-            raise PmuError(f"the nominal frequency must be 50 or 60 Hz, not {nominal_frequency!r}")
         if classes not in ("P", "M", "PM"):
             raise PmuError(f"the class must be P, M or PM, not {classes!r}")
         if phases not in (1, 3):
             raise PmuError(f"phases must be 1 or 3, not {phases!r}")
         if not isinstance(seed, Integral) or seed < 0:
             raise PmuError(f"the seed must be a whole number from 0 up, not {seed!r}")
-        self.nominal_frequency = nominal = int(nominal_frequency)
-        self.sample_rate = _within(
-            "sample rate",
-            _DEFAULT_SAMPLE_RATE[nominal] if sample_rate is None else sample_rate,
-            _SAMPLES_A_CYCLE * nominal,
-            _HIGHEST_SAMPLE_RATE,
-            "Hz",
-        )
-        rate = nominal if reporting_rate is None else reporting_rate
+        self.sample_rate, self.nominal_frequency = check_grid(sample_rate, nominal_frequency)
+        rate = self.nominal_frequency if reporting_rate is None else reporting_rate
         self.reporting_rate = int(
-            _within("reporting rate", rate, LOWEST_RATE, self.sample_rate, "reports a second")
+            within("reporting rate", rate, LOWEST_RATE, self.sample_rate, "reports a second")
         )
         if self.reporting_rate != rate:
             raise PmuError(f"the reporting rate must be a whole number, not {rate}")
         self.classes = classes
         self.phases = int(phases)
-        self.snr = None if snr is None else _within("SNR", snr, -20, 300, "dB")
+        self.snr = None if snr is None else within("SNR", snr, -20, 300, "dB")
         self.seed = int(seed)
-        self.duration = _within("duration", duration, 0.1, _LONGEST, "s")
+        self.duration = within("duration", duration, 0.1, _LONGEST, "s")
         self.settling = (
-            None if settling is None else _within("settling time", settling, 0, _LONGEST, "s")
+            None if settling is None else within("settling time", settling, 0, _LONGEST, "s")
         )
         self.tests = self._chosen(tests)
 
@@ -128,10 +115,3 @@ class Plan:
         if not any(test in self.limits(c).tests for c in self.classes for test in chosen):
             raise PmuError(f"class {self.classes} has no {chosen[0]} test: choose class M")
         return chosen
-
-
-def _within(name: str, value: object, low: float, high: float, unit: str) -> float:
-    number = float(value) if isinstance(value, Real) else math.nan
-    if not low <= number <= high:
-        raise PmuError(f"the {name} must be from {low:.10g} to {high:.10g} {unit}, not {value!r}")
-    return number

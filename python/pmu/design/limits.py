@@ -7,12 +7,16 @@ limit is absent from that test's entry.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 
 from ..errors import PmuError
 
 #: Nominal frequency -> the standard's reporting rates.
 STANDARD_RATES = {50: (10, 25, 50, 100), 60: (10, 12, 15, 20, 30, 60, 120)}
 LOWEST_RATE = 10
+
+# Nominal frequency -> the sample rate at which the bench and the designs work unless told.
+_DEFAULT_SAMPLE_RATE = {50: 50_000.0, 60: 48_000.0}
 
 MAGNITUDE_RANGE = (0.1, 2.0)  # of rated: the range for currents, which holds those for voltages
 HIGHEST_HARMONIC = 50
@@ -24,6 +28,10 @@ MAGNITUDE_STEP = 0.1
 PHASE_STEP = math.pi / 18
 
 _LOWEST_INTERFERER = 10.0  # Hz
+
+# The sample rates that the estimators take.
+_FEWEST_SAMPLES_A_CYCLE = 8
+_HIGHEST_SAMPLE_RATE = 1e6
 
 # Highest modulation frequency -> (FE, RFE), rounded as the standard tabulates them.
 _MODULATION = {
@@ -44,6 +52,25 @@ class Limits:
     ramp_exclusion: float  #: s at each end of a ramp
     step_thresholds: Mapping[str, float]  #: the errors between which response times run
     tests: Mapping[str, Mapping[str, float]]  #: test -> metric -> limit
+
+
+def check_grid(sample_rate: object, nominal_frequency: object) -> tuple[float, int]:
+    """Both as numbers, if an estimator can work at them. A sample rate of None is the default."""
+    if nominal_frequency not in tuple(STANDARD_RATES):
+        raise PmuError(f"the nominal frequency must be 50 or 60 Hz, not {nominal_frequency!r}")
+    nominal = 50 if nominal_frequency == 50 else 60
+    if sample_rate is None:
+        return _DEFAULT_SAMPLE_RATE[nominal], nominal
+    lowest = _FEWEST_SAMPLES_A_CYCLE * nominal
+    return within("sample rate", sample_rate, lowest, _HIGHEST_SAMPLE_RATE, "Hz"), nominal
+
+
+def within(name: str, value: object, low: float, high: float, unit: str) -> float:
+    """`value` as a float, if it is a number in the range."""
+    number = float(value) if isinstance(value, Real) else math.nan
+    if not low <= number <= high:
+        raise PmuError(f"the {name} must be from {low:.10g} to {high:.10g} {unit}, not {value!r}")
+    return number
 
 
 def limits_for(performance_class: str, nominal_frequency: float, reporting_rate: float) -> Limits:

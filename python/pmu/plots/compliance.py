@@ -99,8 +99,9 @@ def _finish(axes: Axes, metric: str, limit: float | None, label: str) -> None:
         axes.axhline(shown.scale * limit, color=LIMIT_COLOUR, linestyle="--")
         levels = np.append(levels, shown.scale * limit)
     if len(levels):
-        top = 4 * levels.max()
-        bottom = max(levels.min() / 4, (shown.scale * limit if limit else top) / 10**_DECADES)
+        top = 1.3 * 10 ** np.ceil(np.log10(1.1 * levels.max()))
+        lowest = max(levels.min(), (shown.scale * limit if limit else top) / 10**_DECADES)
+        bottom = 10 ** np.floor(np.log10(lowest)) / 1.2
         for line in axes.lines:  # what lies under the scale is drawn along its foot
             line.set_ydata(np.maximum(line.get_ydata(), 1.2 * bottom))
         axes.set(yscale="log", ylim=(bottom, top))
