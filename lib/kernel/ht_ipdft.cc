@@ -109,7 +109,10 @@ public:
         const auto cycle = static_cast<std::int64_t>(end / d_cycle + 0.25);
         const double peak = std::sqrt(2 * std::norm(accurate->fundamental.amplitude));
         const bool jump = d_jumps.rises(discrepancy / peak, d_event_threshold, cycle);
-        if (d_misfits.rises(accurate->residual / accurate->energy, residual_event, cycle) || jump)
+        const bool misfit =
+            d_misfits.rises(accurate->residual / accurate->energy, residual_event, cycle);
+        // What the interference routine leaves rises and falls with the beat of the two tones.
+        if (jump || (misfit && !accurate->interferer))
             d_event = end;
         if (d_event + d_ringing < w.first)
             return d_accurate.compensate(*accurate);

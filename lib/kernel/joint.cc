@@ -1,4 +1,5 @@
 // The joint estimator. See docs/joint.md.
+#include "hann_analyser.h"
 #include "model_choice.h"
 #include "tone_search.h"
 
@@ -12,10 +13,12 @@ constexpr double search_range = 0.2;
 class joint_estimator : public window_estimator<joint_estimator> {
 public:
     joint_estimator(int nominal_frequency, const ipdft_options& options, double sample_rate,
-                    int grid_rate, const table_cache<projection>& tables)
+                    int grid_rate, const table_cache<projection>& tables, const hann_window& taper)
         : d_options(options),
           d_analyser(nominal_frequency, options.cycles, sample_rate, grid_rate, tables),
-          d_chooser(static_cast<double>(nominal_frequency) / (options.cycles * grid_rate))
+          d_tapered(taper, sample_rate, grid_rate),
+          d_chooser(static_cast<double>(nominal_frequency) / (options.cycles * grid_rate)),
+          d_two_cycles(2 * grid_rate / nominal_frequency)
     {
     }
 
@@ -30,21 +33,22 @@ public:
         if (const auto fit = d_chooser.resume(d_fitter); fit && in_range(fit->frequency))
             return from_fit(*fit, bins.bin_width);
 
-        spectrum hann = bins.tapered(bin_count(d_options.cycles));
+        spectrum hann(bin_count(d_options.cycles));
+        if (!d_tapered.analyse(w, hann))
+            return bad_samples();
         const double first =
-            find_fundamental(hann, d_options.image_passes, real_signal{}).shape.bin();
+            find_fundamental(hann, d_options.image_passes, real_signal{}).shape.bin() *
+            d_tapered.bin_width() / bins.bin_width;
         if (!in_range(first))
             d_chooser.skip();
         else if (const auto fit = d_chooser.search(d_fitter, first))
             return from_fit(*fit, bins.bin_width);
 
         // A taper keeps a step's effect short, and free of overshoot.
-        const double samples = bins.samples == 0 ? w.size : bins.samples;
-        const tone_fit tones =
-            find_tones(hann, d_options, samples, (samples - 1) / 2, real_signal{});
-        return to_estimate(tones, bins.bin_width, [&](double frequency) {
-            return std::polar(1.0, -2 * pi * frequency / bins.bin_width * bins.lead);
-        });
+        d_steady = 0;
+        return to_estimate(
+            find_tones(hann, d_options, d_tapered.samples(w), w.centre, real_signal{}),
+            d_tapered.bin_width(), unfiltered);
     }
 
 private:
@@ -53,16 +57,21 @@ private:
         return std::abs(bin - d_options.cycles) < search_range * d_options.cycles;
     }
 
-    static estimate from_fit(const joint_fit& fit, double bin_width)
+    estimate from_fit(const joint_fit& fit, double bin_width)
     {
+        using kind = joint_model::kind;
+        const bool steady = fit.model.type == kind::steady || fit.model.type == kind::interfered;
+        d_steady = steady ? d_steady + 1 : 0;
+
         estimate result;
         result.phasor = fit.phasor;
         result.frequency = fit.frequency * bin_width;
-        // The difference of frequencies is the quieter ROCOF, but it lags a fast modulation.
-        if (fit.model.type == joint_model::kind::modulated)
+        // A difference of frequencies is the quieter ROCOF, and the longer the quieter; but it
+        // lags.
+        if (fit.model.type == kind::modulated)
             result.rocof = fit.rocof * bin_width * bin_width;
         else
-            result.rocof_cycles = 1;
+            result.rocof_cycles = d_steady > d_two_cycles ? 2 : 1;
         if (!std::isnan(fit.interferer_frequency)) {
             result.status = status::interference;
             result.interferer_frequency = static_cast<float>(fit.interferer_frequency * bin_width);
@@ -73,29 +82,34 @@ private:
 
     ipdft_options d_options;
     plain_analyser d_analyser;
+    hann_analyser d_tapered;
     joint_fitter d_fitter;
     model_chooser d_chooser;
+    std::int64_t d_two_cycles; // windows
+    std::int64_t d_steady = 0; // windows in a row with a steady fundamental
 };
 
 class joint : public method {
 public:
-    joint(double nominal, const ipdft_options& options) : method(nominal), d_options(options) {}
-
-    timing span(const input_format&) const override
+    joint(double nominal, const ipdft_options& options)
+        : method(nominal),
+          d_options(options),
+          d_taper(nominal_frequency(), options.cycles, bin_count(options.cycles))
     {
-        const double reach = d_options.cycles / (2.0 * nominal_frequency());
-        return {reach, reach};
     }
+
+    timing span(const input_format&) const override { return d_taper.span(); }
 
     std::unique_ptr<estimator> make(const input_format& input, int grid_rate) const override
     {
         return std::make_unique<joint_estimator>(nominal_frequency(), d_options, input.sample_rate,
-                                                 grid_rate, d_tables);
+                                                 grid_rate, d_tables, d_taper);
     }
 
 private:
     ipdft_options d_options;
     table_cache<projection> d_tables;
+    hann_window d_taper;
 };
 
 } // namespace

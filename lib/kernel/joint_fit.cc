@@ -16,13 +16,15 @@ constexpr double least_separation = 0.55;
 // A tone below this many bins is an offset that drifts.
 constexpr double slowest_interferer = 0.15;
 
-constexpr int least_freedom = 2;
-constexpr int max_steps = 12;
-
 constexpr int cluster_size(kind type)
 {
     return type == kind::modulated ? 5 : type == kind::drifting ? 3 : 1;
 }
+
+// With less left over, a model fits anything, and a cluster's result is mostly noise.
+constexpr int least_freedom(kind type) { return cluster_size(type) + 1; }
+
+constexpr int max_steps = 12;
 
 template <typename Pair>
 double total(const Pair& both)
@@ -85,6 +87,7 @@ void joint_fitter::load(const plain_spectrum& window)
         const complex bin = window.x.bins[i + 1];
         d_data[i] = (i % 2 ? 1.0 : -1.0) * pair{bin.real(), bin.imag()};
     }
+    d_energy = total(dot(d_data, d_data));
 }
 
 int joint_fitter::freedom(const joint_model& model) const
@@ -95,7 +98,7 @@ int joint_fitter::freedom(const joint_model& model) const
 
 bool joint_fitter::allows(const joint_model& model, double bin) const
 {
-    return freedom(model) >= least_freedom &&
+    return freedom(model) >= least_freedom(model.type) &&
            std::all_of(harmonic_orders, harmonic_orders + model.harmonics,
                        [&](int order) { return d_samples == 0 || 2 * order * bin < d_samples; });
 }
@@ -164,6 +167,7 @@ std::optional<joint_fit> joint_fitter::fit(const joint_model& model, double bin,
     joint_fit start;
     start.model = model;
     start.bin = bin;
+    start.energy = d_energy;
     start.interferer_pole = interferer_pole;
     start.freedom = freedom(model);
     return cluster_size(model.type) == 1 ? fit_tones(start) : fit_envelope(start);

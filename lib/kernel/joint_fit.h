@@ -33,7 +33,8 @@ struct joint_fit {
     joint_model model;
     double bin = 0;             //!< of the fundamental's carrier
     double interferer_pole = 0; //!< negative for an offset that decays
-    double residual = 0;        //!< sum of squares
+    double energy = 0;          //!< of the bins
+    double residual = 0;        //!< the energy that the fit leaves
     int freedom = 0;            //!< degrees of freedom left in the residual
 
     complex phasor;       //!< at the instant
@@ -90,6 +91,7 @@ private:
     int d_size = 0;
     double d_samples = -1;
     double d_lead = 0;
+    double d_energy = 0;
     double d_nodes[max_bins];
     column d_weights, d_data, d_residual, d_slopes[2];
 

@@ -14,36 +14,63 @@ constexpr joint_model candidates[] = {
     {kind::modulated, 2},  {kind::interfered, 4}, {kind::modulated, 3},  {kind::modulated, 4},
 };
 
-// These three are shares of the fundamental's energy.
-constexpr double rounding = 1e-13; // of float32, for each degree of freedom
-constexpr double harmless = 3e-7;  // a residual that may pass for noise before any is known
-constexpr double hopeless = 1e-2;  // a residual that never does
+// Residuals, as shares of the bins' energy.
+constexpr double rounding = 1e-13;  // of float32, for each degree of freedom
+constexpr double negligible = 1e-8; // too small to hide a step
+constexpr double slight = 3e-7;     // may pass for noise without proof
 
 // A residual above the noise is accepted if it is under this share of a steady tone's. Modulation
 // that the cluster almost follows leaves less, and a step far more.
 constexpr double remnant = 1e-3;
 
 constexpr double most_evidence = 200;
-constexpr double outlier_slack = 2.5;
+constexpr double outlier_slack = 2.5;  // past the limit of noise, but still taken for noise
+constexpr double burst_slack = 20;     // a burst of it, which is not learnt
 constexpr double patience = 2.5;       // windows; a step has left by then
 constexpr double longest_review = 200; // windows
 
-double floor_of(const joint_fit& fit) { return rounding * std::norm(fit.phasor); }
+// Real noise is not white: it gathers round the fundamental, where these two models soak it up and
+// pass it on. They are taken only for something that stands well out of it.
+double least_gain(const joint_fit& fit)
+{
+    const double gain = fit.model.type == kind::modulated    ? 100
+                        : fit.model.type == kind::interfered ? 20
+                                                             : 1;
+    return fit.freedom < 4 ? gain * gain * gain : gain;
+}
+
+// A fit that leaves more than this, noise or not, is no better than a tapered window.
+bool is_close(const joint_fit& fit)
+{
+    const double share = least_gain(fit) > 1 ? 5e-7 : 5e-6;
+    return fit.residual < share * fit.freedom * fit.energy;
+}
+
+double floor_of(const joint_fit& fit) { return rounding * fit.energy; }
 
 } // namespace
 
 bool noise_tracker::explains(const joint_fit& fit, double slack) const
 {
     const double limit = fit.freedom + 4 * std::sqrt(2.0 * fit.freedom) + 2; // about 1 in 1000
-    return is_known() && fit.residual < slack * limit * std::max(d_level, floor_of(fit));
+    return is_known() && fit.residual * d_evidence <
+                             slack * limit * (d_evidence + 8) * std::max(d_level, floor_of(fit));
 }
 
-// An F test, at a chance of about 1e-6. It is made with this window's residual alone, and again
-// with the noise of earlier windows pooled in where that still applies.
+// An F test, made with this window's residual alone, and again with the noise of earlier windows
+// pooled in where that still applies. Chance takes a pure tone past it about once in 10^6 times. A
+// distorted signal is likely to hold more, and less evidence is asked of it.
 bool noise_tracker::favours(const joint_fit& richer, const joint_fit& simpler) const
 {
     const int extra = std::max(simpler.freedom - richer.freedom, 1);
-    const double needed = 20 + 3 * extra + (richer.model.type == kind::interfered ? 6 : 0);
+    const bool same_kind = richer.model.type == simpler.model.type;
+    const bool searched = !same_kind && richer.model.type == kind::interfered;
+    const bool distorted =
+        simpler.model.harmonics > 0 || (same_kind && simpler.residual > slight * simpler.energy);
+    const double needed =
+        !distorted ? 20 + 3 * extra + (searched ? 6 : 0) : (same_kind ? 2 : 10) + 2 * extra;
+    if (!same_kind && richer.residual * least_gain(richer) > simpler.residual)
+        return false;
     const auto test = [&](double evidence) {
         const double freedom = evidence + richer.freedom;
         const double pooled = evidence * d_level + freedom * floor_of(simpler);
@@ -69,7 +96,7 @@ std::optional<joint_fit> model_chooser::resume(joint_fitter& fitter)
         !fitter.allows(d_last->model, d_last->frequency))
         return std::nullopt;
     auto fit = fitter.fit(d_last->model, d_last->frequency, d_last->interferer_pole);
-    if (!fit || !d_noise.explains(*fit) ||
+    if (!fit || !d_noise.explains(*fit) || !is_close(*fit) ||
         (fit->model.type == kind::interfered && fit->interferer_energy < 30 * d_noise.level()))
         return std::nullopt;
     d_noise.learn(*fit, d_step);
@@ -99,20 +126,22 @@ std::optional<joint_fit> model_chooser::search(joint_fitter& fitter, double bin)
         if (best && !review && d_noise.explains(*best, 0.7))
             break;
     }
-    if (!best || !(best->residual < hopeless * std::norm(best->phasor)))
+    if (!best || !is_close(*best))
         return d_last = std::nullopt;
 
     // Noise that has fallen a long way, or has stayed high for longer than a step, is learnt anew.
-    if (d_unexplained >= patience || best->residual < 0.02 * best->freedom * d_noise.level())
+    if (d_unexplained >= patience ||
+        (best->freedom > 4 && best->residual < 0.02 * best->freedom * d_noise.level()))
         d_noise.forget();
-    const bool is_noise =
-        d_noise.is_known()
-            ? d_noise.explains(*best, outlier_slack)
-            : d_unexplained >= patience || best->residual < harmless * std::norm(best->phasor);
+    const bool is_slight = best->residual < slight * best->energy;
+    const bool is_noise = d_noise.is_known() ? d_noise.explains(*best, outlier_slack)
+                                             : is_slight || d_unexplained >= patience;
     d_unexplained = is_noise ? 0 : d_unexplained + d_step;
+    const double bearable =
+        remnant * steady[best->model.harmonics]->residual + negligible * best->energy;
     if (is_noise)
         d_noise.learn(*best, d_step);
-    else if (!(best->residual < remnant * steady[best->model.harmonics]->residual))
+    else if (best->residual > bearable && !(is_slight && d_noise.explains(*best, burst_slack)))
         return d_last = std::nullopt;
     if (review || !(best->model == d_last->model))
         schedule_review(*best);

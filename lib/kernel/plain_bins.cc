@@ -34,15 +34,6 @@ std::vector<double> waves(std::size_t size, int count)
 
 } // namespace
 
-spectrum plain_spectrum::tapered(int count) const
-{
-    spectrum hann(count);
-    hann.bins[0] = x.bins[0] + x.bins[1].real();
-    for (int k = 1; k < count; ++k)
-        hann.bins[k] = x.bins[k] + 0.5 * (x.bins[k - 1] + x.bins[k + 1]);
-    return hann;
-}
-
 plain_analyser::plain_analyser(int nominal_frequency, int cycles, double sample_rate, int grid_rate,
                                const table_cache<projection>& tables)
     : d_duration(static_cast<double>(cycles) / nominal_frequency),

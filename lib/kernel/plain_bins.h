@@ -17,9 +17,6 @@ struct plain_spectrum {
     double bin_width = 0; //!< Hz
     double samples = 0;   //!< in the window; 0 where they are so many that it counts as continuous
     double lead = 0;      //!< from the window's middle to the instant, in windows
-
-    //! The first `count` bins that a Hann taper would have given.
-    spectrum tapered(int count) const;
 };
 
 //! The bins of one channel.

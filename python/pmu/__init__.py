@@ -40,6 +40,7 @@ _EXPORTS = {
     "compliance_sink": "compliance.sink",
     "c37118_sink": "c37118.sink",
     "clock": "live.clock",
+    "calibration": "live.calibration",
     "sdr_front_end": "live.front_end",
     "qt_display": "gui.display",
 }

@@ -40,7 +40,7 @@ ESTIMATORS = {
     "fir": Estimator("demodulation and a low-pass FIR filter", methods.fir),
 }
 
-DEFAULT_ESTIMATOR = "i-ipdft"
+DEFAULT_ESTIMATOR = "joint"
 
 
 def _method(

@@ -101,7 +101,9 @@ def ht_ipdft(
 
 
 def joint(grid: Grid, cycles: int = 3) -> Any:
-    return core.joint_method(grid.nominal_frequency, _options(cycles, None, _ITERATIONS, _THRESHOLD))
+    return core.joint_method(
+        grid.nominal_frequency, _options(cycles, None, _ITERATIONS, _THRESHOLD)
+    )
 
 
 def fir(

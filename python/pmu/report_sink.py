@@ -22,8 +22,10 @@ class ReportSink(gr.sync_block):
 
     `extras` names optional fields of `Reports` that arrive on further float ports. An exception
     in `receive` ends the block and is kept in `error`: raised in `work`, it would hang the
-    flowgraph.
+    flowgraph. It is also logged, unless a caller that reports `error` itself clears `logs_errors`.
     """
+
+    logs_errors = True
 
     def __init__(self, name: str, channels: int = 1, extras: Sequence[str] = ()) -> None:
         if channels < 1:
@@ -54,6 +56,8 @@ class ReportSink(gr.sync_block):
             self._deliver(input_items, first, done, count)
         except Exception as error:
             self.error = error
+            if self.logs_errors:
+                gr.logger(self.name()).error(str(error))
             return _WORK_DONE
         return count
 

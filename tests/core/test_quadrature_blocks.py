@@ -60,7 +60,9 @@ def test_a_filter_before_an_ipdft_needs_no_corrections(name, rate, frequency):
 def test_the_filters_delay_is_out_of_the_time_tags(name):
     t = np.arange(30000) / 10e3
     block = pmu.estimator_block(10e3, estimator="e-ipdft", complex_input=True)
-    reports = run_block(np.cos(2 * np.pi * (48.5 * t + t**2 / 2)), block, through=FILTERS[name](10e3))
+    reports = run_block(
+        np.cos(2 * np.pi * (48.5 * t + t**2 / 2)), block, through=FILTERS[name](10e3)
+    )
     np.testing.assert_allclose(reports.frequency, 48.5 + seconds(reports), atol=1.5e-3)
 
 
