@@ -1,18 +1,22 @@
 """Reports to a CSV file."""
 
 import os
-import stat
 from collections.abc import Sequence
+from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
 from ..errors import PmuError
+from ..harmonics import total_harmonic_distortion
 from ..report_sink import ReportSink
 from ..reports import Reports
 from ..status import status_names
 from ..timebase import NANOSECONDS, TimeLike, parse_time
 
 COLUMNS = "time,elapsed_s,channel,magnitude,angle_deg,frequency_hz,rocof_hz_per_s,valid,status"
+HARMONIC_COLUMNS = "harmonic,thd_percent"
+STANDARD_OUTPUT = "-"
 
 #: Optional field of `Reports` -> its column, which follows the fixed ones.
 EXTRA_COLUMNS = {
@@ -36,13 +40,16 @@ def text_cell(text: str) -> str:
 
 
 class csv_sink(ReportSink):
-    """Writes one row for each report and channel.
+    """Writes one row for each report and channel; `path` "-" is standard output.
 
     `start_time`, the time of the first sample, is where `elapsed_s` counts from. Without it, a
     stream dated 1970 has no clock and its `time` is left empty, and any other stream counts from
-    its first report. `flush` hands rows to the system as they come, for live logging. `extras`
-    names keys of `EXTRA_COLUMNS` that arrive on further ports. The file is emptied only when the
-    flowgraph starts; a failed write ends the block and is kept in `error`.
+    its first report. `harmonics` is for the reports of a bank, and gives a row to each harmonic.
+    `extras` names keys of `EXTRA_COLUMNS` that arrive on further ports. `flush` hands rows to the
+    system as they come, for live logging.
+
+    The file is not touched until the first report arrives. A failed write ends the block and is
+    kept in `error`.
     """
 
     def __init__(
@@ -52,39 +59,31 @@ class csv_sink(ReportSink):
         *,
         names: Sequence[str] | None = None,
         start_time: TimeLike | None = None,
-        flush: bool = False,
+        harmonics: int | None = None,
         extras: Sequence[str] = (),
+        flush: bool = False,
     ) -> None:
         if unknown := set(extras) - set(EXTRA_COLUMNS):
             raise PmuError(f"no column for {unknown.pop()!r}: use {', '.join(EXTRA_COLUMNS)}")
-        super().__init__(type(self).__name__, channels, extras)
+        super().__init__("csv_sink", channels * (harmonics or 1), extras)
+        if names and (isinstance(names, str) or len(names) != channels):
+            raise PmuError(f"give a list of {channels} channel names, not {names!r}")
+        labels = [text_cell(str(n)) for n in names or (f"ch{c + 1}" for c in range(channels))]
+        self._labels = [label for label in labels for _ in range(harmonics or 1)]
+        self._harmonics = harmonics or 0
         self._extras = tuple(extras)
-        self._labels = self._label_cells(names)
         self._origin = None if start_time is None or start_time == "" else parse_time(start_time)
         self._has_clock = self._origin is not None
         self._flush = flush
-        self._started = False
-        self._file = open(path, "a", encoding="utf-8", newline="")  # noqa: SIM115
-        self._path = path
-
-    def start(self) -> bool:
-        # The scheduler stops and starts a block again around lock() and unlock().
-        try:
-            if self._file.closed:
-                self._file = open(self._path, "a", encoding="utf-8", newline="")  # noqa: SIM115
-            if not self._started:
-                if stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
-                    self._file.truncate(0)
-                self._file.write(",".join([COLUMNS, *self._further_columns()]) + "\n")
-                self._file.flush()
-                self._started = True
-        except OSError as error:
-            self.error = error
-        return True
+        self._path = os.fspath(path)
+        self._file: TextIO | None = None
+        if self._path != STANDARD_OUTPUT:
+            _check_writable(Path(path))
 
     def stop(self) -> bool:
         try:
-            self._file.close()
+            if self._file:
+                self._file.close()
         except OSError as error:
             self.error = self.error or error
         return True
@@ -94,25 +93,32 @@ class csv_sink(ReportSink):
             first = int(reports.time[0].astype(np.int64))
             self._has_clock = first >= _FIRST_REAL_TIME
             self._origin = first if self._has_clock else 0
+        file = self._opened()
         step = max(_ROWS_AT_ONCE // self.channels, 1)
         for start in range(0, len(reports), step):
-            self._file.write(self._rows(reports[start : start + step], self._origin))
+            file.write(self._rows(reports[start : start + step], self._origin))
         if self._flush:
-            self._file.flush()
+            file.flush()
 
-    def _label_cells(self, names: Sequence[str] | None, count: int | None = None) -> list[str]:
-        count = count or self.channels
-        if not names:
-            return [f"ch{number}" for number in range(1, count + 1)]
-        if isinstance(names, str) or len(names) != count:
-            raise PmuError(f"give a list of {count} channel names, not {names!r}")
-        return [text_cell(str(name)) for name in names]
-
-    def _further_columns(self) -> list[str]:
-        return [EXTRA_COLUMNS[name] for name in self._extras]
+    def _opened(self) -> TextIO:
+        if self._file and not self._file.closed:
+            return self._file
+        resumed = self._file is not None  # lock() and unlock() stop a block and start it again
+        target = os.dup(1) if self._path == STANDARD_OUTPUT else self._path
+        self._file = open(target, "a" if resumed else "w", encoding="utf-8", newline="")  # noqa: SIM115
+        if not resumed:
+            further = [EXTRA_COLUMNS[name] for name in self._extras]
+            bank = [HARMONIC_COLUMNS] if self._harmonics else []
+            self._file.write(",".join([COLUMNS, *bank, *further]) + "\n")
+        return self._file
 
     def _further_values(self, reports: Reports) -> list[np.ndarray]:
-        return [getattr(reports, name) for name in self._extras]
+        values = [getattr(reports, name) for name in self._extras]
+        if not self._harmonics:
+            return values
+        phasors = reports.phasor.reshape(-1, self._harmonics)
+        orders = np.tile(np.arange(1, self._harmonics + 1), len(phasors))
+        return [orders, np.repeat(total_harmonic_distortion(phasors), self._harmonics), *values]
 
     def _rows(self, reports: Reports, origin: int) -> str:
         elapsed = ((reports.time.astype(np.int64) - origin) / NANOSECONDS).tolist()
@@ -133,3 +139,13 @@ class csv_sink(ReportSink):
         ]
         row = "%s,%s,%.8g,%.5f,%.6f,%.6f,%d,%s" + ",%.7g" * len(further) + "\n"
         return "".join([row % cells for cells in zip(*columns, strict=True)])
+
+
+def _check_writable(path: Path) -> None:
+    """Refuse at once what would otherwise fail only when reports arrive."""
+    if path.is_dir():
+        raise PmuError(f"cannot write {path}: it is a folder")
+    if not path.parent.is_dir():
+        raise PmuError(f"cannot write {path}: there is no folder {path.parent}")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise PmuError(f"cannot write {path}: permission denied")

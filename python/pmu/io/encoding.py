@@ -4,11 +4,11 @@ import codecs
 import re
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 
 # Everyday hanzi and the symbol rows of GB 2312. Cyrillic small letters and Latin accented ones
@@ -19,7 +19,10 @@ _LATIN_SYMBOLS = b"\xa0\xb0\xb1\xb2\xb5\xba"
 
 
 def detect_encoding(head: bytes, given: str | None = None) -> tuple[str, bool]:
-    """The encoding of a file that begins with `head`, and whether that is a guess."""
+    """The encoding of a file that begins with `head`, and whether that is a guess.
+
+    A byte-order mark stays in the decoded text.
+    """
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name, False
@@ -53,7 +56,8 @@ def _code_page(head: bytes) -> str:
         for before, run, after in runs
         if len(run) <= 2 and (before or after or not run.strip(_LATIN_SYMBOLS))
     )
-    if accents >= 0.6 * len(high):
+    lone = sum(len(run) == 1 and not (before or after) for before, run, after in runs)
+    if accents and accents >= 0.6 * (len(high) - lone):  # a letter by itself tells nothing
         return "cp1252"
     only_dos = sum(0x80 <= byte <= 0xAF for byte in high)
     only_windows = sum(0xC0 <= byte <= 0xDF or byte >= 0xF2 for byte in high)

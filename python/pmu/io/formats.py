@@ -41,6 +41,10 @@ def read_stored(path: Path, options: ReadOptions) -> Stored:
         raise PmuError(
             f"its ending does not tell its format: give --format ({', '.join(CHOICES['format'])})"
         )
+    if options.side and name != "comtrade":
+        raise PmuError(
+            f"only COMTRADE states transformer ratios: use --scale, not --{options.side}"
+        )
     module, function, _ = _FORMATS[name]
     stored: Stored = getattr(import_module(f".{module}", __package__), function)(path, options)
     return stored

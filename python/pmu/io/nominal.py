@@ -13,6 +13,16 @@ _WORKING_RATE = 1000  # Hz, at least
 _ENOUGH = 2.0  # votes; a second of clean signal gives 1
 
 
+def choose_nominal_frequency(recording: Recording) -> tuple[int, str]:
+    """50 or 60, and where that came from: as stated, else from the signal, else 50."""
+    stated = recording.nominal_frequency
+    if stated in _NOMINALS:
+        return int(stated), "stated"
+    found = detect_nominal_frequency(recording)
+    how = "detected" if found else "assumed: the signal holds neither 50 nor 60 Hz"
+    return found or _NOMINALS[0], how + (f"; the file states {stated:g} Hz" if stated else "")
+
+
 def detect_nominal_frequency(recording: Recording) -> int | None:
     """50 or 60 from the signal, or None if it holds neither. Leading silence is passed over."""
     factor = max(int(recording.sample_rate / _WORKING_RATE), 1)
@@ -47,13 +57,15 @@ def _votes(samples: np.ndarray, rate: float) -> np.ndarray:
     centred = samples - np.average(samples, axis=0, weights=taper[:, 0])
     frequency = np.fft.rfftfreq(size, 1 / rate)
     band = (frequency > 30) & (frequency < 90)
-    power = np.abs(np.fft.rfft(centred * taper, size, axis=0)[band]) ** 2
+    power = np.abs(np.fft.rfft(centred * taper, size, axis=0)) ** 2
     frequency, votes = frequency[band], np.zeros(len(_NOMINALS))
-    for spectrum in power.T:
+    lobe = 2 * rate / len(samples)  # Hz either side of a tone
+    for spectrum, total in zip(power[band].T, power.sum(axis=0), strict=True):
         if not spectrum.any():
             continue
         peak = frequency[spectrum.argmax()]
-        share = spectrum[np.abs(frequency - peak) <= 2 * rate / len(samples)].sum() / spectrum.sum()
-        if 42 <= peak <= 68 and share > 0.5:
+        tone = spectrum[np.abs(frequency - peak) <= lobe].sum()
+        share, of_white_noise = tone / spectrum.sum(), 4 * lobe / rate
+        if 42 <= peak <= 68 and share > 0.5 and tone > total * min(6 * of_white_noise, 0.4):
             votes[int(peak >= 55)] += share**4
     return votes

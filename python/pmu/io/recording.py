@@ -154,6 +154,12 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
         yield
     except ValueError as error:
         raise PmuError(prefix + str(error).removeprefix(prefix)) from None
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        other = error.filename and os.fspath(error.filename) != os.fspath(path)
+        where = f"{printable(str(error.filename))}: " if other else ""
+        raise PmuError(f"{prefix}{where}{error.strerror or error}") from None
 
 
 @contextmanager
@@ -172,7 +178,12 @@ def _distinctly_named(channels: Sequence[Channel]) -> list[Channel]:
     names = [printable(c.name) or f"ch{number}" for number, c in enumerate(channels, 1)]
     uses = Counter(names)
     return [
-        replace(c, name=name if uses[name] == 1 else f"{name} #{number}", unit=printable(c.unit))
+        replace(
+            c,
+            name=name if uses[name] == 1 else f"{name} #{number}",
+            unit=printable(c.unit),
+            number=number,
+        )
         for number, (c, name) in enumerate(zip(channels, names, strict=True), 1)
     ]
 

@@ -46,7 +46,8 @@ class recording_source(gr.sync_block):
                 f"{', '.join(recording.names)}, or change the number of ports"
             )
         gr.sync_block.__init__(self, "recording_source", None, [np.float32] * count)
-        self.set_min_output_buffer(max(_BUFFERED // count, 1 << 13))
+        for port in range(count):
+            self.set_min_output_buffer(port, max(_BUFFERED // count, 1 << 13))
         self.recording = recording
         self.error: Exception | None = None
         #: Told the share of the recording that has been played.

@@ -89,14 +89,14 @@ def _extend(
     end: slice,
     longest: float,
 ) -> None:
-    """Carry a cubic through the samples at one end up to a step beyond them."""
+    """Carry a cubic through the samples at one end a little beyond them."""
     steps = np.diff(times[end])
     step = steps.min()
     if step <= 0 or steps.max() > longest or not np.isfinite(values[end]).all():
         return
     beyond = np.maximum(times[0] - wanted, wanted - times[-1])
     edge = times[0] if end.start is None else times[-1]
-    near = (beyond > 0) & (np.abs(wanted - edge) <= step * (1 + _SLACK))
+    near = (beyond > 0) & (np.abs(wanted - edge) <= 1.5 * step)
     if near.any():
         cubic = np.polyfit((times[end] - edge) / step, values[end], _FEWEST - 1)
         result[near] = np.polyval(cubic, (wanted[near] - edge) / step)

@@ -78,6 +78,7 @@ class Channel:
     unit: str = ""
     full_scale: float | None = None  #: the size of a clipped sample, where the format has one
     skew: float = 0.0  #: s by which the file's samples of this channel follow their time
+    number: int = 0  #: its place in the file, from 1
 
 
 @dataclass(frozen=True)

@@ -15,19 +15,22 @@ import numpy as np
 from ..errors import PmuError
 
 CHUNK_BYTES = 1 << 19
-MAX_LINE = 1 << 17  # characters
+MAX_LINE = 100_000  # characters; the csv module takes no field of over 131072
 
 #: Cells that stand for a missing sample, in lower case.
 MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"))
 
 _PADDING = " \t\x1a\x00\xa0\ufeff"
+_EMPTY_ROW = _PADDING + ",;|\f"
 _PLAIN = str.maketrans({"\u2212": "-", "\xa0": " "})
-_NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|inf(?:inity)?)", re.I | re.A)
+_NUMBER = re.compile(
+    r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|inf(?:inity)?)", re.I | re.A
+)
 
 
 @dataclass(frozen=True)
 class Lines:
-    """Lines that are not blank, and their numbers in the file."""
+    """Lines that hold more than blanks and delimiters, and their numbers in the file."""
 
     text: list[str]
     numbers: Sequence[int]
@@ -58,10 +61,13 @@ def line_blocks(
             rest = "" if last else lines.pop()
             numbers: Sequence[int] = range(first_line, first_line + len(lines))
             first_line += len(lines)
-            lines = [line.strip("\x1a\x00\ufeff") for line in lines] if last else lines
-            kept = [line for line in lines if line and not line.isspace()]
+            if lines:
+                lines[0] = lines[0].removeprefix("\ufeff")
+                lines[-1] = lines[-1].rstrip("\x1a\0")
+            kept = [line for line in lines if line.strip(_EMPTY_ROW)]
             if len(kept) < len(lines):
-                numbers = [n for n, line in zip(numbers, lines, strict=True) if line.strip()]
+                pairs = zip(numbers, lines, strict=True)
+                numbers = [n for n, line in pairs if line.strip(_EMPTY_ROW)]
             if progress:
                 progress(file.tell() / max(end, 1))
             if kept:
@@ -99,28 +105,22 @@ class Dialect:
             cells = next(csv.reader([line], delimiter=self.delimiter or " ", skipinitialspace=True))
         return [cell.strip(_PADDING) for cell in cells]
 
-    def table(self, lines: Lines, columns: Sequence[int], width: int) -> tuple[Lines, np.ndarray]:
-        """The lines that hold samples, and their `columns` as floats; NaN for a missing one.
+    def table(self, lines: Lines, columns: Sequence[int], width: int, filled: int) -> np.ndarray:
+        """The `columns` of these lines as floats; NaN for a missing sample.
 
-        `width` is the number of cells in a full row.
+        A usual row has `width` cells, and a whole one at least `filled`.
         """
         values = self._quickly(lines.text, columns, width)
-        if values is not None:
-            return lines, values
-        kept, rows = [], []
-        for index, line in enumerate(lines.text):
-            cells = self.split(line)
-            if any(cells) and not line.startswith("#"):
-                rows.append(self._row(cells, columns, width, lines.numbers[index]))
-                kept.append(index)
-        lines = Lines([lines.text[i] for i in kept], [lines.numbers[i] for i in kept])
-        return lines, np.array(rows, float).reshape(len(rows), len(columns))
+        if values is None:
+            rows = zip(lines.text, lines.numbers, strict=True)
+            values = np.array([self._row(line, at, columns, width, filled) for line, at in rows])
+        return values
 
     def _quickly(self, text: list[str], columns: Sequence[int], width: int) -> np.ndarray | None:
         """The table by NumPy's parser, or None where any line is out of the ordinary."""
         joined = "\n".join(text)
         cells = joined.count(self.delimiter) + len(text) if self.delimiter else len(joined.split())
-        if cells != width * len(text) or joined.startswith("#") or "\n#" in joined:
+        if cells != width * len(text):
             return None
         if self.decimal_comma:
             if self.delimiter == ",":
@@ -142,11 +142,14 @@ class Dialect:
             return None
         return values if len(values) == len(text) else None
 
-    def _row(self, cells: list[str], columns: Sequence[int], width: int, line: int) -> list[float]:
-        if len(cells) <= max(columns) or any(cells[width:]):
+    def _row(
+        self, text: str, line: int, columns: Sequence[int], width: int, filled: int
+    ) -> list[float]:
+        cells = self.split(text)
+        if len(cells) < filled or any(number(cell) is not None for cell in cells[width:]):
             raise PmuError(
-                f"line {line} has {len(cells)} fields where the others have {width}: "
-                "the file is cut short or damaged there"
+                f"line {line}, {shown(text)}, has {len(cells)} fields where the others have "
+                f"{width}: the file is cut short or damaged there"
             )
         row = []
         for column in columns:

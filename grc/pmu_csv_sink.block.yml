@@ -1,0 +1,71 @@
+id: pmu_csv_sink
+label: Report CSV Sink
+category: '[PMU]'
+flags: [python]
+
+parameters:
+- id: path
+  label: File
+  dtype: file_save
+  default: reports.csv
+- id: channels
+  label: Channels
+  dtype: int
+  default: '1'
+  hide: part
+- id: harmonics
+  label: Harmonics (0 = no bank)
+  dtype: int
+  default: '0'
+  hide: ${'none' if harmonics else 'part'}
+- id: names
+  label: Channel names
+  dtype: raw
+  default: '[]'
+  hide: part
+- id: start_time
+  label: First sample's time (ISO 8601)
+  dtype: string
+  default: ''
+  hide: part
+- id: flush
+  label: Write at once
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+
+inputs:
+- {label: phasor, dtype: complex, vlen: '${channels * max(harmonics, 1)}'}
+- {label: frequency, dtype: float, vlen: '${channels * max(harmonics, 1)}'}
+- {label: rocof, dtype: float, vlen: '${channels * max(harmonics, 1)}'}
+- {label: status, dtype: int, vlen: '${channels * max(harmonics, 1)}'}
+
+asserts:
+- ${channels >= 1}
+- ${0 <= harmonics <= 50}
+- ${len(names) in (0, channels)}
+
+templates:
+  imports: from gnuradio import pmu
+  make: |-
+    pmu.csv_sink(
+        ${path},
+        ${channels},
+        names=${names},
+        start_time=${start_time},
+        harmonics=${harmonics},
+        flush=${flush},
+    )
+
+documentation: |-
+  Writes one row for each report and channel: time (UTC), elapsed_s, channel, magnitude (RMS), angle_deg, frequency_hz, rocof_hz_per_s, valid, status.
+
+  After a Harmonic Bank, set Harmonics to the bank's: each harmonic then has a row, with the further columns harmonic and thd_percent.
+
+  Channel names is a list such as ['VA', 'VB', 'VC']. elapsed_s counts from the first sample's time if that is given, and otherwise from the first report. A stream with no clock has an empty time column and counts from its first sample.
+
+  The file is replaced when the first report arrives, not before. Write at once hands each row to the system as it comes, for live logging.
+
+file_format: 1

@@ -1,0 +1,123 @@
+id: pmu_harmonic_bank
+label: Harmonic Bank
+category: '[PMU]'
+flags: [python]
+
+parameters:
+- id: sample_rate
+  label: Sample rate (Hz)
+  dtype: real
+  default: samp_rate
+- id: nominal_frequency
+  label: Nominal frequency (Hz)
+  dtype: int
+  default: '50'
+  options: ['50', '60']
+- id: reporting_rate
+  label: Reporting rate (1/s)
+  dtype: int
+  default: '50'
+- id: harmonics
+  label: Harmonics
+  dtype: int
+  default: '13'
+- id: model
+  label: Model
+  dtype: enum
+  default: sinc
+  options: [sinc, taylor]
+  option_labels: [Sinc, Taylor]
+- id: cycles
+  label: Window (cycles)
+  dtype: real
+  default: '5'
+- id: order
+  label: Model order
+  dtype: int
+  default: '2'
+  hide: part
+- id: bandwidth
+  label: Sinc bandwidth B1 (Hz)
+  dtype: real
+  default: '0.575'
+  hide: ${'part' if model == 'sinc' else 'all'}
+- id: weighting
+  label: Weighting
+  dtype: enum
+  default: hann
+  options: [rectangular, hamming, hann]
+  option_labels: [Rectangular, Hamming, Hann]
+  hide: part
+- id: dc
+  label: Model a DC offset
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: channels
+  label: Channels
+  dtype: int
+  default: '1'
+  hide: part
+- id: start_time
+  label: Start time (ISO 8601)
+  dtype: string
+  default: ''
+  hide: part
+- id: full_scale
+  label: Clipping level (0 = unknown)
+  dtype: real
+  default: '0'
+  hide: part
+
+inputs:
+- {label: in, dtype: float, multiplicity: '${channels}'}
+
+outputs:
+- {label: phasor, dtype: complex, vlen: '${channels * harmonics}', optional: true}
+- {label: frequency, dtype: float, vlen: '${channels * harmonics}', optional: true}
+- {label: rocof, dtype: float, vlen: '${channels * harmonics}', optional: true}
+- {label: status, dtype: int, vlen: '${channels * harmonics}', optional: true}
+
+asserts:
+- ${nominal_frequency in (50, 60)}
+- ${8 * nominal_frequency <= sample_rate <= 1e6}
+- ${1 <= reporting_rate <= sample_rate}
+- ${1 <= harmonics <= 50}
+- ${2 * harmonics * nominal_frequency < sample_rate}
+- ${0 <= order < cycles}
+- ${bandwidth > 0}
+- ${channels >= 1}
+- ${full_scale >= 0}
+
+templates:
+  imports: from gnuradio import pmu
+  make: |-
+    pmu.harmonic_bank_block(
+        ${sample_rate},
+        channels=${channels},
+        nominal_frequency=${nominal_frequency},
+        reporting_rate=${reporting_rate},
+        model='${model}',
+        harmonics=${harmonics},
+        cycles=${cycles},
+        order=${order},
+        bandwidth=${bandwidth},
+        dc=${dc},
+        weighting='${weighting}',
+        start_time=${start_time},
+        full_scale=${full_scale},
+    )
+    pmu.terminate_outputs(self, self.${id})
+
+documentation: |-
+  The synchrophasor (RMS), frequency (Hz) and ROCOF (Hz/s) of every harmonic, from a bank of FIR filters.
+
+  One input a channel. Each output item is one report: a vector of the first channel's harmonics, the fundamental first, then the second channel's. A harmonic that is lost in the noise has a NaN frequency and the flag no_frequency.
+
+  The defaults suit real signals, which have an offset and harmonics above the last one measured. The design of Chen et al. is 3 cycles, rectangular, with no DC. The window must be at least one cycle longer than the order; order 1 gives no ROCOF, and order 0 no frequency.
+
+  The filters are designed for the sample rate given here, which the stream's must match. An rx_time tag overrules the start time.
+
+file_format: 1

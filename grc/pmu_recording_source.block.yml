@@ -1,0 +1,81 @@
+id: pmu_recording_source
+label: Recording Source
+category: '[PMU]'
+flags: [python]
+
+parameters:
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+- id: ports
+  label: Outputs
+  dtype: int
+  default: '1'
+  hide: part
+- id: channels
+  label: Channel names or numbers
+  dtype: string
+  default: ''
+  hide: ${'none' if channels else 'part'}
+- id: scale
+  label: Scale factors
+  dtype: real_vector
+  default: '[1]'
+  hide: part
+- id: sample_rate
+  label: Sample rate (Hz, 0 = the file's)
+  dtype: real
+  default: '0'
+  hide: ${'none' if sample_rate else 'part'}
+- id: start_time
+  label: Start time (ISO 8601)
+  dtype: string
+  default: ''
+  hide: part
+- id: side
+  label: COMTRADE values
+  dtype: enum
+  default: None
+  options: [None, "'primary'", "'secondary'"]
+  option_labels: [As stored, Primary, Secondary]
+  hide: part
+- id: options
+  label: Further options
+  dtype: raw
+  default: '{}'
+  hide: part
+
+outputs:
+- {label: out, dtype: float, multiplicity: '${ports}'}
+
+asserts:
+- ${ports >= 1}
+- ${sample_rate >= 0}
+- ${len(scale) in (1, ports) and all(scale)}
+- ${isinstance(options, dict)}
+
+templates:
+  imports: from gnuradio import pmu
+  make: |-
+    pmu.recording_source(
+        ${path},
+        ports=${ports},
+        channels=${channels},
+        scale=${scale},
+        sample_rate=${sample_rate} or None,
+        start_time=${start_time} or None,
+        side=${side},
+        **${options},
+    )
+
+documentation: |-
+  Plays a recording once, as fast as the flowgraph takes it: WAV, FLAC, COMTRADE, oscilloscope CSV, SigMF, raw float32 or int16, or .npy.
+
+  One output a channel. Choose as many channels as there are outputs, by name or by number from 1, parted by commas; leave the list empty for all of them. "gr_pmu info FILE" lists them.
+
+  The first sample carries the file's sample rate (rx_rate) and, if the file has a clock, its time (rx_time). An estimator obeys both. Missing samples are NaN.
+
+  Further options is a dictionary of any other keywords of pmu.open_recording, such as {'encoding': 'gbk'} or {'format': 'int16', 'raw_channels': 3}.
+
+file_format: 1

@@ -1,0 +1,37 @@
+"""The harmonic bank beside a NumPy matrix product of the same filters."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..design.bank import Bank
+from ..harmonics import estimate_harmonics
+from .timing import Row, at_least, cpu_time
+
+_SAMPLE_RATE = 10_000
+_SECONDS = 200
+
+
+def run(scale: float) -> list[Row]:
+    bank = Bank(_SAMPLE_RATE)
+    time = np.arange(max(int(_SECONDS * scale), 2) * _SAMPLE_RATE) / _SAMPLE_RATE
+    waves = (np.cos(2 * np.pi * 50.02 * h * time) / h**2 for h in range(1, bank.harmonics + 1))
+    samples = np.asarray(sum(waves), np.float32)
+
+    # The baseline is handed its windows ready cut, and stops at the filters' outputs.
+    filters = np.concatenate([bank.rows.real, bank.rows.imag]).reshape(-1, bank.length)
+    matrix = np.ascontiguousarray(filters.T, np.float32)
+    overlapping = sliding_window_view(samples, bank.length)[:: _SAMPLE_RATE // 50]
+    windows = np.ascontiguousarray(overlapping)
+    product = np.empty((len(windows), len(filters)), np.float32)
+
+    ours = cpu_time(lambda: estimate_harmonics(samples, _SAMPLE_RATE))
+    theirs = cpu_time(lambda: np.matmul(windows, matrix, out=product))
+    cutting = cpu_time(lambda: np.copyto(windows, overlapping))
+    return [
+        Row("13 harmonics at 10 kHz", len(samples) / ours / 1e6, "Msamples/s"),
+        Row(
+            "NumPy float32 product on contiguous windows", len(samples) / theirs / 1e6, "Msamples/s"
+        ),
+        at_least("the bank's speed over NumPy's", theirs / ours, "x", 1.5),
+        Row("the same, if NumPy has to cut its windows", (theirs + cutting) / ours, "x"),
+    ]

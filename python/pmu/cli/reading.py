@@ -1,0 +1,55 @@
+"""The options with which a command opens a recording."""
+
+import argparse
+import os
+from dataclasses import fields
+from pathlib import Path
+
+from ..io.recording import Recording, open_recording, printable
+from ..io.stored import CHOICES, ReadOptions
+from .progress import Progress
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """One option for each keyword of `open_recording`, except the nominal frequency."""
+    group = parser.add_argument_group("reading a recording")
+    add = group.add_argument
+    add("--channels", metavar="LIST", help="names, or numbers from 1, parted by commas")
+    add(
+        "--scale",
+        type=factors,
+        metavar="X[,X...]",
+        help="probe ratio: one factor, or one for each chosen channel",
+    )
+    add("--sample-rate", type=float, metavar="HZ", help="overrides the file's rate and stamps")
+    add("--start-time", metavar="ISO8601", help="time of the first sample")
+    sides = group.add_mutually_exclusive_group()
+    for side in CHOICES["side"]:
+        sides.add_argument(
+            f"--{side}",
+            dest="side",
+            action="store_const",
+            const=side,
+            help=f"COMTRADE values on the transformers' {side} side",
+        )
+    add("--format", choices=CHOICES["format"], help="where the file's ending does not tell")
+    add("--raw-channels", type=int, metavar="N", help="channels interleaved in a raw file")
+    add("--encoding", metavar="NAME", help="of a text file, such as cp1251 or gbk")
+    add("--time-unit", choices=CHOICES["time_unit"], help="of a table's time column")
+    add("--decimal", choices=CHOICES["decimal"], help="a table's decimal mark")
+    add("--date-order", choices=CHOICES["date_order"], help="day or month first")
+
+
+def factors(text: str) -> list[float]:
+    return [float(part) for part in text.split(",")]
+
+
+def read_options(args: argparse.Namespace) -> dict[str, object]:
+    """The keywords of `open_recording` that the command line gives."""
+    return {f.name: getattr(args, f.name) for f in fields(ReadOptions) if hasattr(args, f.name)}
+
+
+def open_input(path: str | os.PathLike[str], args: argparse.Namespace) -> Recording:
+    """Open a recording as the options say, with progress while a long text file is checked."""
+    with Progress(f"checking {printable(Path(path).name)}") as progress:
+        return open_recording(path, **read_options(args), progress=progress.update)

@@ -1,0 +1,36 @@
+"""The harmonic tests as one HTML page."""
+
+import base64
+from collections.abc import Iterator
+from html import escape
+
+from .harmonic_bench import HarmonicResult
+from .harmonic_tables import PREAMBLE, conditions, outcome_table, published_tables
+from .page import page, table
+from .published.table import Table
+
+
+def harmonic_page(result: HarmonicResult) -> str:
+    """A plot and a table of every test, then the published figures."""
+    return page("Harmonic phasor tests", _body(result))
+
+
+def _body(result: HarmonicResult) -> Iterator[str]:
+    from ..plots.bank import outcome_svg
+
+    yield f"<h1>Harmonic phasor tests</h1>\n<p>{escape(conditions(result.banks[0]))}.</p>"
+    yield f"<p>{escape(PREAMBLE)}</p>"
+    for outcome in result.outcomes.values():
+        yield from _section(outcome_table(result, outcome), outcome_svg(result.banks, outcome))
+    for published in published_tables(result):
+        yield from _section(published)
+
+
+def _section(shown: Table, svg: bytes = b"") -> Iterator[str]:
+    yield f"<section><h3>{escape(shown.title)}</h3>"
+    if svg:
+        source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+        yield f'<img alt="{escape(shown.title)}" src="{source}">'
+    rows = [tuple(map(str, row)) for row in (shown.header, *shown.rows)]
+    yield from table(rows, range(1, len(shown.header)))
+    yield f"<p>{escape(shown.note)}</p></section>"

@@ -1,0 +1,90 @@
+"""The phasor, frequency and ROCOF of every harmonic, on arrays and as a block."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .design.bank import Bank
+from .environment import core
+from .reports import Reports
+from .stream import method_block, run_method
+from .timebase import TimeLike
+
+
+@lru_cache(maxsize=4)
+def bank_method(bank: Bank) -> Any:
+    """The C++ method that applies a design."""
+    return core.harmonic_method(bank.rows, bank.sample_rate, bank.nominal_frequency, bank.order)
+
+
+def estimate_harmonics(
+    samples: ArrayLike,
+    sample_rate: float,
+    *,
+    nominal_frequency: float = 50,
+    reporting_rate: float | None = None,
+    model: str = Bank.model,
+    harmonics: int = Bank.harmonics,
+    cycles: float = Bank.cycles,
+    order: int = Bank.order,
+    bandwidth: float = Bank.bandwidth,
+    dc: bool = Bank.dc,
+    weighting: str = Bank.weighting,
+    start_time: TimeLike | None = None,
+    full_scale: float | None = None,
+    threads: int | None = 1,
+) -> Reports:
+    """As `estimate`, with a last axis for the harmonic, the fundamental first.
+
+    `model` is "sinc", of `bandwidth` Hz times the harmonic's number, or "taylor". Each phasor
+    is fitted to `order` over `cycles` nominal cycles; order 1 gives no ROCOF, and order 0 no
+    frequency. `dc` adds an offset to the model. `weighting` is "rectangular", "hamming" or "hann".
+    The defaults are those of Chen et al.; a real signal is better served by `dc=True`,
+    `weighting="hann"` and more cycles.
+    """
+    bank = Bank(
+        sample_rate, nominal_frequency, model, harmonics, cycles, order, bandwidth, dc, weighting
+    )
+    return run_method(
+        bank_method(bank),
+        samples,
+        sample_rate,
+        per_harmonic=True,
+        reporting_rate=reporting_rate,
+        start_time=start_time,
+        full_scale=full_scale,
+        threads=threads,
+    )
+
+
+def harmonic_bank_block(
+    sample_rate: float,
+    *,
+    channels: int = 1,
+    reporting_rate: float | None = None,
+    start_time: TimeLike | None = None,
+    full_scale: float | None = None,
+    **design: Any,
+) -> Any:
+    """`estimate_harmonics`, whose other keywords it takes, as a block with one input a channel.
+
+    Outputs: phasor, frequency, ROCOF and status, each a vector of all the first channel's
+    harmonics, then the second's, and so on.
+    """
+    return method_block(
+        bank_method(Bank(sample_rate, **design)),
+        sample_rate,
+        channels=channels,
+        reporting_rate=reporting_rate,
+        start_time=start_time,
+        full_scale=full_scale,
+    )
+
+
+def total_harmonic_distortion(phasors: ArrayLike) -> np.ndarray:
+    """THD in % of the fundamental, from phasors or magnitudes with the harmonic as last axis."""
+    magnitudes = np.abs(np.asarray(phasors)).astype(float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 100 * np.linalg.norm(magnitudes[..., 1:], axis=-1) / magnitudes[..., 0]

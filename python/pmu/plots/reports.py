@@ -1,0 +1,71 @@
+"""Magnitude, angle, frequency and ROCOF against time."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+
+from .course import Course
+from .style import COLOURS, literal, saved_figure
+
+_MOST_UNITS = 3
+
+
+def plot_reports(
+    path: Path, course: Course, names: Sequence[str], units: Sequence[str], title: str
+) -> list[str]:
+    """Draw the first channels that have valid reports. Returns notes on what was left out."""
+    live = [c for c in range(len(names)) if np.isfinite(course.line("magnitude", c)[1]).any()]
+    panels = list(dict.fromkeys(units[c] for c in live[: len(COLOURS)]))[:_MOST_UNITS] or [""]
+    shown = [c for c in live if units[c] in panels][: len(COLOURS)]
+    with saved_figure(path, 10, 5.8 + 1.7 * len(panels)) as figure:
+        axes = figure.subplots(len(panels) + 3, sharex=True)
+        angle, frequency, rocof = axes[-3:]
+        for column, colour in zip(shown, COLOURS, strict=False):
+            draw_line(axes[panels.index(units[column])], *course.line("magnitude", column), colour)
+            draw_line(angle, *_unjoined(course.time, course.angle[:, column]), colour)
+            draw_line(frequency, *course.line("frequency", column), colour)
+            draw_line(rocof, *course.line("rocof", column), colour)
+        labels = [f"Magnitude ({literal(unit) + ' ' if unit else ''}RMS)" for unit in panels]
+        labels += ["Angle (°)", "Frequency (Hz)", "ROCOF (Hz/s)"]
+        for panel, label in zip(axes, labels, strict=True):
+            panel.set_ylabel(label)
+        angle.set(ylim=(-190, 190), yticks=range(-180, 181, 90))
+        set_time_axis(rocof, course)
+        figure.align_ylabels()
+        axes[0].set_title(literal(title))
+        if shown:
+            keys = [Line2D([], [], color=colour, lw=2) for colour in COLOURS[: len(shown)]]
+            labels = [literal(names[c][:40]) for c in shown]
+            axes[0].legend(keys, labels, loc="upper left", bbox_to_anchor=(1, 1))
+        else:
+            axes[0].text(0.5, 0.5, "No valid report", ha="center", transform=axes[0].transAxes)
+    return left_out(len(shown), len(live))
+
+
+def draw_line(axes: Any, time: np.ndarray, values: np.ndarray, colour: Any) -> None:
+    """A line, and a dot for each value that has no neighbour to be joined to."""
+    known = np.pad(np.isfinite(values), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    axes.plot(time, values, color=colour, lw=0.9, marker=".", markersize=5, markevery=alone)
+
+
+def set_time_axis(axes: Any, course: Course) -> None:
+    """Span the whole run, so that void reports at its ends show as a gap."""
+    axes.set_xlabel("Time since the first sample (s)")
+    if len(course.time) > 1:
+        axes.set_xlim(course.time[0], course.time[-1])
+
+
+def left_out(shown: int, live: int) -> list[str]:
+    """The note for a plot that has no room for every channel."""
+    note = f"the plot shows {shown} of the {live} live channels: --channels chooses others"
+    return [note] if shown < live else []
+
+
+def _unjoined(time: np.ndarray, angle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An angle's line, broken where it wraps."""
+    wraps = np.flatnonzero(np.abs(np.diff(angle)) > 180) + 1
+    return np.insert(time, wraps, time[wraps]), np.insert(angle, wraps, np.nan)
