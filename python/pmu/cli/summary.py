@@ -2,8 +2,8 @@
 
 import math
 
+from ..estimators import estimate
 from ..io.csv_sink import STANDARD_OUTPUT
-from ..io.nominal import detect_nominal_frequency
 from ..io.recording import Recording, printable
 from .batch import Task
 from .overview import Overview
@@ -34,12 +34,18 @@ def closing(
     """The notes on a run, and the files that it wrote."""
     notes = [*recording.notes, *notes]
     if not overview.valid.any():
-        found = detect_nominal_frequency(recording)
-        other = found not in (None, nominal_frequency)
-        notes.append(
-            "no report is valid"
-            + (f": the signal is near {found} Hz, so give --nominal-frequency {found}" * other)
-        )
+        other = 110 - nominal_frequency
+        hint = f": the signal is near {other} Hz, so give --nominal-frequency {other}"
+        notes.append("no report is valid" + hint * _begins_near(recording, other))
     files = [str(path) for path in (task.output, task.plot) if path]
     written = [printable(name) for name in files if name != STANDARD_OUTPUT]
     return [f"Note: {note}." for note in notes] + [f"Wrote {' and '.join(written)}"] * bool(written)
+
+
+def _begins_near(recording: Recording, nominal_frequency: int) -> bool:
+    if recording.sample_rate < 8 * nominal_frequency:
+        return False
+    samples = next(recording.blocks())
+    reports = estimate(samples, recording.sample_rate, nominal_frequency=nominal_frequency)
+    near = np.abs(reports.frequency - nominal_frequency) < 2
+    return bool((2 * near.sum(axis=0) > max(len(reports), 4)).any())

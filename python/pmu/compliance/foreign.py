@@ -6,6 +6,7 @@ import math
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
@@ -27,7 +28,7 @@ from .subject import Subject
 Factory = Callable[..., Any]
 
 _PROBE = 12.0  # s of a steady signal, to see how soon reports start and how late they end
-_STALL = 30.0  # s of wall time with no sample taken, after which a block counts as dead
+_STALL = 15.0  # s of wall time with no sample taken, after which a block counts as dead
 
 
 def load_factory(name: str) -> Factory:
@@ -74,7 +75,7 @@ def block_subject(plan: Plan, label: str, factory: Factory, options: dict[str, A
                 connect_reports(flowgraph, block, last)
             connect_reports(flowgraph, last, sink)
             flowgraph.start()
-        except (ValueError, RuntimeError, TypeError) as error:
+        except (ValueError, RuntimeError, TypeError, AttributeError) as error:
             raise PmuError(
                 f"{label} must give a block with {plan.phases} float input(s) and the outputs "
                 f"phasor (complex), frequency, ROCOF (float) and status (int): {_brief(error)}"
@@ -84,7 +85,9 @@ def block_subject(plan: Plan, label: str, factory: Factory, options: dict[str, A
         return sink.reports().map(lambda values: values[:, 0])
 
     lead, tail = _probe(plan, run)
-    return Subject(label, plan, run, lead if plan.settling is None else plan.settling, tail)
+    # A whole number of seconds, so that every run starts at 1970 and a block need read no tags.
+    lead = float(math.ceil(lead if plan.settling is None else plan.settling))
+    return Subject(label, plan, run, lead, tail)
 
 
 def _probe(plan: Plan, run: Callable[[np.ndarray, int], Reports]) -> tuple[float, float]:
@@ -96,7 +99,7 @@ def _probe(plan: Plan, run: Callable[[np.ndarray, int], Reports]) -> tuple[float
     usable = times[reports.valid & np.isfinite(reports.rocof) & (times >= 0) & (times <= _PROBE)]
     if not len(usable):
         return 1.0, 1.0
-    return math.ceil(usable.min()) + 1.0, _PROBE - usable.max() + 1.0
+    return usable.min() + 1.0, _PROBE - usable.max() + 1.0
 
 
 def _wait(flowgraph: Any, source: Player, label: str) -> None:
@@ -104,15 +107,16 @@ def _wait(flowgraph: Any, source: Player, label: str) -> None:
     waiter = threading.Thread(target=flowgraph.wait, daemon=True)
     waiter.start()
     try:
-        played = -1
+        played, moved = source.played, time.monotonic()
         while waiter.is_alive():
-            if played == source.played:
+            if played != source.played:
+                played, moved = source.played, time.monotonic()
+            elif time.monotonic() - moved > _STALL:
                 raise PmuError(
                     f"{label} took no sample for {_STALL:g} s: see whether its work function "
                     "raised an exception above"
                 )
-            played = source.played
-            waiter.join(_STALL)
+            waiter.join(0.25)
     finally:
         if waiter.is_alive():
             flowgraph.stop()

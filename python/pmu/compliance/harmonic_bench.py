@@ -138,7 +138,7 @@ def _traces(result: HarmonicResult, bank: Bank, case: Case, step: bool) -> list[
     nominal, rate = bank.nominal_frequency, bank.sample_rate
     window = bank.cycles / nominal
     first = -math.ceil((window + 1 / nominal) * rate) if step else 0
-    count = -2 * first if step else math.ceil(max(case.duration, 2 * window) * rate)
+    count = -2 * first if step else math.ceil((case.duration + window) * rate)
     samples = case.waveform((first + np.arange(count)) / rate)
     if case.noisy:
         random = np.random.default_rng([result.seed, *case.judged])
@@ -149,7 +149,7 @@ def _traces(result: HarmonicResult, bank: Bank, case: Case, step: bool) -> list[
         samples,
         rate,
         per_harmonic=True,
-        reporting_rate=dense if case.dense else result.reporting_rate,
+        reporting_rate=result.reporting_rate if case.noisy else dense,
         start_time=np.datetime64(_ORIGIN * NANOSECONDS + round(first / rate * NANOSECONDS), "ns"),
     )
     time = (reports.time.view(np.int64) - _ORIGIN * NANOSECONDS) / NANOSECONDS

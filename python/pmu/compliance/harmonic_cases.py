@@ -15,6 +15,7 @@ _INTERHARMONIC_LEVEL = 0.05
 _MODULATION = 5.0  # Hz
 _DAMPING = {1: 1.6, 2: 1.2, 3: 0.8, 5: 0.56, 7: 0.45, 9: 0.34, 11: 0.27, 13: 0.2}  # 1/s, Table II
 _INSTANT = 1e-9  # s: a frequency step is a ramp this short
+_ONE_PERIOD = 0.025  # s: the errors of a periodic signal repeat with it
 _SWEEP_POINTS = 11
 _INTERHARMONIC_POINTS = 7  # on each side of a harmonic
 
@@ -25,10 +26,9 @@ class Case:
 
     parts: Mapping[int, Signal]
     judged: tuple[int, ...]
-    duration: float = 2.0  #: s of signal from time 0; a step is at time 0, with signal before it
+    duration: float = _ONE_PERIOD  #: s of reports; a step test takes what its window needs
     damping: Mapping[int, float] = field(default_factory=dict)
-    noisy: bool = False
-    dense: bool = False  #: judged at every sample, as the reports alone would miss the worst
+    noisy: bool = False  #: if so it is judged at the reporting rate, else at every sample
 
     def _decay(self, harmonic: int, time: np.ndarray) -> np.ndarray | float:
         return 1 + np.exp(-self.damping[harmonic] * time) if self.damping else 1.0
@@ -93,26 +93,22 @@ def _oscillation(setting: Setting) -> Iterator[Case]:
     depth = limits.MODULATION_DEPTH
     course = {"amplitude_modulation": depth, "phase_modulation": -depth}
     for case in _pairs(setting, setting.nominal, modulation_frequency=_MODULATION, **course):
-        yield replace(case, duration=2 / _MODULATION, dense=True)
+        yield replace(case, duration=1 / _MODULATION)
 
 
 def _ramp(setting: Setting) -> Iterator[Case]:
     duration = 2 * DEVIATION / limits.RAMP_RATE
     for case in _pairs(setting, setting.nominal - DEVIATION, ramp_rate=limits.RAMP_RATE):
-        yield replace(case, duration=duration, dense=True)
+        yield replace(case, duration=duration)
 
 
 def _decay(setting: Setting) -> Iterator[Case]:
     parts = {h: _part(h, setting.nominal) for h in setting.orders if h in _DAMPING}
-    yield Case(parts, tuple(parts), 1.0, _DAMPING, dense=True)
+    yield Case(parts, tuple(parts), 1.0, _DAMPING)
 
 
 def _step(**step: float) -> Callable[[Setting], Iterator[Case]]:
-    def cases(setting: Setting) -> Iterator[Case]:
-        for case in _pairs(setting, setting.nominal, **step):
-            yield replace(case, dense=True)
-
-    return cases
+    return lambda setting: _pairs(setting, setting.nominal, **step)
 
 
 def _interharmonics(setting: Setting) -> Iterator[Case]:
@@ -124,7 +120,7 @@ def _interharmonics(setting: Setting) -> Iterator[Case]:
             for frequency in np.linspace(low, high, _INTERHARMONIC_POINTS).tolist():
                 tones = (Tone(frequency, _INTERHARMONIC_LEVEL),)
                 parts = {1: Signal(nominal, tones=tones), h: _part(h, nominal)}
-                yield Case(parts, (h,), 0.16, dense=True)
+                yield Case(parts, (h,), 0.1)
 
 
 class Test(NamedTuple):

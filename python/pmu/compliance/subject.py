@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..blocks import sequence_components
+from ..errors import PmuError
 from ..estimators import estimate, estimator_timing
 from ..reports import Reports
 from ..timebase import NANOSECONDS
@@ -100,16 +101,19 @@ def describe(name: str, options: dict[str, Any]) -> str:
 def builtin_subject(plan: Plan, name: str, options: dict[str, Any]) -> Subject:
     """One of `ESTIMATORS`, run on arrays by the same kernel as in its block."""
     settings: dict[str, Any] = {
+        "sample_rate": plan.sample_rate,
         "estimator": name,
         "nominal_frequency": plan.nominal_frequency,
         "reporting_rate": plan.reporting_rate,
-        **options,
     }
-    timing = estimator_timing(plan.sample_rate, **settings)
+    if taken := settings.keys() & options.keys():
+        raise PmuError(f"{min(taken)} is a condition of the tests, not an option of {name}")
+    settings |= options
+    timing = estimator_timing(**settings)
 
     def run(samples: np.ndarray, start: int) -> Reports:
         start_time = np.datetime64(start, "ns")
-        reports = estimate(samples.T, plan.sample_rate, start_time=start_time, **settings)
+        reports = estimate(samples.T, start_time=start_time, **settings)
         if plan.phases == 3:
             reports = sequence_components(reports)
         return reports.map(lambda values: values[:, 0])

@@ -18,12 +18,12 @@ def choose_nominal_frequency(recording: Recording) -> tuple[int, str]:
     stated = recording.nominal_frequency
     if stated in _NOMINALS:
         return int(stated), "stated"
-    found = detect_nominal_frequency(recording)
+    found = _detect_nominal_frequency(recording)
     how = "detected" if found else "assumed: the signal holds neither 50 nor 60 Hz"
     return found or _NOMINALS[0], how + (f"; the file states {stated:g} Hz" if stated else "")
 
 
-def detect_nominal_frequency(recording: Recording) -> int | None:
+def _detect_nominal_frequency(recording: Recording) -> int | None:
     """50 or 60 from the signal, or None if it holds neither. Leading silence is passed over."""
     factor = max(int(recording.sample_rate / _WORKING_RATE), 1)
     rate = recording.sample_rate / factor

@@ -1,13 +1,12 @@
 """García-Veloso, Paolone and Maza-Ortega, "Attenuated Self-Interference Synchrophasor Estimation:
 the SOGI Interpolated DFT"."""
 
-import math
-import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from ...bench.timing import cpu_time
 from ..bench import comply
 from ..plan import Plan
 from ..result import METRICS, Result
@@ -92,7 +91,6 @@ _STEP_REACH = 0.07  # s either side of the step: Table V's note on the RFE respo
 _DELAY_GRID = 2  # ms: Table V's times are whole steps of the interleaving
 
 _PUBLISHED_ITERATIONS = {"sogi-ipdft": 35, "i-ipdft": 71}
-_PUBLISHED_COST = 0.448  # SOGI-IpDFT's operations over i-IpDFT's, at those iterations
 _LADDER = (2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 23, 26, 30, 35, 40, 45, 50, 60, 71, 85, 100)
 
 
@@ -109,12 +107,18 @@ def errors(seed: int, progress: Progress) -> Iterator[Table]:
     for test, published in _STATIC["tve"].items():
         found = (worst(map(_from_window_start, _traces(r, test)), "tve") for r in results)
         figures = (Figure(p, f, NOISE_LIMITED) for p, f in zip(published, found, strict=True))
-        rows.append([f"{test}: TVE (%), with the phase carried from the window's start", *figures])
+        rows.append([f"{test}: TVE (%), from the start", *figures])
     test = "phase-modulation"
     found = (worst(map(_against_earlier_rocof, _traces(r, test)), "rfe") for r in results)
     figures = (Figure(p, f, AS_GOOD) for p, f in zip(_DYNAMIC["rfe"][test], found, strict=True))
-    rows.append([f"{test}: RFE (Hz/s), against the ROCOF of half a report before", *figures])
-    yield Table("The same reports, read in two other ways", _HEADER, rows)
+    rows.append([f"{test}: RFE (Hz/s), 10 ms earlier", *figures])
+    yield Table(
+        "The same reports, read in two other ways",
+        _HEADER,
+        rows,
+        "From the start: with the phase carried from the window's start by the estimated "
+        "frequency. Earlier: against the true ROCOF of half a report before.",
+    )
 
 
 def iterations(seed: int, progress: Progress) -> Iterator[Table]:
@@ -130,49 +134,37 @@ def iterations(seed: int, progress: Progress) -> Iterator[Table]:
         (name, most): worst(play(builtin_subject(plan, name, {"iterations": most}), signals), "fe")
         for name, most in counted(runs, progress)
     }
-    records = [
-        np.concatenate(list(s.chunks(50e3, 0, 50_000, snr=80, seed=seed)), axis=1) for s in signals
-    ]
+    # One stream of several signals, so that setting the estimator up counts for little.
+    chunks = (c for s in signals[::5] for c in s.chunks(50e3, 0, 200_000, snr=80, seed=seed))
+    samples = np.concatenate(list(chunks), axis=1)
 
-    def row(label: str, counts: Mapping[str, int | None]) -> list[Cell]:
-        cells: list[Cell] = [label]
-        costs = []
-        for name, most in counts.items():
-            costs.append(_cost(plan, name, most, records) if most else math.nan)
-            found = (str(most), f"{1e3 * fe[name, most]:.3g}", f"{costs[-1]:.3g}") if most else ()
-            cells += found or (f"over {_LADDER[-1]}", "-", "-")
-        return [*cells, f"{costs[0] / costs[1]:.2f}"]
-
-    rows = [
-        row(
-            f"FE ≤ {target:g} mHz",
-            {
-                name: next((most for most in _LADDER if 1e3 * fe[name, most] <= target), None)
-                for name in _PUBLISHED_ITERATIONS
-            },
-        )
+    rows: list[list[Cell]] = []
+    goals: dict[str, Mapping[str, int]] = {
+        f"FE ≤ {target:g} mHz": {
+            name: next((n for n in _LADDER if 1e3 * fe[name, n] <= target), _LADDER[-1])
+            for name in _PUBLISHED_ITERATIONS
+        }
         for target in (10, 1, 0.3)
-    ]
-    rows.append(row("The paper's iterations", _PUBLISHED_ITERATIONS))
-    columns = ("iterations", "FE (mHz)", "µs a report")
+    }
+    goals["The paper's iterations"] = _PUBLISHED_ITERATIONS
+    bare = {name: _cost(plan, name, 0, samples) for name in _PUBLISHED_ITERATIONS}
+    for goal, counts in goals.items():
+        for name, most in counts.items():
+            cost = _cost(plan, name, most, samples)
+            found = (f"{1e3 * fe[name, most]:.3g}", f"{cost:.2f}", f"{cost - bare[name]:.2f}")
+            rows.append([goal, name, str(most), *found])
     yield Table(
         "Iterations and CPU time for the same worst out-of-band FE, at 50 kHz and 80 dB",
-        ("Goal", *(f"{n}: {c}" for n in _PUBLISHED_ITERATIONS for c in columns), "Time ratio"),
+        ("Goal", "Estimator", "Iterations", "FE (mHz)", "µs a report", "Of that, iterating"),
         rows,
-        f"The paper counts operations, and finds a ratio of {_PUBLISHED_COST}.",
+        "The paper counts operations: at its iterations, SOGI-IpDFT has 45 % of i-IpDFT's.",
     )
 
 
-def _cost(plan: Plan, name: str, most: int, records: list[np.ndarray]) -> float:
-    """The CPU time of a report in µs: the least of five runs over all the records."""
+def _cost(plan: Plan, name: str, most: int, samples: np.ndarray) -> float:
+    """The CPU time of a report, in µs."""
     run = builtin_subject(plan, name, {"iterations": most}).run
-    samples = np.concatenate(records, axis=1)  # one stream, so that setting it up counts once
-    times = []
-    for _ in range(5):
-        start = time.thread_time()
-        reports = len(run(samples, 0))
-        times.append((time.thread_time() - start) / reports)
-    return 1e6 * min(times)
+    return 1e6 * cpu_time(lambda: run(samples, 0)) / len(run(samples, 0))
 
 
 def _rows(published: Published, results: list[Result]) -> list[list[Cell]]:

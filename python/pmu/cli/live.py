@@ -1,0 +1,202 @@
+"""gr_pmu live: a sound card, an SDR or a recording to C37.118.2, a log and a display."""
+
+import argparse
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from gnuradio import gr
+
+from ..c37118.sink import c37118_sink
+from ..errors import PmuError
+from ..estimators import estimator_timing
+from ..io.csv_sink import STANDARD_OUTPUT, csv_sink
+from ..io.recording import printable
+from ..live.chain import Chain
+from .live_input import Input, open_input
+from .live_options import add_arguments
+from .live_status import StatusLine
+from .options import estimator_options
+
+__all__ = ["add_arguments", "run"]
+
+_TICK = 0.05  # s between looks at the flowgraph
+_LONGEST_STOP = 3.0  # s that a driver may take to return
+
+# Option -> the option without which it does nothing.
+_NEEDS = {
+    **dict.fromkeys(("component", "centre_frequency", "carrier_offset", "sdr_gain"), "soapy"),
+    **dict.fromkeys(("pps_edge", "pps_delay", "ignore_jumps"), "pps_channel"),
+}
+
+
+def run(args: argparse.Namespace) -> int:
+    _check(args)
+    # GNU Radio logs to standard output. What stops a block is raised here instead.
+    gr.logging().set_default_level(gr.log_levels.off)
+    with _stop_requests() as stop:
+        graph = gr.top_block("gr_pmu live")
+        given = open_input(graph, args)
+        estimator = {**estimator_options(args), "reporting_rate": args.reporting_rate}
+        chain = Chain(
+            graph,
+            given.source,
+            given.channels,
+            nominal_frequency=given.nominal_frequency,
+            three_phase=args.phases == 3,
+            pps_port=given.pps_port,
+            duration=args.duration,
+            clock_options={
+                "pps_edge": args.pps_edge or "auto",
+                "pps_delay": args.pps_delay or 0.0,
+                "watch_waveform": not args.ignore_jumps,
+                "start_time": given.start_time,
+                "source_error": args.source_error,
+            },
+            estimator_options=estimator,
+        )
+        names = [channel.name for channel in chain.channels]
+        server = _server(args, given, chain, estimator)
+        in_place = args.output != STANDARD_OUTPUT
+        status = StatusLine(chain, server, given.pps_port is not None, in_place)
+        log = args.output and csv_sink(args.output, len(names), names=names, flush=True)
+        display = _display(given, chain) if args.gui else None
+        for sink in filter(None, (server, log, display, status)):
+            chain.feed(sink)
+
+        _start(graph, given)
+        if not args.quiet:
+            _introduce(args, given, server)
+        waiter = threading.Thread(target=graph.wait, daemon=True)
+        waiter.start()
+
+        def carry_on() -> bool:
+            if not args.quiet:
+                status.show()
+            chain.check()
+            return waiter.is_alive() and not stop.is_set()
+
+        try:
+            if display:
+                display.run_window(carry_on, f"gr-pmu: {args.station}")
+            while not display and carry_on():
+                waiter.join(_TICK)
+            ended = not waiter.is_alive()
+        finally:
+            graph.stop()
+            waiter.join(_LONGEST_STOP)
+            if not args.quiet:
+                status.finish()
+        chain.check()
+    if waiter.is_alive():  # the sinks have closed, but a driver that hangs would hold up the exit
+        os._exit(0)
+    if ended and args.replay is None and not args.duration:
+        raise PmuError(f"the {given.source.description} has stopped: is it still plugged in?")
+    if ended and not status.count:
+        raise PmuError("the signal ended before the first report: it is shorter than the window")
+    return 0
+
+
+def _check(args: argparse.Namespace) -> None:
+    for option, needed in _NEEDS.items():
+        if getattr(args, option) is not None and getattr(args, needed) is None:
+            raise PmuError(f"--{option} is for use with --{needed}".replace("_", "-"))
+    if args.replay is not None and args.inputs is not None:
+        raise PmuError("--inputs is for a device: choose from a recording with --channels")
+    if args.source_error and (args.audio is not None or args.start_time):
+        raise PmuError("--source-error is for the time that an SDR or a recording gives itself")
+    if args.duration and args.duration > 1e10:
+        raise PmuError("--duration is in seconds: leave it out to run until stopped")
+
+
+@contextmanager
+def _stop_requests() -> Iterator[threading.Event]:
+    stop = threading.Event()
+    handled = (signal.SIGINT, signal.SIGTERM)
+    before = {number: signal.signal(number, lambda *_: stop.set()) for number in handled}
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(5e-4)  # or a block may wait 5 ms for the interpreter, at every step
+    try:
+        yield stop
+    finally:
+        sys.setswitchinterval(interval)
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _server(
+    args: argparse.Namespace, given: Input, chain: Chain, estimator: dict[str, Any]
+) -> c37118_sink | None:
+    if args.serve is None and args.serve_udp is None and not args.send_udp:
+        return None
+    channels = chain.channels
+    timing = estimator_timing(
+        given.source.sample_rate, nominal_frequency=given.nominal_frequency, **estimator
+    )
+    largest = [abs(channel.gain) for channel in channels]
+    if given.peaks and args.number_format == "integer":
+        peaks = given.peaks()
+        largest = [abs(c.gain) * (float(peaks[c.port]) or 1) for c in channels]
+        for place in range(len(given.channels), len(channels)):
+            start = 3 * (place - len(given.channels))
+            largest[place] = max(largest[start : start + 3])
+    rate = args.reporting_rate or given.nominal_frequency
+    return c37118_sink(
+        len(channels),
+        nominal_frequency=given.nominal_frequency,
+        reporting_rate=rate,
+        tcp=args.serve,
+        udp=args.serve_udp,
+        send_to=args.send_udp,
+        max_clients=args.max_clients,
+        id_code=args.id_code,
+        station=args.station,
+        names=[channel.name for channel in channels],
+        units=[channel.unit for channel in channels],
+        phases=[channel.phase for channel in channels],
+        number_format=args.number_format,
+        notation=args.notation,
+        max_magnitude=largest,
+        performance_class="P" if timing.after < 2 / rate else "M",  # by class P's latency
+        window=timing.before + timing.after,
+        group_delay=timing.after,
+        location=args.location,
+    )
+
+
+def _display(given: Input, chain: Chain) -> Any:
+    from ..gui.display import qt_display
+
+    return qt_display(
+        len(chain.channels),
+        nominal_frequency=given.nominal_frequency,
+        names=[channel.name for channel in chain.channels],
+        units=[channel.unit for channel in chain.channels],
+    )
+
+
+def _start(graph: Any, given: Input) -> None:
+    try:
+        graph.start()
+    except RuntimeError as error:  # a sound card is set up only now
+        raise PmuError(
+            f"cannot start the {given.source.description} with {len(given.source.ports)} "
+            f"input(s); try another number with --inputs ({str(error).splitlines()[0]})"
+        ) from None
+
+
+def _introduce(args: argparse.Namespace, given: Input, server: c37118_sink | None) -> None:
+    source = given.source
+    lines = [
+        f"{source.description}: {source.sample_rate:.10g} Hz, {given.nominal_frequency:g} Hz grid"
+    ]
+    if server:
+        ways = [f"on TCP {server.tcp_address}"] * bool(server.tcp_address)
+        ways += [f"on UDP {server.udp_address}"] * bool(server.udp_address)
+        ways += [f"to UDP {target}" for target in args.send_udp]
+        lines.append(f"C37.118.2, ID code {args.id_code}, {', '.join(ways)}")
+    print(*map(printable, lines), sep="\n", file=sys.stderr, flush=True)

@@ -1,0 +1,159 @@
+"""The source and the channels that the options of gr_pmu live describe."""
+
+import argparse
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import PmuError
+from ..io.formats import files_of
+from ..io.nominal import choose_nominal_frequency
+from ..io.recording import open_recording
+from ..io.recording_source import recording_source
+from ..live import sources
+from ..live.chain import Channel
+from ..per_channel import channel_names, per_channel
+
+# A recording's unit -> the unit of the reports, and the factor between them.
+_UNITS = {
+    prefix + unit: (unit, factor)
+    for unit in "VA"
+    for prefix, factor in (("", 1), ("k", 1e3), ("K", 1e3), ("m", 1e-3))
+}
+_THREE_PHASE_NAMES = ("VA", "VB", "VC", "IA", "IB", "IC")
+
+
+@dataclass
+class Input:
+    """An open source, and how to read it."""
+
+    source: sources.Source
+    channels: list[Channel]
+    pps_port: int | None
+    nominal_frequency: float
+    start_time: Any = None
+    #: The largest sample that each port can give, which sets the integer format's scale
+    peaks: Callable[[], np.ndarray] | None = None
+
+
+def open_input(graph: Any, args: argparse.Namespace) -> Input:
+    """Open the device or the recording."""
+    made = _open_device(graph, args) if args.replay is None else _open_replay(graph, args)
+    if args.start_time == "now":
+        made.start_time = _now()
+    elif args.start_time:
+        made.start_time = args.start_time
+    return made
+
+
+def _now() -> np.datetime64:
+    return np.datetime64(time.time_ns(), "ns")
+
+
+def _port(text: str) -> int:
+    if not (text.isdecimal() and int(text) >= 1):
+        raise PmuError(f"a device's channels are numbered from 1, so there is no {text!r}")
+    return int(text) - 1
+
+
+def _open_device(graph: Any, args: argparse.Namespace) -> Input:
+    pps = None if args.pps_channel is None else _port(args.pps_channel)
+    if args.channels:
+        ports = [_port(text) for text in args.channels]
+    else:
+        count = len(args.names) if args.names else args.phases
+        ports = [port for port in range(count + 1) if port != pps][:count]
+    names = [f"ch{port + 1}" for port in ports]
+    if args.phases == 3 and len(ports) in (3, 6):
+        names = list(_THREE_PHASE_NAMES[: len(ports)])
+        if args.units and args.units[::3] != ["V", "A"][: len(ports) // 3]:
+            names = [f"ch{port + 1}" for port in ports]
+    channels = _channels(args, ports, pps, names, [""] * len(ports))
+    needed = max(*ports, pps or 0) + 1
+    if args.inputs is not None and args.inputs < needed:
+        raise PmuError(f"channel {needed} is used, but --inputs is {args.inputs}")
+    if args.audio is not None:
+        source = sources.audio_source(args.audio, args.inputs or needed, args.sample_rate)
+    else:
+        source = sources.soapy_source(
+            graph,
+            args.soapy,
+            args.inputs or needed,
+            args.sample_rate,
+            components=args.component or ["i"],
+            centre_frequency=args.centre_frequency,
+            gain=args.sdr_gain,
+            carrier_offset=args.carrier_offset or 0.0,
+        )
+    return Input(source, channels, pps, args.nominal_frequency or 50)
+
+
+def _open_replay(graph: Any, args: argparse.Namespace) -> Input:
+    def opened(channels: Any) -> Any:
+        return open_recording(
+            args.replay,
+            channels=channels,
+            sample_rate=args.sample_rate,
+            nominal_frequency=args.nominal_frequency,
+        )
+
+    pulse = [] if args.pps_channel is None else opened([args.pps_channel]).names
+    measured = opened(args.channels)
+    if pulse and not args.channels:
+        if measured.names == pulse:
+            raise PmuError(f"{args.replay} has one channel: none is left beside the pulse")
+        measured = opened([name for name in measured.names if name not in pulse])
+    log = Path(args.output or "")
+    if log.is_file() and any(log.samefile(part) for part in files_of(Path(args.replay))):
+        raise PmuError(f"{args.output} is the recording itself: log to another file")
+    recording = opened([*measured.names, *pulse]) if pulse else measured
+    count = len(measured.names)
+    pps = count if pulse else None
+    channels = _channels(args, list(range(count)), pps, measured.names, measured.units)
+
+    block = recording_source(recording)
+    block.on_error = None
+    ports: list[tuple[Any, int]] = [(block, port) for port in range(len(recording.names))]
+    ports[0] = sources.paced(graph, ports[0], recording.sample_rate)
+    scales = {channel.full_scale for channel in measured.channels}
+    full_scale = scales.pop() if len(scales) == 1 else None
+    source = sources.Source(args.replay, ports, recording.sample_rate, full_scale, [block])
+
+    def peaks() -> np.ndarray:
+        found = [np.abs(np.nan_to_num(b, posinf=0, neginf=0)).max(0) for b in measured.blocks()]
+        return np.max(found, axis=0)
+
+    nominal = choose_nominal_frequency(measured)[0]
+    start = _now() if recording.start_time is None else None
+    return Input(source, channels, pps, nominal, start, peaks)
+
+
+def _channels(
+    args: argparse.Namespace, ports: list[int], pps: int | None, names: list[str], units: list[str]
+) -> list[Channel]:
+    """`names` and `units` are the source's own, which the options overrule."""
+    count = len(ports)
+    if len({*ports, pps}) <= count:
+        raise PmuError("a channel is used twice: give each once, and the pulse one of its own")
+    if count % args.phases:
+        raise PmuError(f"three phases need channels in threes, not {count}: give --channels")
+    names = channel_names(args.names or names, count)
+    if not all(names) or len(set(names)) < count:
+        raise PmuError(f"give each channel a name of its own, not {','.join(names)}")
+    given = per_channel("units", args.units, count)
+    gains = per_channel("gains", args.gain or 1.0, count)
+    shifts = per_channel("phase shifts", args.phase_shift or 0.0, count)
+    channels = []
+    for c, name in enumerate(names):
+        unit, factor = _UNITS.get(units[c], ("A" if name[0] in "Ii" else "V", 1))
+        if given[c] not in (None, "V", "A"):
+            raise PmuError(f"a unit is V or A, not {given[c]!r}")
+        phase = "ABC"[c % args.phases]
+        channels.append(
+            Channel(ports[c], name, given[c] or unit, gains[c] * factor, shifts[c], phase)
+        )
+    return channels

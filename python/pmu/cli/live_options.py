@@ -1,0 +1,141 @@
+"""The options of gr_pmu live."""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ..c37118.server import MAX_CLIENTS
+from ..live.front_end import COMPONENTS
+from ..live.pulse_lock import EDGES
+from .options import add_estimator_options, add_grid_options
+
+
+def _number(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+
+
+def _positive(text: str) -> float:
+    if (value := _number(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"{text} is not above 0")
+    return value
+
+
+def _list_of(item: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    return lambda text: [item(part.strip()) for part in text.split(",")]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_source(parser)
+    _add_channels(parser)
+    add_grid_options(parser)
+    add_estimator_options(parser)
+    _add_clock(parser)
+    _add_outputs(parser)
+    _add_stream(parser)
+
+
+def _add_source(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("source")
+    one = group.add_mutually_exclusive_group(required=True)
+    one.add_argument("--audio", metavar="DEVICE", help="a sound card, such as hw:1,0 or default")
+    one.add_argument("--soapy", metavar="ARGS", help="an SDR, such as driver=rtlsdr")
+    one.add_argument("--replay", metavar="FILE", help="a recording, played in real time")
+    add = group.add_argument
+    add(
+        "--sample-rate",
+        type=_positive,
+        metavar="HZ",
+        help="default: 48000 for a sound card, 1e6 for an SDR, a recording's own",
+    )
+    add("--inputs", type=int, metavar="N", help="channels to open (default: up to the last used)")
+    add("--duration", type=_positive, metavar="S", help="stop after this much signal")
+    add = parser.add_argument_group("SDR").add_argument
+    add(
+        "--component",
+        type=_list_of(str.lower),
+        metavar="LIST",
+        help=f"{', '.join(COMPONENTS)}, or i,q for two waveforms a channel (default: i)",
+    )
+    add("--centre-frequency", type=_number, metavar="HZ", help="what to tune to")
+    add("--carrier-offset", type=_number, metavar="HZ", help="of an AM carrier, from the centre")
+    add("--sdr-gain", type=_number, metavar="DB", help="the receiver's gain")
+
+
+def _add_channels(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "channels (a LIST has one value, or one a channel)"
+    ).add_argument
+    add(
+        "--phases",
+        type=int,
+        choices=(1, 3),
+        default=1,
+        help="3 takes the channels in threes, A, B, C, and adds each positive sequence",
+    )
+    add(
+        "--channels",
+        type=_list_of(str),
+        metavar="LIST",
+        help="numbers from 1, or a recording's names (default: one a phase; all of a recording)",
+    )
+    add("--names", type=_list_of(str), metavar="LIST", help="such as VA,VB,VC,IA,IB,IC")
+    add(
+        "--units",
+        type=_list_of(str.upper),
+        metavar="LIST",
+        help="V or A (default: a recording's; else A if the name begins with I)",
+    )
+    add("--gain", type=_list_of(_number), metavar="LIST", help="V or A for a sample of 1")
+    add("--phase-shift", type=_list_of(_number), metavar="LIST", help="degrees added to the angle")
+
+
+def _add_clock(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("clock").add_argument
+    add("--pps-channel", metavar="N", help="the channel with a GPS pulse-per-second")
+    add("--pps-edge", choices=list(EDGES), help="the edge on the second (default: auto)")
+    add("--pps-delay", type=_number, metavar="S", help="how late the pulse arrives")
+    add(
+        "--ignore-jumps",
+        action="store_true",
+        default=None,
+        help="do not take a jump in the waveform for lost samples",
+    )
+    add("--start-time", metavar="TIME", help="of the first sample: ISO 8601, or now")
+    add(
+        "--source-error",
+        type=_positive,
+        metavar="S",
+        help="trust an SDR's or a recording's own time to within this",
+    )
+
+
+def _add_outputs(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("outputs").add_argument
+    add("--serve", metavar="[HOST:]PORT", help="C37.118.2 over TCP; on loopback with no HOST")
+    add("--serve-udp", metavar="[HOST:]PORT", help="the same over UDP")
+    add(
+        "--send-udp",
+        action="append",
+        default=[],
+        metavar="[HOST:]PORT",
+        help="send frames there unasked; may be repeated",
+    )
+    add("-o", "--output", metavar="FILE", help="log the reports as CSV; - is standard output")
+    add("--gui", action="store_true", help="open the display")
+    add("--quiet", action="store_true", help="show no status")
+
+
+def _add_stream(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("C37.118.2").add_argument
+    add("--id-code", type=int, default=1, metavar="N", help="default: 1")
+    add("--station", default="gr-pmu", metavar="NAME", help="default: gr-pmu")
+    add("--number-format", choices=("float", "integer"), default="float", help="default: float")
+    add("--notation", choices=("polar", "rectangular"), default="polar", help="default: polar")
+    add("--location", type=_list_of(_number), metavar="LAT,LON,M", help="stated in CFG-3")
+    add("--max-clients", type=int, default=MAX_CLIENTS, metavar="N", help=f"default: {MAX_CLIENTS}")

@@ -1,0 +1,96 @@
+"""The status line of gr_pmu live, on standard error."""
+
+import math
+import shutil
+import sys
+import time
+
+import numpy as np
+
+from ..c37118.sink import c37118_sink
+from ..io.recording import printable
+from ..live.chain import Chain
+from ..readouts import quantity, time_bound
+from ..report_sink import ReportSink
+from ..reports import Reports
+from ..status import Status, status_names
+
+_TERMINAL_PERIOD = 0.25  # s
+_LOG_PERIOD = 5.0  # s
+_SILENCE = 2.0  # s with no report, after which the last is no longer shown
+
+
+class StatusLine(ReportSink):
+    """One line that rewrites itself on a terminal; a line now and then in a log."""
+
+    def __init__(self, chain: Chain, server: c37118_sink | None, pps: bool, in_place: bool) -> None:
+        super().__init__("status_line", len(chain.channels))
+        self._chain, self._server, self._pps = chain, server, pps
+        self._in_place = in_place and sys.stderr.isatty()
+        self._latest: Reports | None = None
+        self._heard = time.monotonic()
+        self._next = self._heard + (0 if self._in_place else 1)
+        self.count = 0
+        self._void = 0
+
+    def receive(self, reports: Reports) -> None:
+        self._latest, self._heard = reports, time.monotonic()
+        self.count += len(reports)
+        self._void += int(np.count_nonzero(~reports.valid.any(axis=1)))
+
+    def show(self) -> None:
+        """Write the line, if it is due."""
+        now = time.monotonic()
+        if now < self._next:
+            return
+        self._next = now + (_TERMINAL_PERIOD if self._in_place else _LOG_PERIOD)
+        line = "  ".join(filter(None, [self._reading(now), self._clock(), self._clients()]))
+        if self._in_place:
+            sys.stderr.write(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K")
+        else:
+            sys.stderr.write(f"{line}\n")
+        sys.stderr.flush()
+
+    def finish(self) -> None:
+        """Replace the line by the totals."""
+        totals = f"{self.count} reports, {self._void} void"
+        if self._server:
+            counts = self._server.counters
+            totals += (
+                f"; {counts.sent} frames sent, {counts.dropped} dropped, "
+                f"{counts.refused} clients refused"
+            )
+        print(("\r\x1b[K" if self._in_place else "") + totals, file=sys.stderr)
+
+    def _reading(self, now: float) -> str:
+        reports, channel = self._latest, self._chain.channels[0]
+        if reports is None or now - self._heard > _SILENCE:
+            return "waiting for samples"
+        stamp = np.datetime_as_string(reports.time[-1], "s")[11:]
+        status = int(reports.status[-1, 0])
+        flags = status_names(status & ~Status.UNSYNCHRONISED)
+        if status & Status.OUT_OF_RANGE:
+            flags += " (check --nominal-frequency)"
+        if not reports.valid[-1, 0]:
+            return f"{stamp}Z  {printable(channel.name)} {flags}"
+        phasor = reports.phasor[-1, 0]
+        return (
+            f"{stamp}Z  {reports.frequency[-1, 0]:.4f} Hz  {printable(channel.name)} "
+            f"{quantity(abs(phasor), channel.unit)} {np.angle(phasor, deg=True):+.2f}° {flags}"
+        ).rstrip()
+
+    def _clock(self) -> str:
+        mark = self._chain.clock.latest
+        if mark is None:
+            return ""
+        if mark.state in ("system", "source"):
+            if self._pps:
+                return "no PPS yet"
+            return "synchronised" if mark.synchronised else "unsynchronised"
+        return f"PPS {mark.state}" + (f" {time_bound(mark.error)}" * math.isfinite(mark.error))
+
+    def _clients(self) -> str:
+        if not self._server:
+            return ""
+        counts = self._server.counters
+        return f"clients {counts.clients}" + f", dropped {counts.dropped}" * bool(counts.dropped)

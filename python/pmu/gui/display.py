@@ -1,0 +1,117 @@
+"""The display block."""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import PmuError
+from ..per_channel import channel_names, per_channel
+from ..report_sink import ReportSink
+from ..reports import Reports
+from ..stream import real_number
+from ..timebase import NANOSECONDS
+
+try:
+    from PyQt5.QtCore import QTimer
+    from PyQt5.QtWidgets import QApplication
+
+    from .panel import Panel
+except ImportError as missing:
+    raise PmuError(
+        f"the display needs PyQt5 and pyqtgraph ({missing}): install them beside GNU Radio"
+    ) from None
+
+_REFRESH = 100  # ms
+_SILENCE = 2.5  # s with no report, after which the readouts are taken away
+_MOST_PARTS = 64
+_LONGEST_SPAN = 3600  # s
+
+
+def _application() -> Any:
+    ways = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if QApplication.instance():
+        return QApplication.instance()
+    if sys.platform == "linux" and not any(map(os.getenv, ways)):  # Qt would abort
+        raise PmuError("the display needs a screen, and DISPLAY is not set")
+    return QApplication(["gr_pmu"])
+
+
+class qt_display(ReportSink):
+    """A phasor diagram, `span` seconds of frequency and ROCOF, readouts and status.
+
+    `units` is one text or one a channel. Make it in the main thread, and put `widget` in a window.
+    """
+
+    def __init__(
+        self,
+        channels: int = 1,
+        *,
+        nominal_frequency: float = 50,
+        names: Sequence[str] | None = None,
+        units: str | Sequence[str] = "V",
+        span: float = 30.0,
+    ) -> None:
+        super().__init__("qt_display", channels)
+        if not 0 < real_number("span", span) <= _LONGEST_SPAN:
+            raise PmuError(f"the span must be above 0 and up to {_LONGEST_SPAN} s, not {span}")
+        labels = channel_names(names, channels), per_channel("units", units, channels)
+        self._span = np.timedelta64(round(span * NANOSECONDS), "ns")
+        self._lock = threading.Lock()
+        self._parts: list[Reports] = []
+        self._heard: float | None = None
+        self._fresh = False
+        self._application = _application()
+        self.widget = Panel(*labels, real_number("nominal frequency", nominal_frequency), span)
+        self._timer = QTimer(self.widget)
+        self._timer.timeout.connect(self.refresh)
+        self._timer.start(_REFRESH)
+
+    def receive(self, reports: Reports) -> None:
+        with self._lock:
+            if self._parts and reports.time[0] <= self._parts[-1].time[-1]:  # time stepped back
+                self._parts = []
+            self._parts.append(reports)
+            self._heard, self._fresh = time.monotonic(), True
+            if len(self._parts) > _MOST_PARTS:
+                self._recent()
+
+    def _recent(self) -> Reports:
+        reports = Reports.concatenate(self._parts)
+        self._parts = [reports[np.searchsorted(reports.time, reports.time[-1] - self._span) :]]
+        return self._parts[0]
+
+    def refresh(self) -> None:
+        """Draw what has arrived. Qt's event loop calls it ten times a second."""
+        with self._lock:
+            reports = self._recent() if self._fresh else None
+            self._fresh = False
+        if reports is not None:
+            self.widget.show_reports(reports, self.time_error)
+        elif self._heard is not None and time.monotonic() - self._heard > _SILENCE:
+            self.widget.show_silence()
+
+    def run_window(self, carry_on: Callable[[], bool], title: str) -> None:
+        """Show `widget` as a window of its own until it is closed or `carry_on` returns False."""
+        failures: list[Exception] = []
+
+        def look() -> None:
+            try:
+                if carry_on():
+                    return
+            except Exception as error:  # raised in a slot, it would abort the program
+                failures.append(error)
+            self._application.quit()
+
+        self.widget.setWindowTitle(title)
+        self.widget.resize(1000, 640)
+        self.widget.show()
+        self._timer.timeout.connect(look)
+        self._application.exec_()
+        self._timer.timeout.disconnect(look)
+        if failures:
+            raise failures[0]

@@ -1,0 +1,1 @@
+"""Live acquisition: sources, the SDR front end, the clock and calibration."""

@@ -1,0 +1,115 @@
+"""The blocks between a source and the sinks of a live PMU."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gnuradio import blocks, gr
+
+from ..errors import PmuError
+from ..estimators import estimator_block
+from ..report_sink import PORT_TYPES, ReportSink
+from .calibration import calibration
+from .clock import clock
+from .sequence import append_positive_sequence
+from .sources import Source
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One phasor of the reports."""
+
+    port: int  #: of the source, from 0
+    name: str
+    unit: str = "V"
+    gain: float = 1.0
+    shift: float = 0.0  #: degrees
+    phase: str = "A"
+
+
+class Chain:
+    """Clock, estimator and calibration; for `three_phase`, the positive sequence of each three
+    channels too. `clock_options` and `estimator_options` are those blocks' keywords."""
+
+    def __init__(
+        self,
+        graph: Any,
+        source: Source,
+        channels: Sequence[Channel],
+        *,
+        nominal_frequency: float,
+        three_phase: bool = False,
+        pps_port: int | None = None,
+        duration: float | None = None,
+        clock_options: dict[str, Any],
+        estimator_options: dict[str, Any],
+    ) -> None:
+        count, rate = len(channels), source.sample_rate
+        self._graph = graph
+        self._estimator = estimator_block(
+            rate,
+            channels=count,
+            nominal_frequency=nominal_frequency,
+            full_scale=source.full_scale,
+            **estimator_options,
+        )
+        self.clock = clock(
+            rate,
+            count,
+            nominal_frequency=nominal_frequency,
+            pps=pps_port is not None,
+            **clock_options,
+        )
+        self._watched = [*source.watched, self.clock]
+        used = [channel.port for channel in channels] + ([] if pps_port is None else [pps_port])
+        for place, port in enumerate(used):
+            graph.connect(source.ports[port], (self.clock, place))
+        for port in set(range(len(source.ports))) - set(used):
+            graph.connect(source.ports[port], blocks.null_sink(gr.sizeof_float))
+        for place in range(count):
+            limit = [blocks.head(gr.sizeof_float, round(duration * rate))] if duration else []
+            graph.connect((self.clock, place), *limit, (self._estimator, place))
+
+        corrected = calibration(
+            count, gain=[c.gain for c in channels], phase=[c.shift for c in channels]
+        )
+        graph.connect(self._estimator, corrected)
+        self._ports = [(corrected, 0), *((self._estimator, p) for p in range(1, len(PORT_TYPES)))]
+        #: What the reports hold, in order
+        self.channels = list(channels)
+        if three_phase:
+            self._sequence = append_positive_sequence(count // 3)
+            self._wire(self._sequence)
+            self._ports = [(self._sequence, port) for port in range(len(PORT_TYPES))]
+            self.channels += _positive_sequences(channels)
+
+    def _wire(self, block: Any) -> None:
+        for number, port in enumerate(self._ports):
+            self._graph.connect(port, (block, number))
+
+    def feed(self, sink: ReportSink) -> None:
+        """Send the reports to `sink`."""
+        self._wire(sink)
+        self._watched.append(sink)
+
+    def check(self) -> None:
+        """Raise what has made a block stop, if anything has."""
+        for block in self._watched:
+            if block.error:
+                raise block.error
+        if self._estimator.error():
+            raise PmuError(self._estimator.error())
+
+
+def _positive_sequences(channels: Sequence[Channel]) -> list[Channel]:
+    made: list[Channel] = []
+    for start in range(0, len(channels), 3):
+        three = channels[start : start + 3]
+        if len({channel.unit for channel in three}) > 1:
+            names = ", ".join(channel.name for channel in three)
+            raise PmuError(f"{names} are not all voltages or all currents: reorder the channels")
+        largest = max(three, key=lambda channel: abs(channel.gain))
+        earlier = sum(channel.unit == largest.unit for channel in made)
+        name = ("V+" if largest.unit == "V" else "I+") + (f" {earlier + 1}" if earlier else "")
+        made.append(replace(largest, name=name, phase="+"))
+    return made

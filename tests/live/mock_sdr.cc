@@ -1,0 +1,86 @@
+// A SoapySDR device, "driver=pmumock", whose samples are known. It is not paced.
+//
+// I is 0.4 RMS at 50.2 Hz with phase 0.7 at time 0, and Q is half of that, a quarter turn behind.
+// Arguments: carrier=HZ makes I the modulation of an AM carrier instead; time=SECONDS gives it a
+// hardware clock that starts there; overflow=SAMPLE and lost=COUNT inject one overflow.
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Registry.hpp>
+
+#include <algorithm>
+#include <cmath>
+#include <complex>
+
+namespace {
+
+double number(const SoapySDR::Kwargs& args, const std::string& key, double otherwise)
+{
+    const auto found = args.find(key);
+    return found == args.end() ? otherwise : std::stod(found->second);
+}
+
+class mock_sdr : public SoapySDR::Device {
+public:
+    explicit mock_sdr(const SoapySDR::Kwargs& args)
+        : d_carrier(number(args, "carrier", 0)),
+          d_start(static_cast<long long>(number(args, "time", -1))),
+          d_overflow(static_cast<long long>(number(args, "overflow", -1))),
+          d_lost(static_cast<long long>(number(args, "lost", 0)))
+    {
+    }
+
+    size_t getNumChannels(int direction) const override { return direction == SOAPY_SDR_RX; }
+    void setSampleRate(int, size_t, double rate) override { d_rate = rate; }
+    double getSampleRate(int, size_t) const override { return d_rate; }
+    SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{1e5, 5e7}}; }
+    bool hasHardwareTime(const std::string&) const override { return d_start >= 0; }
+    size_t getStreamMTU(SoapySDR::Stream*) const override { return 16384; }
+    int activateStream(SoapySDR::Stream*, int, long long, size_t) override { return 0; }
+    int deactivateStream(SoapySDR::Stream*, int, long long) override { return 0; }
+
+    SoapySDR::Stream* setupStream(int, const std::string&, const std::vector<size_t>&,
+                                  const SoapySDR::Kwargs&) override
+    {
+        return reinterpret_cast<SoapySDR::Stream*>(this);
+    }
+
+    int readStream(SoapySDR::Stream*, void* const* buffers, size_t room, int& flags,
+                   long long& nanoseconds, long) override
+    {
+        if (d_next == d_overflow) {
+            d_next += d_lost;
+            d_overflow = -1;
+            return SOAPY_SDR_OVERFLOW;
+        }
+        auto count = static_cast<long long>(room);
+        if (d_overflow > d_next)
+            count = std::min(count, d_overflow - d_next);
+        flags = d_start >= 0 ? SOAPY_SDR_HAS_TIME : 0;
+        nanoseconds = d_start * 1'000'000'000 + std::llround(d_next * 1e9 / d_rate);
+        std::generate_n(static_cast<std::complex<float>*>(buffers[0]), count,
+                        [this] { return std::complex<float>(sample(d_next++ / d_rate)); });
+        return static_cast<int>(count);
+    }
+
+private:
+    std::complex<double> sample(double t) const
+    {
+        const double angle = 2 * M_PI * 50.2 * t + 0.7, peak = 0.4 * std::sqrt(2.0);
+        if (d_carrier == 0)
+            return {peak * std::cos(angle), peak / 2 * std::sin(angle)};
+        return std::polar(1 + peak * std::cos(angle), 2 * M_PI * d_carrier * t + 1);
+    }
+
+    const double d_carrier;
+    const long long d_start;
+    long long d_overflow;
+    const long long d_lost;
+    double d_rate = 1e6;
+    long long d_next = 0;
+};
+
+const SoapySDR::Registry registry(
+    "pmumock", [](const SoapySDR::Kwargs& args) { return SoapySDR::KwargsList{args}; },
+    [](const SoapySDR::Kwargs& args) -> SoapySDR::Device* { return new mock_sdr(args); },
+    SOAPY_SDR_ABI_VERSION);
+
+} // namespace
