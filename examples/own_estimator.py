@@ -32,7 +32,11 @@ class HannDft(gr.basic_block):
         # Weights for the phasor at the window's centre, and for its first two derivatives.
         time = np.arange(-self.reach, self.reach + 1) / sample_rate
         turn = np.pi / time[-1]
-        hann = [1 + np.cos(turn * time), turn * np.sin(turn * time), -(turn**2) * np.cos(turn * time)]
+        hann = [
+            1 + np.cos(turn * time),
+            turn * np.sin(turn * time),
+            -(turn**2) * np.cos(turn * time),
+        ]
         hann[2][[0, -1]] /= 2
         carrier = np.exp(-2j * np.pi * nominal_frequency * time)
         self.weights = np.array(hann) * carrier * np.sqrt(2) / hann[0].sum()
@@ -53,7 +57,9 @@ class HannDft(gr.basic_block):
     def general_work(self, inputs, outputs):
         if self.window() is None:
             count = min(map(len, inputs))
-            stale = min(self.report * self.hop - self.reach - self.start_of_samples, self.samples.shape[1])
+            stale = min(
+                self.report * self.hop - self.reach - self.start_of_samples, self.samples.shape[1]
+            )
             self.samples = np.hstack([self.samples[:, stale:], [x[:count] for x in inputs]])
             self.start_of_samples += stale
             self.consume_each(count)
@@ -66,7 +72,9 @@ class HannDft(gr.basic_block):
             against_utc = np.exp(-2j * np.pi * self.nominal * self.report / self.rate)
             frequency = self.nominal + (slope / phasor).imag / (2 * np.pi)
             rocof = (bend / phasor - (slope / phasor) ** 2).imag / (2 * np.pi)
-            for port, value in zip(outputs, (phasor * against_utc, frequency, rocof, 0), strict=True):
+            for port, value in zip(
+                outputs, (phasor * against_utc, frequency, rocof, 0), strict=True
+            ):
                 port[made : made + 1] = value
             self.report += 1
             made += 1

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .design.setting import Setting
 from .environment import core
 from .errors import PmuError
 from .stream import real_number, whole_number
@@ -92,7 +93,8 @@ def ht_ipdft(
 ) -> Any:
     """Defaults: Frigo, Derviškadić and Paolone, section III."""
     if threshold is None:
-        threshold = 1.1e-3 if cycles == 2 else 1.5e-3
+        # The paper has 1.1e-3 for two cycles, which misses 10 % at 75 Hz beside 52.5 Hz.
+        threshold = 0.9e-3 if cycles == 2 else 1.5e-3
     return core.ht_ipdft_method(
         grid.nominal_frequency,
         _options(cycles, None, iterations, threshold),
@@ -119,7 +121,7 @@ def fir(
     values = np.asarray(taps)
     if values.ndim != 1 or values.dtype.kind not in "fiu":
         raise PmuError("taps must be a sequence of real numbers: a low-pass filter")
-    step = max(1, round(grid.sample_rate / (16 * grid.nominal_frequency)))
+    step = Setting(grid.sample_rate, grid.nominal_frequency, grid.reporting_rate).step
     return core.fir_method(grid.nominal_frequency, values, grid.sample_rate, step, 2 * step, 0.0)
 
 

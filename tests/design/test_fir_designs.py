@@ -66,7 +66,9 @@ def test_a_reference_model_passes_on_three_phases_only(design, classes):
     assert (classes, "frequency") in judged(design, classes=classes, tests="frequency").failures
 
 
-@pytest.mark.parametrize(("design", "rfe"), [("blackman", 0.108), ("hann", 0.2), ("minimax", 0.122)])
+@pytest.mark.parametrize(
+    ("design", "rfe"), [("blackman", 0.108), ("hann", 0.2), ("minimax", 0.122)]
+)
 def test_three_published_filters_fail_the_steady_rfe_that_their_paper_leaves_out(design, rfe):
     result = judged(design)
     assert result.failures == [("M", "frequency")]

@@ -105,7 +105,9 @@ def test_tshark_decodes_every_frame(tmp_path, notation, number_format, first):
             expected = phasor * np.exp(-2j * np.pi * 0.05 * seconds)
             assert abs(size * np.exp(1j * np.radians(angle)) / expected - 1) < 3e-4
         if number_format == "float":
-            assert float(shown(frame, "actual_frequency_value")[0]) == pytest.approx(59.95, abs=1e-4)
+            assert float(shown(frame, "actual_frequency_value")[0]) == pytest.approx(
+                59.95, abs=1e-4
+            )
         else:
             assert shown(frame, "frequency_deviation_from_nominal") == ["-50"]
         assert abs(float(shown(frame, "rate_change_frequency")[0])) <= 0.01

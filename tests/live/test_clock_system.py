@@ -106,7 +106,11 @@ def through_clock(samples, tags, **options):
 
 def test_a_sources_date_is_kept_and_trusted_only_on_request():
     samples = np.delete(tone(50.2, 8000, 3), np.s_[8000:9000])
-    tags = [tag(0, "rx_time", EPOCH), tag(8000, "rx_time", EPOCH + 1.125), tag(16000, "rx_rate", 8e3)]
+    tags = [
+        tag(0, "rx_time", EPOCH),
+        tag(8000, "rx_time", EPOCH + 1.125),
+        tag(16000, "rx_rate", 8e3),
+    ]
     _, plain = through_clock(samples, tags)
     _, trusted = through_clock(samples, tags, source_error=1e-6)
     seconds = (trusted.time.astype(np.int64) - ORIGIN) / 1e9
@@ -133,7 +137,13 @@ def test_a_tag_that_cannot_be_read_ends_the_block():
 
 @pytest.mark.parametrize(
     "options",
-    [{"channels": 0}, {"pps_edge": "up"}, {"pps_delay": 50}, {"source_error": 0}, {"start_time": "x"}],
+    [
+        {"channels": 0},
+        {"pps_edge": "up"},
+        {"pps_delay": 50},
+        {"source_error": 0},
+        {"start_time": "x"},
+    ],
 )
 def test_bad_settings_are_refused(options):
     with pytest.raises(pmu.PmuError):

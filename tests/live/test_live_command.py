@@ -116,7 +116,9 @@ def sdr_truth(seconds):
 def test_an_sdr_with_hardware_time_and_an_overflow(devices, mock_sdr, device, options):
     devices.sdr(mock_sdr)
     device = f"driver=pmumock,time={EPOCH},overflow=700001,lost=123456{device}"
-    log = Log(logged(devices, "--soapy", device, "--duration", 1.5, "--source-error", 1e-6, *options))
+    log = Log(
+        logged(devices, "--soapy", device, "--duration", 1.5, "--source-error", 1e-6, *options)
+    )
     inside = (log.seconds > 0.68) & (log.seconds < 0.85)
     assert log.flagged("gap")[inside].all() and not log.valid[inside].any()
     assert log.valid[(log.seconds < 0.66) | (log.seconds > 0.87)].all()

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..design.bank import Bank
 from ..harmonics import estimate_harmonics
-from .timing import Row, at_least, cpu_time
+from .timing import Row, at_least, cpu_times
 
 _SAMPLE_RATE = 10_000
 _SECONDS = 200
@@ -24,9 +24,11 @@ def run(scale: float) -> list[Row]:
     windows = np.ascontiguousarray(overlapping)
     product = np.empty((len(windows), len(filters)), np.float32)
 
-    ours = cpu_time(lambda: estimate_harmonics(samples, _SAMPLE_RATE))
-    theirs = cpu_time(lambda: np.matmul(windows, matrix, out=product))
-    cutting = cpu_time(lambda: np.copyto(windows, overlapping))
+    ours, theirs, cutting = cpu_times(
+        lambda: estimate_harmonics(samples, _SAMPLE_RATE),
+        lambda: np.matmul(windows, matrix, out=product),
+        lambda: np.copyto(windows, overlapping),
+    )
     return [
         Row("13 harmonics at 10 kHz", len(samples) / ours / 1e6, "Msamples/s"),
         Row(

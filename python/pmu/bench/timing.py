@@ -1,5 +1,6 @@
 """What every benchmark shares: its clock and its result."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,16 +24,19 @@ def at_most(name: str, value: float, unit: str, limit: float | None) -> Row:
     return Row(name, value, unit, f"<= {limit:g}", value <= limit)
 
 
-def at_least(name: str, value: float, unit: str, limit: float) -> Row:
-    """A figure with a lower limit."""
+def at_least(name: str, value: float, unit: str, limit: float | None) -> Row:
+    """A figure with a lower limit, or with none."""
+    if limit is None:
+        return Row(name, value, unit)
     return Row(name, value, unit, f">= {limit:g}", value >= limit)
 
 
-def cpu_time(job: Callable[[], object], repeats: int = 7) -> float:
-    """The least CPU time of this thread, in seconds, that `job` took in `repeats` runs."""
-    times = []
+def cpu_times(*jobs: Callable[[], object], repeats: int = 9) -> list[float]:
+    """The least CPU time of each job, in seconds. They take turns, so all meet the same load."""
+    best = [math.inf] * len(jobs)
     for _ in range(repeats):
-        start = time.thread_time()
-        job()
-        times.append(time.thread_time() - start)
-    return min(times)
+        for index, job in enumerate(jobs):
+            start = time.process_time()
+            job()
+            best[index] = min(best[index], time.process_time() - start)
+    return best

@@ -16,7 +16,7 @@ from .config import PHASES, UNIT_STEP, Config
 TIME_BASE = 1_000_000
 
 # The second byte of SYNC: type and version. Only CFG-3 is version 2.
-_DATA, _HEADER, _CFG1, _CFG2, _CFG3 = 0x01, 0x11, 0x21, 0x31, 0x52
+_DATA, _HEADER, _CFG1, _CFG2, _COMMAND, _CFG3 = 0x01, 0x11, 0x21, 0x31, 0x41, 0x52
 
 _START = struct.Struct(">BBHHII")
 _COMMAND_SIZE = 18
@@ -42,6 +42,12 @@ _COMMANDS = {command.value: command for command in Command}
 def crc(data: bytes | bytearray) -> int:
     """CRC-CCITT. Over a whole good frame, check word included, it is 0."""
     return binascii.crc_hqx(data, 0xFFFF)
+
+
+def command_frame(command: Command, id_code: int) -> bytes:
+    """What a client sends."""
+    frame = _START.pack(0xAA, _COMMAND, _COMMAND_SIZE, id_code, 0, 0) + command.to_bytes(2, "big")
+    return frame + crc(frame).to_bytes(2, "big")
 
 
 class CommandReader:

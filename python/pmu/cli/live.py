@@ -16,7 +16,7 @@ from ..errors import PmuError
 from ..estimators import estimator_timing
 from ..io.csv_sink import STANDARD_OUTPUT, csv_sink
 from ..io.recording import printable
-from ..live.chain import Chain
+from ..live.chain import Chain, quick_hand_over
 from .live_input import Input, open_input
 from .live_options import add_arguments
 from .live_status import StatusLine
@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     _check(args)
     # GNU Radio logs to standard output. What stops a block is raised here instead.
     gr.logging().set_default_level(gr.log_levels.off)
-    with _stop_requests() as stop:
+    with _stop_requests() as stop, quick_hand_over():
         graph = gr.top_block("gr_pmu live")
         given = open_input(graph, args)
         estimator = {**estimator_options(args), "reporting_rate": args.reporting_rate}
@@ -118,12 +118,9 @@ def _stop_requests() -> Iterator[threading.Event]:
     stop = threading.Event()
     handled = (signal.SIGINT, signal.SIGTERM)
     before = {number: signal.signal(number, lambda *_: stop.set()) for number in handled}
-    interval = sys.getswitchinterval()
-    sys.setswitchinterval(5e-4)  # or a block may wait 5 ms for the interpreter, at every step
     try:
         yield stop
     finally:
-        sys.setswitchinterval(interval)
         for number, handler in before.items():
             signal.signal(number, handler)
 

@@ -52,7 +52,9 @@ class PhasorDiagram(QWidget):
             painter.fillRect(self.rect(), Qt.GlobalColor.white)
             rims = ", ".join(quantity(rim, unit, 3) for unit, rim in self._rims.items())
             painter.setPen(QColor("#555555"))
-            painter.drawText(self.rect().adjusted(6, 4, 0, 0), Qt.AlignmentFlag.AlignLeft, f"Rim: {rims}")
+            painter.drawText(
+                self.rect().adjusted(6, 4, 0, 0), Qt.AlignmentFlag.AlignLeft, f"Rim: {rims}"
+            )
             painter.translate(self.width() / 2, self.height() / 2 + 6)
             radius = min(self.width(), self.height()) / 2 - _MARGIN
             _draw_grid(painter, radius)

@@ -1,6 +1,8 @@
 """The blocks between a source and the sinks of a live PMU."""
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -99,6 +101,17 @@ class Chain:
                 raise block.error
         if self._estimator.error():
             raise PmuError(self._estimator.error())
+
+
+@contextmanager
+def quick_hand_over() -> Iterator[None]:
+    """Run a chain inside this, or each Python block may wait 5 ms for the interpreter."""
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(5e-4)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(interval)
 
 
 def _positive_sequences(channels: Sequence[Channel]) -> list[Channel]:

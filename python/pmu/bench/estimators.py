@@ -1,0 +1,42 @@
+"""Each estimator on an array, against the time that it takes to read the samples once."""
+
+from functools import partial
+
+import numpy as np
+
+from ..estimators import ESTIMATORS, estimate
+from . import baselines
+from .signals import SAMPLE_RATE, mains, scaled_size
+from .timing import Row, at_most, cpu_times
+
+# Estimator -> the most time that it may take, in units of numpy.sum's.
+_CLEAN = {"i-ipdft": 2, "joint": 3, "fir": 2, "sogi-ipdft": 4, "ht-ipdft": 30}
+_INTERFERED = {"i-ipdft": 60, "joint": 25}
+
+_UNIT = "x the sum's time"
+
+
+def run(scale: float) -> list[Row]:
+    samples = mains(scaled_size(scale))
+    (reading,) = cpu_times(samples.sum)
+    rows = [Row("numpy.sum", len(samples) / reading / 1e6, "Msamples/s")]
+    rows += [at_most(name, _ratio(samples, name), _UNIT, _CLEAN.get(name)) for name in ESTIMATORS]
+    for name, baseline in (
+        ("NumPy block DFT", baselines.block_dft),
+        ("freq_xlating_fir_filter_fcf", baselines.xlating_filter),
+    ):
+        reading, theirs = cpu_times(samples.sum, baseline(samples), repeats=3)
+        rows.append(Row(f"baseline: {name}", theirs / reading, _UNIT))
+
+    samples = mains(len(samples), interferer=0.1)
+    return rows + [
+        at_most(f"{name}, 10 % interferer", _ratio(samples, name), _UNIT, _INTERFERED.get(name))
+        for name, row in ESTIMATORS.items()
+        if row.finds_interferer
+    ]
+
+
+def _ratio(samples: np.ndarray, estimator: str) -> float:
+    ours = partial(estimate, samples, SAMPLE_RATE, estimator=estimator)
+    reading, measuring = cpu_times(samples.sum, ours)
+    return measuring / reading

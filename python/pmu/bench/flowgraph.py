@@ -1,0 +1,52 @@
+"""Estimator blocks against the same source wired straight to a null sink."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from gnuradio import blocks, gr
+
+from ..blocks import terminate_outputs
+from ..estimators import estimator_block
+from .baselines import xlating_block
+from .signals import SAMPLE_RATE, mains, scaled_size
+from .timing import Row, at_least
+
+_TARGETS = {"i-ipdft": 80, "fir": 80, "joint": None}  # % of the bare source's throughput
+_PASSES = 3  # over the samples in a run, so that starting the threads does not count
+_REPEATS = 7
+
+
+def run(scale: float) -> list[Row]:
+    size = scaled_size(scale)
+    makers: dict[str, Callable[[], Any]] = {
+        "": partial(blocks.null_sink, gr.sizeof_float),
+        **{name: partial(estimator_block, SAMPLE_RATE, estimator=name) for name in _TARGETS},
+        "baseline: freq_xlating_fir_filter_fcf": xlating_block,
+    }
+    with TemporaryDirectory() as folder:
+        path = Path(folder) / "samples.f32"
+        mains(size).tofile(path)
+        runs = [
+            {name: _wall_time(path, _PASSES * size, make()) for name, make in makers.items()}
+            for _ in range(_REPEATS)
+        ]
+    best = {name: min(times[name] for times in runs) for name in makers}
+    bare = best.pop("")
+    return [Row("file source to null sink", _PASSES * size / bare / 1e6, "Msamples/s")] + [
+        at_least(name, 100 * bare / seconds, "% of that", _TARGETS.get(name))
+        for name, seconds in best.items()
+    ]
+
+
+def _wall_time(path: Path, count: int, block: Any) -> float:
+    graph = gr.top_block()
+    source = blocks.file_source(gr.sizeof_float, str(path), True)
+    graph.connect(source, blocks.head(gr.sizeof_float, count), block)
+    terminate_outputs(graph, block)
+    start = time.perf_counter()
+    graph.run()
+    return time.perf_counter() - start

@@ -1,0 +1,43 @@
+"""How the cost grows with channels and with length, and what threads give."""
+
+import os
+import time
+from functools import partial
+
+import numpy as np
+
+from ..estimators import DEFAULT_ESTIMATOR, estimate
+from .signals import SAMPLE_RATE, mains, scaled_size
+from .timing import Row, at_most, cpu_times
+
+_CHANNELS = 256
+_LONGER = 4  # than the usual size: each channel has 6 s, and its start-up hardly counts
+
+
+def run(scale: float) -> list[Row]:
+    length = max(_LONGER * scaled_size(scale) // _CHANNELS, SAMPLE_RATE // 2)
+    single = mains(_CHANNELS * length)
+    apart = single.reshape(_CHANNELS, length).T
+    interleaved = np.ascontiguousarray(apart)
+    rows = []
+    for name in ("i-ipdft", DEFAULT_ESTIMATOR):
+        jobs = (
+            partial(estimate, samples, SAMPLE_RATE, estimator=name)
+            for samples in (single, apart, interleaved, single[: len(single) // 10])
+        )
+        one, columns, mixed, tenth = cpu_times(*jobs, repeats=5)
+        many = f"{name}: {_CHANNELS} channels"
+        rows += [
+            at_most(f"{many}, each contiguous", columns / one, "x one channel's cost", 1.25),
+            at_most(f"{many}, interleaved", mixed / one, "x one channel's cost", 1.25),
+            Row(f"{name}: ten times the samples", one / tenth, "x the time"),
+            Row(f"{name}: one core in real time", len(single) / SAMPLE_RATE / one, "channels"),
+        ]
+    alone, shared = (min(_wall_time(apart, n) for _ in range(5)) for n in (1, None))
+    return [*rows, Row(f"{os.cpu_count()} threads", alone / shared, "x one thread's speed")]
+
+
+def _wall_time(samples: np.ndarray, threads: int | None) -> float:
+    start = time.perf_counter()
+    estimate(samples, SAMPLE_RATE, threads=threads)
+    return time.perf_counter() - start
