@@ -4,6 +4,7 @@ project(gr-pmu VERSION 1.0.0 LANGUAGES CXX C)
 option(PMU_WERROR "Treat compiler warnings as errors" OFF)
 option(PMU_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 option(PMU_TESTS "Build the kernels' C++ tests" OFF)
+option(PMU_ANY_PYBIND11 "Accept another pybind11 version than GNU Radio's" OFF)
 option(PMU_KERNELS_ONLY "Leave out the blocks and the Python module" OFF)
 
 if(NOT CMAKE_BUILD_TYPE)

@@ -28,7 +28,7 @@ parameters:
   default: '100'
   hide: part
 - id: threshold
-  label: Interference threshold (0 = as published)
+  label: Interference threshold (0 = default)
   category: Method
   dtype: real
   default: '0'

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..estimators import estimate
 from ..io.csv_sink import STANDARD_OUTPUT
 from ..io.recording import Recording, printable
