@@ -26,7 +26,7 @@ def compile_example(tmp_path):
 
     def compile_(name):
         folder = tmp_path / f"compiled_{Path(name).stem}"
-        folder.mkdir()
+        folder.mkdir(exist_ok=True)
         source = (ROOT / "examples" / name).with_suffix(".grc")
         environment = {**os.environ, "GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(tmp_path)}
         command = [sys.executable, shutil.which("grcc"), "-o", folder, source]

@@ -3,8 +3,6 @@
 from importlib import import_module
 from typing import Any
 
-from . import environment  # noqa: F401  # fails early, with the cause and the cure
-
 __version__ = "1.0.0"
 
 # Public name -> module. Loaded on first use, so that a headless flowgraph never imports Qt,
@@ -51,6 +49,7 @@ __all__ = sorted(_EXPORTS)
 def __getattr__(name: str) -> Any:
     if name not in _EXPORTS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    import_module(".environment", __name__)  # a failure here comes with its cause and cure
     return getattr(import_module(f".{_EXPORTS[name]}", __name__), name)
 
 

@@ -38,8 +38,8 @@ def estimate_harmonics(
 ) -> Reports:
     """As `estimate`, with a last axis for the harmonic, the fundamental first.
 
-    `model` is "sinc", of `bandwidth` Hz times the harmonic's number, or "taylor". Each phasor
-    is fitted to `order` over `cycles` nominal cycles; order 1 gives no ROCOF, and order 0 no
+    `model` is "sinc", of `bandwidth` Hz times the harmonic's number up to 13, or "taylor". Each
+    phasor is fitted to `order` over `cycles` nominal cycles; order 1 gives no ROCOF, and order 0 no
     frequency. `dc` adds an offset to the model. `weighting` is "rectangular", "hamming" or "hann".
     The defaults are those of Chen et al.; a real signal is better served by `dc=True`,
     `weighting="hann"` and more cycles.

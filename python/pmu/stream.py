@@ -26,9 +26,10 @@ class Timing:
 
 def whole_number(name: str, value: Any) -> int:
     """`value` as an int, if it is one or a float with no fraction."""
-    if not (isinstance(value, numbers.Real) and abs(value) < 2**31 and value == math.floor(value)):
+    number: Any = value if isinstance(value, numbers.Real) else math.nan
+    if not (abs(number) < 2**31 and number == math.floor(number)):
         raise PmuError(f"{name} must be a whole number, not {value!r}")
-    return math.floor(value)
+    return int(number)
 
 
 def real_number(name: str, value: Any) -> float:
@@ -92,9 +93,9 @@ def run_method(
 
     `settings`: reporting_rate, start_time, full_scale, nrmse. `threads=None` uses every core.
     """
-    array = (
-        np.ma.filled(samples.astype(float), np.nan) if np.ma.isMA(samples) else np.asarray(samples)
-    )  # type: ignore[union-attr]
+    if isinstance(samples, np.ma.MaskedArray):
+        samples = np.ma.filled(samples.astype(float), np.nan)
+    array = np.asarray(samples)
     columns = _as_columns(array)
     workers = (os.cpu_count() or 1) if threads is None else whole_number("threads", threads)
     if workers < 1:

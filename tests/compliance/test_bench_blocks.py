@@ -111,3 +111,15 @@ def test_the_example_flowgraph_passes(compile_example, name):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert done.stdout.startswith(name.replace("_", "-") + ": 50 Hz")
     assert "Class M: PASS (selected tests only)" in done.stdout and "FAIL" not in done.stdout
+
+
+def test_signals_stored_in_a_file_are_judged(tmp_path, compile_example):
+    def run(name):
+        command = [sys.executable, compile_example(name), "--tests", "ramp"]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+
+    run("test_signals_to_file")
+    assert "Class M: PASS" in run("file_to_compliance").stdout
+    samples = np.fromfile(tmp_path / "test_signals.f32", np.float32)
+    (samples * np.float32(1.02)).tofile(tmp_path / "test_signals.f32")
+    assert "Class M: FAIL" in run("file_to_compliance").stdout

@@ -1,7 +1,11 @@
 """The Hilbert filter and the SOGI-QSG, alone and in front of an IpDFT."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
+import soundfile
 from gnuradio import blocks, gr, pmu
 from waveforms import run_block, seconds, tag, tone, tve
 
@@ -76,3 +80,17 @@ def test_a_filter_recovers_from_nan_and_from_a_gap(name):
     assert not reports.valid[(np.abs(t - 2) < 0.015) | (np.abs(t - 4.1) < 0.03)].any()
     assert reports.valid[(np.abs(t - 3.8) < 0.1) | (t > 6)].all()
     assert tve(reports, 51)[reports.valid].max() < 0.02
+
+
+def test_the_hand_wired_example(tmp_path, compile_example):
+    soundfile.write(tmp_path / "in.wav", tone(51.3, 10_000, 2, 0.5), 10_000, "FLOAT")
+    command = [sys.executable, compile_example("quadrature_chains"), "--recording", "in.wav"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    for name in ("hilbert.csv", "sogi.csv"):
+        columns = np.loadtxt(tmp_path / name, delimiter=",", skiprows=2, usecols=(1, 3, 4, 5, 6))
+        time, magnitude, angle, frequency, rocof = columns[:-1].T
+        truth = 0.5 * np.exp(1j * (2 * np.pi * 1.3 * time + 0.4))
+        assert len(time) > 50
+        np.testing.assert_allclose(magnitude * np.exp(1j * np.radians(angle)), truth, rtol=5e-4)
+        np.testing.assert_allclose(frequency, 51.3, atol=2e-3)
+        np.testing.assert_allclose(rocof, 0, atol=0.1)

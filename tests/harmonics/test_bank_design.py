@@ -50,10 +50,10 @@ def test_any_order_passes_its_harmonic_and_stops_the_others(model, order):
     ("rate", "design", "reason"),
     [
         (1300, {}, "Nyquist frequency of 650 Hz: ask for at most 12"),
-        (1302, {}, "too near the Nyquist"),
+        (1302, {"cycles": 4}, "too near the Nyquist"),
         (1400, {"cycles": 2}, "too few samples"),
         (10_000, {"cycles": 2}, "ill-conditioned.*needs 3 cycles"),
-        (10_000, {"cycles": 2.8}, "ill-conditioned"),
+        (10_000, {"cycles": 2.7}, "ill-conditioned"),
         (10_000, {"order": 4}, "ill-conditioned.*needs 5 cycles"),
         (10_000, {"cycles": 1e6}, "too large"),
         (10_000, {"cycles": float("nan")}, "above 0"),

@@ -57,14 +57,26 @@ def test_sinc_model_holds_up_to_the_fiftieth():
     parts = phasors(50)
     reports = pmu.estimate_harmonics(wave(parts, 12_800, 50.1), 12_800, harmonics=50)
     assert tve(reports, parts, 0.1).max() < 5
+    reports = pmu.estimate_harmonics(wave(parts, 12_800, 50), 12_800, harmonics=50)
+    assert tve(reports, parts, 0).max() < 1
 
 
 def test_dc_term_and_weighting_keep_out_what_the_model_lacks():
     parts = phasors(40)
     samples = wave(parts, 12_800, 50.1) + 0.1
-    paper = pmu.estimate_harmonics(samples, 12_800)
-    real = pmu.estimate_harmonics(samples, 12_800, cycles=5, dc=True, weighting="hann")
-    assert tve(real, parts, 0.1).max() < 0.5 < 5 < tve(paper, parts, 0.1).max()
+    taylor = {"model": "taylor"}
+    paper = pmu.estimate_harmonics(samples, 12_800, **taylor)
+    real = pmu.estimate_harmonics(samples, 12_800, cycles=5, dc=True, weighting="hann", **taylor)
+    assert 10 * tve(real, parts, 0.1).max() < tve(paper, parts, 0.1).max()
+
+    # The report at 0.2 s is the weighted least-squares fit with an offset.
+    steps = np.arange(-639, 640)
+    root = np.cos(np.pi / 2 * steps / 640)
+    waves = np.exp(2j * np.pi * np.outer(steps, np.arange(-13, 14)) / 256)
+    basis = np.hstack([waves * (root * (steps / 640) ** power)[:, None] for power in range(3)])
+    fit = np.linalg.lstsq(basis, root * samples[2560 + steps], rcond=None)[0]
+    at = real.time == np.datetime64(200, "ms")
+    np.testing.assert_allclose(real.phasor[at][0], 2**0.5 * fit[14:27], atol=1e-6)
 
 
 def test_harmonic_lost_in_noise_has_no_frequency():

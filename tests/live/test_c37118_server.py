@@ -141,6 +141,12 @@ def test_garbage_harms_no_client(start):
     assert all(pdc.crc(frame) == 0 for frame in frames)
 
 
+def held_by_the_server():
+    """Bytes. The clients and the reports in flight live in this process too, and come and go."""
+    ours = tracemalloc.take_snapshot().filter_traces([tracemalloc.Filter(True, "*/c37118/*")])
+    return sum(trace.size for trace in ours.traces)
+
+
 def test_fifty_clients_with_one_stuck_and_some_that_vanish(start):
     running = start(30)
     stuck = pdc.Client(running.address, receive_buffer=4096).start()
@@ -152,7 +158,7 @@ def test_fifty_clients_with_one_stuck_and_some_that_vanish(start):
             assert running.sink.counters.dropped > 0
             tracemalloc.start()
         if batch == 30:
-            before = tracemalloc.get_traced_memory()[0]
+            before = held_by_the_server()
         running.report(100)
         if batch % 5 == 4:
             readers.pop().close(reset=batch % 2)
@@ -161,7 +167,7 @@ def test_fifty_clients_with_one_stuck_and_some_that_vanish(start):
             assert pdc.stamp(frames[-1]) - pdc.stamp(frames[0]) == 99 * STEP
             assert last[reader] in (None, pdc.stamp(frames[0]) - STEP)
             last[reader] = pdc.stamp(frames[-1])
-    growth = tracemalloc.get_traced_memory()[0] - before
+    growth = held_by_the_server() - before
     tracemalloc.stop()
     counters = running.sink.counters
     print(f"{counters}; memory grew {growth} bytes")

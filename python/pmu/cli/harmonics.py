@@ -150,7 +150,7 @@ def _steady(recording: Recording, bank: Bank, rate: int, notes: list[str]) -> Ba
     frequency = float(np.median(frequencies))
     notes.append(
         f"it is too short for {_CYCLES} cycles, so {bank.cycles:g} are taken as steady at "
-        f"{frequency:.3f} Hz; --cycles and --order choose a dynamic model"
+        f"{frequency:.2f} Hz; --cycles and --order choose a dynamic model"
     )
     return replace(bank, order=0, tuning=frequency)
 

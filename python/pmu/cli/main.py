@@ -39,6 +39,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
         # No abbreviations: a later option could make one that scripts rely on ambiguous.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name == chosen:  # only the chosen command's imports are paid for
+            import_module("..environment", __package__)  # explains a broken install
             module = import_module(f".{name}", __package__)
             module.add_arguments(command)
             command.set_defaults(run=module.run)
@@ -48,6 +49,8 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 def _describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
+    if isinstance(error, ModuleNotFoundError):
+        return f"the Python package {error.name} is missing: install it for {sys.executable}"
     if isinstance(error, MemoryError):
         return "out of memory"
     return str(error)
@@ -56,15 +59,16 @@ def _describe(error: Exception) -> str:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit status."""
     arguments = list(sys.argv[1:] if argv is None else argv)
-    args = _parser(arguments[0] if arguments else None).parse_args(arguments)
+    command = arguments[0] if arguments else None
     try:
+        args = _parser(command).parse_args(arguments)
         status: int = args.run(args)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has all it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    except (ValueError, OSError, MemoryError) as error:
-        print(f"gr_pmu {args.command}: {_describe(error)}", file=sys.stderr)
+    except (ValueError, OSError, MemoryError, ImportError) as error:
+        print(f"gr_pmu {command}: {_describe(error)}", file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt:
         return _INTERRUPTED

@@ -24,6 +24,10 @@ MOST_HARMONICS = 50
 _HIGHEST_ORDER = 12
 _LARGEST_FIT = 4e7  # samples times unknowns: a few hundred megabytes
 
+# The paper's last harmonic. A band that went on widening would misread even a steady harmonic at
+# its nominal frequency: by 0.5 % at the 20th and 2 % at the 30th.
+_LAST_TO_WIDEN = 13
+
 # The most that a phasor filter may magnify noise, in amplitude, over a DFT of its length.
 _MOST_NOISE = 10.0
 _WORST_CONDITION = 1e10
@@ -143,14 +147,15 @@ class Bank:
         degree 2K times Γ(K+1)² / (Γ(K+1+u) Γ(K+1-u)). In that form the basis is well conditioned
         at any order, where the sinc functions themselves are nearly parallel.
         """
-        if self.model == "taylor":
+        if self.model == "taylor" or self.order < 2:  # the sinc model needs K of 1 or more
             return np.ones((self.harmonics, len(time))), np.zeros(self.harmonics)
         from scipy.special import gamma, polygamma, rgamma
 
         k = self.order / 2
         # B = h B₁, held within the model's own condition that the window be shorter than K / B.
         widest = k * self.nominal_frequency / self.cycles
-        rate = 2 * np.minimum(np.arange(1, self.harmonics + 1) * self.bandwidth, widest)
+        orders = np.minimum(np.arange(1, self.harmonics + 1), _LAST_TO_WIDEN)
+        rate = 2 * np.minimum(orders * self.bandwidth, widest)
         u = rate[:, None] * time
         envelopes = gamma(k + 1) ** 2 * rgamma(k + 1 + u) * rgamma(k + 1 - u)
         return envelopes, -2 * polygamma(1, k + 1) * rate**2

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...bench.timing import cpu_time
+from ...bench.timing import cpu_times
 from ..bench import comply
 from ..plan import Plan
 from ..result import METRICS, Result
@@ -164,7 +164,7 @@ def iterations(seed: int, progress: Progress) -> Iterator[Table]:
 def _cost(plan: Plan, name: str, most: int, samples: np.ndarray) -> float:
     """The CPU time of a report, in µs."""
     run = builtin_subject(plan, name, {"iterations": most}).run
-    return 1e6 * cpu_time(lambda: run(samples, 0)) / len(run(samples, 0))
+    return 1e6 * cpu_times(lambda: run(samples, 0))[0] / len(run(samples, 0))
 
 
 def _rows(published: Published, results: list[Result]) -> list[list[Cell]]:

@@ -1,0 +1,144 @@
+// Every method, from samples to reports, on good signals and on hostile ones.
+#include "every_target.h"
+
+#include <gnuradio/pmu/kernel/batch.h>
+#include <gnuradio/pmu/kernel/methods.h>
+
+#include <cmath>
+#include <map>
+#include <random>
+
+namespace {
+
+using namespace gr::pmu::kernel;
+
+constexpr double frequency = 50.3, phase = 0.4;
+
+double blackman(double u) { return 0.42 + 0.5 * std::cos(pi * u) + 0.08 * std::cos(2 * pi * u); }
+
+fir_options blackman_filter(double sample_rate)
+{
+    const int half = static_cast<int>(0.06 * sample_rate);
+    fir_options options{{}, sample_rate, 1 + half / 48, 2 + half / 24, 0};
+    for (int n = -half; n <= half; ++n)
+        options.taps.push_back(std::pow(blackman(1.0 * n / half), 3));
+    return options;
+}
+
+// Three harmonics, each by a windowed DFT and the window's derivatives.
+method_ptr windowed_bank(double sample_rate)
+{
+    const int half = static_cast<int>(0.06 * sample_rate);
+    const auto window = [&](int n) { return std::pow(blackman(1.0 * n / (half + 1)), 3); };
+    double area = 0;
+    for (int n = -half; n <= half; ++n)
+        area += window(n);
+    std::vector<complex> rows;
+    for (int h = 1; h <= 3; ++h)
+        for (int derivative = 0; derivative < 3; ++derivative)
+            for (int n = -half; n <= half; ++n) {
+                const double before = window(n - 1), at = window(n), after = window(n + 1);
+                const double taps[] = {at, (before - after) / 2, before - 2 * at + after};
+                rows.push_back(taps[derivative] * std::pow(sample_rate, derivative) / area *
+                               std::polar(std::sqrt(2), -2 * pi * 50 * h * n / sample_rate));
+            }
+    return make_harmonic_bank(50, rows, 3, sample_rate);
+}
+
+std::map<std::string, method_ptr> methods(double sample_rate)
+{
+    return {{"i-ipdft", make_ipdft(50, {})},
+            {"sogi-ipdft", make_sogi_ipdft(50, {}, 0.02, false)},
+            {"esogi-ipdft", make_sogi_ipdft(50, {}, 0.02, true)},
+            {"ht-ipdft", make_ht_ipdft(50, {}, 17.5e-3)},
+            {"joint", make_joint(50, {})},
+            {"joint, 2 cycles", make_joint(50, {2, 8})},
+            {"fir", make_fir(50, blackman_filter(sample_rate))},
+            {"bank", windowed_bank(sample_rate)}};
+}
+
+std::vector<float> tone(double sample_rate, double seconds)
+{
+    std::vector<float> x(static_cast<std::size_t>(seconds * sample_rate));
+    for (std::size_t n = 0; n < x.size(); ++n)
+        x[n] = std::sqrt(2) * std::cos(2 * pi * frequency * n / sample_rate + phase);
+    return x;
+}
+
+stream_settings settings(double sample_rate, std::size_t channels = 1)
+{
+    stream_settings made;
+    made.sample_rate = sample_rate;
+    made.reporting_rate = 50;
+    made.channels = channels;
+    made.full_scale = 100;
+    made.nrmse = true;
+    return made;
+}
+
+void expect_the_tone_at_the_end(const report_rows& rows)
+{
+    ASSERT_FALSE(rows.instants.empty());
+    const report& last = rows.reports.end()[-(rows.reports.size() / rows.instants.size())];
+    const double time = rows.instants.back().nanoseconds / 1e9;
+    const complex truth = std::polar(1.0, 2 * pi * (frequency - 50) * time + phase);
+    EXPECT_LT(std::abs(last.phasor - truth), 1e-3);
+    EXPECT_NEAR(last.frequency, frequency, 5e-3);
+}
+
+ON_EVERY_TARGET(estimators);
+
+TEST_P(estimators, measure_interleaved_channels_on_threads)
+{
+    constexpr std::size_t channels = 3;
+    for (const double rate : {400.0, 7678.48, 50e3}) {
+        std::vector<float> samples;
+        for (const float value : tone(rate, 1.5))
+            samples.insert(samples.end(), channels, value);
+        for (const auto& [name, method] : methods(rate)) {
+            SCOPED_TRACE(name + " at " + std::to_string(rate));
+            const sample_array array{samples.data(), samples.size() / channels, channels, 1};
+            expect_the_tone_at_the_end(estimate_all(method, settings(rate, channels), array, 2));
+        }
+    }
+}
+
+TEST_P(estimators, recover_from_anything_however_the_stream_is_cut)
+{
+    for (const double rate : {1000.0, 22050.0}) {
+        std::mt19937 generator(7);
+        auto x = tone(rate, 6);
+        const std::size_t part = static_cast<std::size_t>(0.2 * rate);
+        for (std::size_t n = 0; n < part; ++n) {
+            x[3 * part + n] += 0.14 * std::cos(2 * pi * 23 * n / rate);
+            x[4 * part + n] = std::normal_distribution<float>()(generator);
+            x[5 * part + n] = 0;
+            x[6 * part + n] *= 1e-40f;
+            x[7 * part + n] *= 1e38f;
+            x[8 * part + n] = n % 2 ? 5 : -5;
+            x[9 * part + n] = 1;
+        }
+        x[11 * part] = NAN;
+        x[12 * part] = -INFINITY;
+        for (const auto& [name, method] : methods(rate)) {
+            SCOPED_TRACE(name + " at " + std::to_string(rate));
+            stream reports(method, settings(rate));
+            report_rows rows;
+            for (std::size_t n = 0; n < x.size();) {
+                const std::size_t count = std::min<std::size_t>(generator() % part, x.size() - n);
+                const std::vector<float> piece(&x[n], &x[n] + count); // no memory beside it
+                const float* lane = piece.data();
+                reports.push(&lane, count, rows);
+                n += count;
+                if (n > 13 * part && n < 15 * part) { // samples are lost
+                    n += part;
+                    const double time = n / rate;
+                    reports.retime(utc_time{static_cast<int>(time), std::fmod(time, 1)}, rate);
+                }
+            }
+            expect_the_tone_at_the_end(rows);
+        }
+    }
+}
+
+} // namespace

@@ -1,0 +1,106 @@
+"""The examples that have a device, a socket or a window, compiled by grcc and run."""
+
+import csv
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from sound_card import RMS, capture
+
+
+@contextmanager
+def running(devices, *command):
+    process = subprocess.Popen(
+        [sys.executable, *map(str, command)], env=devices.environment, cwd=devices.home
+    )
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+def first_reports(path, process, count=100):
+    while not path.exists() or path.read_text().count("\n") <= count:
+        assert process.poll() is None
+        time.sleep(0.05)
+    return list(csv.DictReader(path.read_text().splitlines()[: count + 1]))
+
+
+def assert_steady(rows, magnitude, frequency):
+    valid = [row for row in rows if row["valid"] == "1"]
+    assert len(valid) > 0.8 * len(rows)
+    np.testing.assert_allclose([float(row["magnitude"]) for row in valid], magnitude, rtol=1e-3)
+    # Until a pulse has locked the clock, the card's 80 ppm are 4 mHz.
+    np.testing.assert_allclose([float(row["frequency_hz"]) for row in valid], frequency, atol=6e-3)
+
+
+@pytest.fixture
+def card(devices):
+    played = capture(6)
+    devices.sound_card("card", played.mains, played.pps)
+    return played
+
+
+def test_audio_pmu(devices, card, compile_example):
+    with running(devices, compile_example("audio_pmu"), "--device", "card", "--serve", 0) as pmu:
+        rows = first_reports(devices.home / "reports.csv", pmu)
+    assert_steady(rows, RMS, card.frequency)
+
+
+def test_sdr_pmu(devices, mock_sdr, compile_example):
+    devices.sdr(mock_sdr)
+    with running(devices, compile_example("sdr_pmu"), "--driver", "pmumock", "--serve", 0) as pmu:
+        rows = first_reports(devices.home / "reports.csv", pmu)
+    assert_steady(rows, 0.4, 50.2)
+
+
+def test_zeromq_pair(devices, card, compile_example):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"tcp://127.0.0.1:{free.getsockname()[1]}"
+    acquire, estimate = compile_example("zeromq_acquire"), compile_example("zeromq_estimate")
+    with (
+        running(devices, estimate, "--address", address, "--serve", 0) as pmu,
+        running(devices, acquire, "--address", address, "--device", "card"),
+    ):
+        rows = first_reports(devices.home / "reports.csv", pmu)
+    assert_steady(rows, RMS, card.frequency)
+    # The first host's clock came along.
+    dated = np.datetime64(rows[0]["time"].rstrip("Z")) - np.datetime64("now")
+    assert abs(dated) < np.timedelta64(5, "m") and "unsynchronised" in rows[0]["status"]
+
+
+SHOW = """
+import sys, runpy
+from PyQt5 import Qt
+application = Qt.QApplication([])
+window = runpy.run_path(sys.argv[1])["three_phase_display"]()
+window.start()
+window.show()
+def shown():
+    return [label.text() for label in window.findChildren(Qt.QLabel)] + [
+        table.item(row, column).text()
+        for table in window.findChildren(Qt.QTableWidget)
+        for row in range(table.rowCount())
+        for column in range(table.columnCount())
+        if table.item(row, column)
+    ]
+while sum("50.05" in text for text in shown()) < 2:
+    application.processEvents(Qt.QEventLoop.WaitForMoreEvents)
+print(*shown(), sep="|")
+window.stop()
+window.wait()
+"""
+
+
+def test_three_phase_display(devices, compile_example):
+    command = [sys.executable, "-c", SHOW, compile_example("three_phase_display")]
+    done = subprocess.run(command, env=devices.environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    # 230, 230 and 215 V: the positive sequence is their mean, and the others a third of the lack.
+    for text in ("VC", "215.0", "V+", "225.0", "5.00"):
+        assert text in done.stdout
