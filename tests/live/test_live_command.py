@@ -138,7 +138,7 @@ def test_an_sdr_with_no_date_flags_its_overflow_too(devices, mock_sdr, clock):
     assert i.flagged("gap").any() and i.valid[:25].all() and i.valid[-15:].all()
     assert i.flagged("unsynchronised").all() and abs(i.seconds[0] + EPOCH - time.time()) < 3600
     assert abs(i.frequency - 50.2)[i.valid].max() < 1e-3
-    assert abs(q.phasor / i.phasor + 0.5j)[i.valid].max() < 1e-4
+    assert abs(q.phasor[i.valid] / i.phasor[i.valid] + 0.5j).max() < 1e-4
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -120,7 +120,7 @@ def builtin_subject(plan: Plan, name: str, options: dict[str, Any]) -> Subject:
 
     period = 1 / plan.reporting_rate
     # The first report of a stream may have no ROCOF, and the next few a less settled one.
-    needed = timing.before + timing.settling + 5 * period
+    needed = timing.before + timing.settling + 5 * max(period, 1 / plan.nominal_frequency)
     lead = needed if plan.settling is None else plan.settling
-    window = 2 * min(timing.before, timing.after)
+    window = None if timing.settling else timing.before + timing.after  # an IIR filter has none
     return Subject(describe(name, options), plan, run, lead, timing.after + period, window, True)
