@@ -1,6 +1,6 @@
 include(CheckCXXCompilerFlag)
 
-add_compile_options(-Wall -Wextra -fno-math-errno)
+add_compile_options(-Wall -Wextra -fno-math-errno -fno-trapping-math)
 
 # Complex arithmetic without the rescue of infinities, and calls within the library bound directly.
 foreach(flag -fcx-limited-range -fno-semantic-interposition)

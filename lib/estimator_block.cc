@@ -9,6 +9,8 @@ namespace gr::pmu {
 
 namespace {
 
+constexpr std::size_t samples_a_call = 1 << 17; // over all channels
+
 std::vector<float kernel::report::*> extra_fields(bool interferer, bool nrmse)
 {
     std::vector<float kernel::report::*> fields;
@@ -38,6 +40,10 @@ public:
           d_parts(settings.is_complex ? 2 * settings.channels : 0)
     {
         set_tag_propagation_policy(TPP_DONT);
+        // The scheduler sizes the input buffers by this, and here uses it for nothing else. With
+        // its usual 64 kB, waking threads costs many times the measuring. No latency is added,
+        // since a call never waits for more than one sample.
+        set_relative_rate(1, std::max<std::size_t>(samples_a_call / settings.channels, 1));
     }
 
     std::string error() const override

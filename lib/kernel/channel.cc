@@ -1,4 +1,5 @@
 #include "channel.h"
+#include "read_ahead.h"
 
 #include <algorithm>
 #include <cmath>
@@ -56,6 +57,7 @@ void channel::run(const slot* slots, std::size_t count, const float* samples,
         const slot& s = slots[i];
         estimate* estimates = &d_estimates[i * d_harmonics];
         estimate& fundamental = estimates[0];
+        read_ahead(windows, count, i, 0);
 
         std::int32_t flags = s.flags | (fundamental.status & status::voiding);
         if (flags & status::gap)
@@ -77,12 +79,13 @@ void channel::run(const slot* slots, std::size_t count, const float* samples,
             fundamental.rocof = slope;
         if (d_nrmse_reach > 0)
             fundamental.nrmse = static_cast<float>(nrmse(windows[i], fundamental, d_nrmse_reach));
-        complex carrier = s.carrier;
-        for (std::size_t h = 0; h < d_harmonics; ++h, carrier *= s.carrier) {
+        for (std::size_t h = 0; h < d_harmonics; ++h) {
             out[h] = estimates[h];
-            out[h].phasor *= carrier;
-            out[h].status |= flags;
+            out[h].status = estimates[h].status | flags;
         }
+        complex carrier = s.carrier;
+        for (std::size_t h = 0; h < d_harmonics && s.carrier != 1.0; ++h, carrier *= s.carrier)
+            out[h].phasor = estimates[h].phasor * carrier;
     }
 }
 

@@ -1,9 +1,11 @@
 #include "event_detector.h"
+#include "simd.h"
 
 #include <gnuradio/pmu/kernel/report.h>
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::pmu::kernel {
 
@@ -13,41 +15,24 @@ discrepancy_meter::discrepancy_meter(double sample_rate)
     if (sample_rate < lowest_rate)
         return;
     const double g = std::tan(pi * cutoff / sample_rate);
+    double* pole = d_poles.data();
+    d_gain = 1;
     for (const double damping : {2.0, 1.0, 1.0}) { // the real pole twice; the pair twice
         const double gain = 1 / (1 + g * (damping + g));
-        d_sections.push_back({gain, 2 * (g * g - 1) * gain, (1 + g * (g - damping)) * gain});
+        d_gain *= gain;
+        *pole++ = 2 * (g * g - 1) * gain;
+        *pole++ = (1 + g * (g - damping)) * gain;
     }
 }
 
 double discrepancy_meter::peak(const float* x, std::size_t count)
 {
-    if (d_sections.empty())
+    if (d_gain == 0)
         return 0;
-    constexpr double bias = 1e-60; // keeps silence out of the denormal numbers
-    biquad a = d_sections[0], b = d_sections[1], c = d_sections[2];
-    const auto step = [](biquad& s, double& value, double& before, double& earlier) {
-        const double y = s.gain * (value - 2 * before + earlier) + bias - s.a2 * s.y2 - s.a1 * s.y1;
-        before = s.y1;
-        earlier = s.y2;
-        s.y2 = s.y1;
-        s.y1 = value = y;
-    };
-    double most = 0, x1 = d_x1, x2 = d_x2;
-    for (std::size_t n = 0; n < count; ++n) {
-        double value = x[n], before = x1, earlier = x2;
-        x2 = x1;
-        x1 = value;
-        step(a, value, before, earlier);
-        step(b, value, before, earlier);
-        step(c, value, before, earlier);
-        most = std::max(most, std::abs(value));
-    }
-    const bool finite = std::isfinite(c.y1);
-    d_x1 = finite ? x1 : 0;
-    d_x2 = finite ? x2 : 0;
-    if (finite)
-        d_sections = {a, b, c};
-    return most;
+    const double most = simd::high_pass_peak(d_poles.data(), d_state.data(), x, count);
+    if (!std::isfinite(std::accumulate(d_state.begin(), d_state.end(), 0.0)))
+        d_state.fill(0);
+    return d_gain * most;
 }
 
 onset_detector::onset_detector(double rise) : d_rise(rise)

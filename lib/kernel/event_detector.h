@@ -4,7 +4,6 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <vector>
 
 namespace gr::pmu::kernel {
 
@@ -20,12 +19,9 @@ public:
     double peak(const float* x, std::size_t count);
 
 private:
-    struct biquad {
-        double gain, a1, a2; // the numerator is gain (1 - z^-1)^2
-        double y1 = 0, y2 = 0;
-    };
-    std::vector<biquad> d_sections;
-    double d_x1 = 0, d_x2 = 0;
+    double d_gain = 0;
+    std::array<double, 6> d_poles{};
+    std::array<double, 12> d_state{};
 };
 
 //! Tells a quantity that has just risen from one that is always high, as in a noisy recording.

@@ -21,6 +21,10 @@ namespace {
 enum { now, frequency_before, frequency_after, rocof_before, rocof_after, outputs };
 using baseband = std::array<complex, outputs>;
 
+// Run moments are in float32, which would lose the small changes between those outputs. So their
+// weights give the changes themselves.
+enum { value, frequency_change, rocof_change, rocof_bend, differences };
+
 // Above this many samples a cycle, smooth taps are applied through run moments.
 constexpr double most_direct_samples = 64;
 constexpr double allowed_misfit = 2e-6;
@@ -71,7 +75,7 @@ public:
     }
 
 private:
-    class filter : public window_estimator<filter> {
+    class filter : public estimator {
     public:
         filter(const fir& design, int grid_rate) : d_design(design)
         {
@@ -79,16 +83,26 @@ private:
                 d_summary.emplace(design.d_layout, grid_rate);
         }
 
-        estimate measure(const window& w)
+        void run(const window* windows, std::size_t count, estimate* out) override
         {
-            baseband y;
-            if (d_summary)
-                return d_design.d_table->apply(d_summary->of(w, w.samples), w.sample_rate, y.data())
-                           ? d_design.interpret(y, d_design.d_options.sample_rate, 0)
-                           : bad_samples();
-            return d_design.apply_direct(w, y)
-                       ? d_design.interpret(y, w.sample_rate, w.centre - d_design.d_reach)
-                       : bad_samples();
+            const fir& f = d_design;
+            if (!d_summary) {
+                std::transform(windows, windows + count, out, [&](auto& w) { return f.direct(w); });
+                return;
+            }
+            const float* moments[max_batch]{};
+            complex sums[max_batch][differences], *places[max_batch]{};
+            for (std::size_t i = 0; i < count; ++i) {
+                moments[i] = d_summary->of(windows[i], windows[i].samples);
+                places[i] = sums[i];
+            }
+            f.d_table->apply(moments, count, windows->sample_rate, places);
+            for (std::size_t i = 0; i < count; ++i) {
+                read_ahead(windows, count, i, 1);
+                out[i] = is_finite(sums[i][0])
+                             ? f.interpret(f.from_differences(sums[i]), f.d_options.sample_rate, 0)
+                             : bad_samples();
+            }
         }
 
     private:
@@ -114,12 +128,28 @@ private:
         d_layout = run_layout::covering(-reach, reach, 4 * nominal_frequency());
         const auto weights = [&](double time, complex* out) {
             const complex carrier = std::polar(rate, -d_carrier * rate * time);
+            double tap[outputs];
             for (int i = 0; i < outputs; ++i)
-                out[i] = carrier * tap_at(time * rate - d_offsets[i]);
+                tap[i] = tap_at(time * rate - d_offsets[i]);
+            out[value] = carrier * tap[now];
+            out[frequency_change] = carrier * (tap[frequency_after] - tap[frequency_before]);
+            out[rocof_change] = carrier * (tap[rocof_after] - tap[rocof_before]);
+            out[rocof_bend] = carrier * (tap[rocof_after] + tap[rocof_before] - 2 * tap[now]);
         };
-        d_table.emplace(d_layout, outputs, weights);
+        d_table.emplace(d_layout, differences, weights);
         if (!(d_table->misfit(weights) <= allowed_misfit))
             d_table.reset();
+    }
+
+    // The bend over the frequency's step hardly matters, and is scaled from that over ROCOF's.
+    baseband from_differences(const complex* sums) const
+    {
+        const double ratio = static_cast<double>(d_options.frequency_step) / d_options.rocof_step;
+        const complex far = sums[value] + 0.5 * sums[rocof_bend];
+        const complex near = sums[value] + 0.5 * ratio * ratio * sums[rocof_bend];
+        return {sums[value], near - 0.5 * sums[frequency_change],
+                near + 0.5 * sums[frequency_change], far - 0.5 * sums[rocof_change],
+                far + 0.5 * sums[rocof_change]};
     }
 
     void prepare_direct()
@@ -132,8 +162,9 @@ private:
             d_turns[i] = std::polar(1.0, -d_carrier * d_offsets[i]);
     }
 
-    bool apply_direct(const window& w, baseband& y) const
+    estimate direct(const window& w) const
     {
+        baseband y;
         double all = 0;
         for (int i = 0; i < outputs; ++i) {
             double sums[2];
@@ -142,7 +173,7 @@ private:
             y[i] = complex(sums[0], sums[1]) * d_turns[i];
             all += sums[0];
         }
-        return std::isfinite(all);
+        return std::isfinite(all) ? interpret(y, w.sample_rate, w.centre - d_reach) : bad_samples();
     }
 
     // The standard's correction of its P model's magnitude; 1 for every other filter.

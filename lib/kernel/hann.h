@@ -4,6 +4,7 @@
 // tone has one phase in every bin. Bins are scaled so that a tone's amplitude is its RMS phasor.
 #pragma once
 
+#include "short_vectors.h"
 #include "summary.h"
 
 #include <algorithm>
@@ -18,13 +19,27 @@ inline constexpr int max_cycles = 20;
 inline constexpr int bin_count(int cycles) { return 2 * cycles + 2; }
 
 struct spectrum {
-    explicit spectrum(int count) : size(count) {}
+    explicit spectrum(int count = 0) : size(count) {}
+
+    bool is_finite() const { return kernel::is_finite(bins[0]); }
 
     int size;
     union { // left unset: clearing them all would cost as much as an estimate
         complex bins[projection::max_weights];
     };
 };
+
+//! The bins of up to a batch of windows, from their moments.
+inline void take_bins(const projection& table, const float* const* moments, std::size_t count,
+                      double sample_rate, spectrum* x)
+{
+    complex* bins[estimator::max_batch]{};
+    for (std::size_t i = 0; i < count; ++i) {
+        x[i].size = table.size();
+        bins[i] = x[i].bins;
+    }
+    table.apply(moments, count, sample_rate, bins);
+}
 
 //! sin(pi x) / pi for |x| <= 1/2, within 1e-11.
 inline double sine_over_pi(double x)
@@ -38,6 +53,16 @@ inline double sine_over_pi(double x)
 
 //! The window's transform, moved to a frequency.
 class lobe {
+    int d_whole;
+    double d_rest;
+    double d_sine;
+
+    template <typename Whole>
+    Whole cubic(Whole whole) const
+    {
+        return (d_rest + (whole - 1)) * (d_rest + whole) * (d_rest + (whole + 1));
+    }
+
 public:
     //! \param bin the frequency in bins; what is absurd or NaN is moved far from every bin
     explicit lobe(double bin)
@@ -58,14 +83,32 @@ public:
     double at(int k) const
     {
         const int m = d_whole - k;
-        return (m & 1 ? d_sine : -d_sine) /
-               ((d_rest + (m - 1)) * (d_rest + m) * (d_rest + (m + 1)));
+        return (m & 1 ? d_sine : -d_sine) / cubic<double>(m);
     }
 
-private:
-    int d_whole;
-    double d_rest;
-    double d_sine;
+    //! at(k) and at(-k).
+    double_pair at_both(int k) const
+    {
+        const double_pair m =
+            double_pair{-1, 1} * static_cast<double>(k) + static_cast<double>(d_whole);
+        return ((d_whole - k) & 1 ? d_sine : -d_sine) / cubic(m);
+    }
+
+    //! at(k) and at(k + step), where the step is 1 or -1.
+    double_pair at_two(int k, int step) const
+    {
+        const int m = d_whole - k;
+        const double sine = m & 1 ? d_sine : -d_sine;
+        return double_pair{sine, -sine} /
+               cubic(double_pair{0, -1.0 * step} + static_cast<double>(m));
+    }
+
+    //! 1 / at(k).
+    double inverse_at(int k) const
+    {
+        const int m = d_whole - k;
+        return cubic<double>(m) / (m & 1 ? d_sine : -d_sine);
+    }
 };
 
 struct tone {
@@ -74,7 +117,19 @@ struct tone {
     complex image = 0; //!< amplitude at the negative frequency; the conjugate, for a real signal
 
     complex negative(int k) const { return image * shape.at(-k); }
-    complex at(int k) const { return amplitude * shape.at(k) + negative(k); }
+    complex at(int k) const
+    {
+        const double_pair both = shape.at_both(k);
+        return amplitude * both[0] + image * both[1];
+    }
+
+    //! Takes the tone out of bins k and k + 1, given as their real and their imaginary parts.
+    void subtract(int k, double_pair& real, double_pair& imaginary) const
+    {
+        const double_pair positive = shape.at_two(k, 1), negative = shape.at_two(-k, -1);
+        real -= amplitude.real() * positive + image.real() * negative;
+        imaginary -= amplitude.imag() * positive + image.imag() * negative;
+    }
 };
 
 //! What a constant puts into bin k, if it puts `offset` into bin 0.
@@ -84,7 +139,7 @@ inline complex offset_at(complex offset, int k) { return k > 1 ? 0.0 : k ? 0.5 *
 //! bins share one phase, so the ratio is taken of the bins themselves: it needs no square root and
 //! holds however far the tone is from k. The image is left 0.
 template <typename Bins>
-tone interpolate(const Bins& bins, int k)
+[[gnu::always_inline]] inline tone interpolate(const Bins& bins, int k)
 {
     const complex below = bins(k - 1), centre = bins(k), above = bins(k + 1);
     const complex sum = below + 2.0 * centre + above, slope = above - below;
@@ -92,9 +147,9 @@ tone interpolate(const Bins& bins, int k)
         2 * (slope.real() * sum.real() + slope.imag() * sum.imag()) / std::norm(sum);
     const lobe shape(k + delta);
     if (std::abs(delta) <= 1)
-        return {shape, centre * (1 / shape.at(k))};
-    return delta > 0 ? tone{shape, above * (1 / shape.at(k + 1))}
-                     : tone{shape, below * (1 / shape.at(k - 1))};
+        return {shape, centre * shape.inverse_at(k)};
+    return delta > 0 ? tone{shape, above * shape.inverse_at(k + 1)}
+                     : tone{shape, below * shape.inverse_at(k - 1)};
 }
 
 //! The bin nearest to `k` that has a neighbour on each side.

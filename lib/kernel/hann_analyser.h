@@ -52,6 +52,15 @@ public:
         return d_table->apply(d_real.of(w, w.samples), w.sample_rate, x.bins);
     }
 
+    //! A batch at once, which is quicker.
+    void analyse(const window* windows, std::size_t count, spectrum* x)
+    {
+        const float* moments[estimator::max_batch]{};
+        for (std::size_t i = 0; i < count; ++i)
+            moments[i] = d_real.of(windows[i], windows[i].samples);
+        take_bins(*d_table, moments, count, windows->sample_rate, x);
+    }
+
     //! The same for a complex signal, halved so that an analytic one gives its phasor.
     bool analyse(const window& w, const float* real, const float* imaginary, spectrum& x)
     {

@@ -15,11 +15,11 @@ namespace gr::pmu::kernel {
 namespace {
 
 constexpr std::size_t derivatives = 3;
-constexpr std::size_t together = 4; // windows that share one pass over the table
+constexpr std::size_t most_harmonics = 64;
 
 // A harmonic has a frequency if it is this many times its noise, and float32's.
-constexpr double least_snr = 5;
-constexpr double resolution = 2e-6;
+constexpr float least_snr = 5;
+constexpr float resolution = 2e-6f;
 
 // The noise level is the median of at least this many readings, from earlier windows if need be.
 constexpr std::size_t least_readings = 12;
@@ -34,26 +34,29 @@ public:
           d_sample_rate(sample_rate),
           d_half(rows.size() / (harmonics * derivatives) / 2),
           d_length(simd::padded(d_half + 1)),
-          d_rows((harmonics * derivatives + 1) / 2 * 2),
-          d_even(d_rows * d_length),
-          d_odd(d_rows * d_length)
+          d_columns(simd::padded(harmonics * derivatives)),
+          d_even(d_length * d_columns),
+          d_odd(d_length * d_columns),
+          d_inverse_gains(d_columns + simd::padding)
     {
         // Each filter is an even part in one of real and imaginary, and an odd part in the other.
         // Folding the window to match halves the work.
         for (std::size_t row = 0; row < harmonics * derivatives; ++row) {
             const complex* centre = &rows[row * (2 * d_half + 1) + d_half];
             const bool swapped = row % derivatives == 1;
+            const std::size_t column = row % derivatives * harmonics + row / derivatives;
             double energy = 0, skew = 0;
             for (std::size_t i = 0; i <= d_half; ++i) {
                 const complex tap = centre[i], mirror = std::conj(*(centre - i));
                 const double even = swapped ? tap.imag() : tap.real();
-                d_even[row * d_length + i] = static_cast<float>(i ? even : even / 2);
-                d_odd[row * d_length + i] = static_cast<float>(swapped ? tap.real() : tap.imag());
+                d_even[i * d_columns + column] = static_cast<float>(i ? even : even / 2);
+                d_odd[i * d_columns + column] =
+                    static_cast<float>(swapped ? tap.real() : tap.imag());
                 energy += (i ? 2 : 1) * std::norm(tap);
                 skew += std::norm(swapped ? tap + mirror : tap - mirror);
             }
             require(skew < 1e-10 * energy, "filter ", row, " of the bank is not symmetric");
-            d_noise_gains.push_back(energy);
+            d_inverse_gains[column] = static_cast<float>(1 / energy);
         }
     }
 
@@ -77,9 +80,9 @@ private:
     public:
         explicit filter(const harmonic_bank& bank)
             : d_bank(bank),
-              d_sums(together * bank.d_length),
+              d_sums(max_batch * bank.d_length),
               d_differences(d_sums.size()),
-              d_even(together * bank.d_rows),
+              d_even(max_batch * bank.d_columns + simd::padding), // find_motion reads on
               d_odd(d_even.size())
         {
         }
@@ -87,91 +90,131 @@ private:
         void run(const window* windows, std::size_t count, estimate* out) override
         {
             const harmonic_bank& b = d_bank;
-            for (std::size_t first = 0; first < count; first += together) {
-                const std::size_t group = std::min(together, count - first);
-                for (std::size_t i = 0; i < group; ++i)
-                    simd::fold(windows[first + i].samples + b.d_half, b.d_half + 1,
-                               &d_sums[i * b.d_length], &d_differences[i * b.d_length]);
-                simd::multiply_four(b.d_even.data(), b.d_rows, d_sums.data(), b.d_length,
-                                    d_even.data());
-                simd::multiply_four(b.d_odd.data(), b.d_rows, d_differences.data(), b.d_length,
-                                    d_odd.data());
-                for (std::size_t i = 0; i < group; ++i)
-                    interpret(windows[first + i], i, out + (first + i) * b.d_harmonics);
+            float *sums[max_batch]{}, *differences[max_batch]{};
+            for (std::size_t i = 0; i < count; ++i) {
+                sums[i] = &d_sums[i * b.d_length];
+                differences[i] = &d_differences[i * b.d_length];
+                simd::fold(windows[i].samples + b.d_half, b.d_half + 1, sums[i], differences[i]);
+            }
+            simd::multiply(b.d_even.data(), b.d_length, b.d_columns, sums, count, d_even.data());
+            simd::multiply(b.d_odd.data(), b.d_length, b.d_columns, differences, count,
+                           d_odd.data());
+            for (std::size_t i = 0; i < count; ++i) {
+                interpret(windows[i], &d_even[i * b.d_columns], &d_odd[i * b.d_columns],
+                          out + i * b.d_harmonics);
             }
         }
 
     private:
-        // Chen, Zhao, Wang, Wang and Huang, (14) and (15); then moved from the centre sample to
-        // the instant.
-        void interpret(const window& w, std::size_t column, estimate* out)
+        //! Of each harmonic. Powers are relative to `unit`, which keeps them within float32.
+        struct motion {
+            double unit;
+            float deviation[most_harmonics], rocof[most_harmonics]; //!< at the centre sample
+            float noise[most_harmonics];    //!< its reading of the power in a sample
+            float bearable[most_harmonics]; //!< the most under which it has a frequency
+        };
+
+        // Chen, Zhao, Wang, Wang and Huang, (14) and (15), written so that the loop becomes SIMD.
+        void find_motion(const float* even, const float* odd, motion& m) const
         {
-            const harmonic_bank& b = d_bank;
-            const double lead = (w.centre - b.d_half) / b.d_sample_rate;
-            const double clock = w.sample_rate / b.d_sample_rate;
-            if (d_readings.size() >= least_readings)
-                d_readings.erase(d_readings.begin(), d_readings.begin() + b.d_harmonics);
-
-            double all = 0;
-            for (std::size_t h = 0; h < b.d_harmonics; ++h) {
-                const float* even = &d_even[together * derivatives * h + column];
-                const float* odd = &d_odd[together * derivatives * h + column];
-                const complex p(even[0], odd[0]), probe(even[2 * together], odd[2 * together]);
-                const complex slope = b.d_order < 1 ? 0.0 : complex(odd[together], even[together]);
-                const complex bend = b.d_order < 2 ? 0.0 : probe;
-                const double power = std::norm(p), nominal = (h + 1.0) * b.nominal_frequency();
-                const complex inverse = std::conj(p) * (1 / power), rate = slope * inverse;
-                const complex change = bend * inverse - rate * rate;
-                const double rocof = b.d_order < 2 ? 0 : change.imag() * (0.5 / pi);
-
-                out[h] = {};
-                out[h].phasor = p;
-                out[h].frequency = (nominal + rate.imag() * (0.5 / pi) + rocof * lead) * clock;
-                out[h].rocof = b.d_order < 2 ? unknown : rocof * clock * clock;
-                if (std::abs(lead) > 1e-12)
-                    out[h].phasor = (p + lead * (slope + lead / 2 * bend)) *
-                                    std::polar(1.0, 2 * pi * nominal * lead);
+            const std::size_t count = d_bank.d_harmonics;
+            const float* inverse_gain = d_bank.d_inverse_gains.data();
+            const float size = std::abs(even[0]) + std::abs(odd[0]), scale = 1 / size;
+            const float unmodelled = d_bank.d_order < 2, hertz = 0.5 / pi;
+            m.unit = static_cast<double>(size) * size;
+            for (std::size_t h = 0; h < (count + 3) / 4 * 4; ++h) {
+                const float re = even[h] * scale, im = odd[h] * scale;
+                const float slope_re = odd[count + h] * scale, slope_im = even[count + h] * scale;
+                const float bend_re = even[2 * count + h] * scale,
+                            bend_im = odd[2 * count + h] * scale;
+                const float power = re * re + im * im, inverse = 1 / power;
+                const float growth = (slope_re * re + slope_im * im) * inverse;
+                const float turn = (slope_im * re - slope_re * im) * inverse;
+                const float change_re =
+                    (bend_re * re + bend_im * im) * inverse - growth * growth + turn * turn;
+                const float change_im = (bend_im * re - bend_re * im) * inverse - 2 * growth * turn;
+                m.deviation[h] = turn * hertz;
+                m.rocof[h] = change_im * hertz;
 
                 // A steady harmonic explains its own second derivative; the rest is noise.
-                const double unexplained =
-                    b.d_order < 2 ? std::norm(probe)
-                                  : std::min(std::norm(bend), std::norm(change) * power);
-                d_readings.push_back(unexplained / b.d_noise_gains[derivatives * h + 2]);
-                all += power + std::norm(probe);
+                const float bend = bend_re * bend_re + bend_im * bend_im;
+                const float left = (change_re * change_re + change_im * change_im) * power;
+                m.noise[h] = std::min(bend, left + unmodelled * bend) * inverse_gain[2 * count + h];
+                const float strength = power > resolution * resolution ? power : 0;
+                m.bearable[h] = strength * inverse_gain[h] * (1 / (least_snr * least_snr));
             }
-            if (!std::isfinite(all)) {
+        }
+
+        void interpret(const window& w, const float* even, const float* odd, estimate* out)
+        {
+            const harmonic_bank& b = d_bank;
+            // The second derivative has the largest gain, and would overflow first.
+            if (!std::isfinite(even[2 * b.d_harmonics] + odd[2 * b.d_harmonics])) {
                 d_readings.clear();
                 out[0] = bad_samples();
                 return;
             }
-            flag_lost(out);
+            motion m;
+            find_motion(even, odd, m);
+            const float noise = noise_level(m);
+
+            // From the centre sample to the instant.
+            const std::size_t count = b.d_harmonics;
+            const double lead = (w.centre - b.d_half) / b.d_sample_rate;
+            const double clock = w.sample_rate / b.d_sample_rate, spacing = b.nominal_frequency();
+            const bool has_slope = b.d_order >= 1, has_bend = b.d_order >= 2;
+            const double drift = has_bend ? lead : 0,
+                         rocof_scale = has_bend ? clock * clock : unknown;
+            double nominal = spacing;
+            for (std::size_t h = 0; h < count; ++h, nominal += spacing) {
+                const double deviation = m.deviation[h] + m.rocof[h] * drift;
+                const bool stands_out = m.bearable[h] > noise && std::abs(deviation) < spacing / 2;
+                const bool found = has_slope && (stands_out || h == 0);
+                out[h].phasor = {even[h], odd[h]};
+                out[h].frequency = found ? (nominal + deviation) * clock : unknown;
+                out[h].rocof = found ? m.rocof[h] * rocof_scale : unknown;
+                out[h].status = found ? 0 : status::no_frequency;
+            }
+            if (std::abs(lead) < 1e-12)
+                return;
+            const complex step = std::polar(1.0, 2 * pi * spacing * lead);
+            complex turn = step;
+            for (std::size_t h = 0; h < count; ++h, turn *= step) {
+                const complex slope = has_slope ? complex(odd[count + h], even[count + h]) : 0.0;
+                const complex bend(even[2 * count + h], odd[2 * count + h]);
+                out[h].phasor = (out[h].phasor + lead * (slope + drift / 2 * bend)) * turn;
+            }
         }
 
-        void flag_lost(estimate* out)
+        // From the median of this window's readings, and of earlier ones where they are few. The
+        // median of squared Gaussian magnitudes is ln 2 of their mean.
+        float noise_level(const motion& m)
         {
-            const harmonic_bank& b = d_bank;
-            const double floor = resolution * resolution * std::norm(out[0].phasor);
-            for (std::size_t h = b.d_order < 1 ? 0 : 1; h < b.d_harmonics; ++h) {
-                // The median of squared Gaussian magnitudes is ln 2 of their mean.
-                const double power = std::norm(out[h].phasor);
-                const double bearable = power * std::log(2.0) /
-                                        (least_snr * least_snr * b.d_noise_gains[derivatives * h]);
-                std::size_t louder = 0;
-                for (const double reading : d_readings)
-                    louder += reading > bearable;
-                const double deviation = out[h].frequency - (h + 1.0) * b.nominal_frequency();
-                if (b.d_order > 0 && power > floor && 2 * louder < d_readings.size() &&
-                    std::abs(deviation) < b.nominal_frequency() / 2.0)
-                    continue;
-                out[h].frequency = out[h].rocof = unknown;
-                out[h].status = status::no_frequency;
+            const std::size_t count = d_bank.d_harmonics;
+            if (count >= least_readings) {
+                float weakest = INFINITY;
+                for (std::size_t h = 1; h < count; ++h)
+                    weakest = std::min(weakest, m.bearable[h]);
+                unsigned quiet = 0;
+                for (std::size_t h = 0; h < count; ++h)
+                    quiet += m.noise[h] < weakest * std::log(2.0f);
+                // If every harmonic stands out, the level itself does not matter.
+                return 2 * quiet > count ? 0 : simd::median(m.noise, count) / std::log(2.0f);
             }
+            if (d_readings.size() >= least_readings)
+                d_readings.erase(d_readings.begin(), d_readings.begin() + count);
+            for (std::size_t h = 0; h < count; ++h)
+                d_readings.push_back(m.noise[h] * m.unit);
+            float all[2 * least_readings]{};
+            for (std::size_t i = 0; i < d_readings.size(); ++i)
+                all[i] = static_cast<float>(std::min(d_readings[i] / m.unit, 1e30));
+            return simd::median(all, d_readings.size()) / std::log(2.0f);
         }
 
         const harmonic_bank& d_bank;
         aligned_vector<float> d_sums, d_differences; // [window][sample]
-        std::vector<float> d_even, d_odd;            // [row][window]
-        std::vector<double> d_readings;              // of the noise's power in a sample
+        aligned_vector<float> d_even, d_odd;         // [window][derivative][harmonic]
+        std::vector<double> d_readings;
     };
 
     int d_order;
@@ -179,9 +222,9 @@ private:
     double d_sample_rate;
     std::size_t d_half;
     std::size_t d_length;
-    std::size_t d_rows;
-    aligned_vector<float> d_even, d_odd;
-    std::vector<double> d_noise_gains;
+    std::size_t d_columns;
+    aligned_vector<float> d_even, d_odd; // [sample][derivative][harmonic]
+    std::vector<float> d_inverse_gains;  // for the power of noise: [derivative][harmonic]
 };
 
 } // namespace
@@ -190,6 +233,7 @@ method_ptr make_harmonic_bank(double nominal_frequency, const std::vector<comple
                               std::size_t harmonics, double sample_rate, int order)
 {
     check_sample_rate(sample_rate, nominal_frequency);
+    require(harmonics <= most_harmonics, "a bank has at most ", most_harmonics, " harmonics");
     require(harmonics >= 1 && rows.size() % (derivatives * harmonics) == 0,
             "a bank needs three filters of one length for each harmonic");
     const std::size_t length = rows.size() / (derivatives * harmonics);

@@ -68,7 +68,7 @@ public:
     hilbert_filter(double sample_rate, bool accurate)
         : quadrature_filter(sample_rate),
           d_sections(sections_per_branch(sample_rate, accurate)),
-          d_state(8 * d_sections)
+          d_state(4 * d_sections)
     {
         const elliptic design(sample_rate);
         for (std::size_t s = 0; s < d_sections; ++s)
@@ -98,32 +98,27 @@ public:
 private:
     void run(const float* in, std::size_t count, float* in_phase, float* quadrature) override
     {
-        constexpr std::size_t block = 512;
-        alignas(64) double data[2 * block];
-        for (std::size_t first = 0; first < count; first += block) {
-            const std::size_t size = std::min(block, count - first);
-            for (std::size_t n = 0; n < size; ++n)
-                data[2 * n] = data[2 * n + 1] = in[first + n] + bias;
-            simd::allpass(d_coefficients.data(), d_state.data(), d_sections, data, size / 2);
-            if (size % 2)
-                single_step(data + 2 * (size - 1));
-
-            quadrature[first] = d_delayed;
-            for (std::size_t n = 0; n + 1 < size; ++n) {
-                in_phase[first + n] = static_cast<float>(data[2 * n]);
-                quadrature[first + n + 1] = static_cast<float>(data[2 * n + 1]);
-            }
-            in_phase[first + size - 1] = static_cast<float>(data[2 * size - 2]);
-            d_delayed = static_cast<float>(data[2 * size - 1]);
-        }
+        if (count == 0)
+            return;
+        const std::size_t last = count - 1;
+        simd::allpass(d_coefficients.data(), d_state.data(), d_sections, in, count / 2, in_phase,
+                      quadrature);
+        if (count % 2)
+            single_step(in[last], in_phase[last], quadrature[last]);
+        const float newest = quadrature[last];
+        std::copy_backward(quadrature, quadrature + last, quadrature + count);
+        quadrature[0] = std::exchange(d_delayed, newest);
     }
 
     // One sample alone: the other lanes keep their state, and become the next sample's.
-    void single_step(double* data)
+    void single_step(float in, float& upper, float& lower)
     {
         d_saved = d_state;
-        data[2] = data[3] = 0;
-        simd::allpass(d_coefficients.data(), d_state.data(), d_sections, data, 1);
+        const float pair[2] = {in, 0};
+        float out[4];
+        simd::allpass(d_coefficients.data(), d_state.data(), d_sections, pair, 1, out, out + 2);
+        upper = out[0];
+        lower = out[2];
         for (std::size_t i = 0; i < d_state.size(); i += 4)
             for (std::size_t b = i; b < i + 2; ++b)
                 d_state[b + 2] = std::exchange(d_state[b], d_saved[b + 2]);

@@ -26,18 +26,18 @@ public:
     {
     }
 
-    //! Filters the window's last `fresh` samples.
-    void extend(const window& w, std::size_t fresh)
+    //! Filters further samples, and keeps at least `window` of the outputs.
+    void extend(const float* samples, std::size_t fresh, std::size_t window)
     {
         if (d_end + fresh > d_real.size()) {
-            const std::size_t kept = std::min(d_end, w.size + 2);
+            const std::size_t kept = std::min(d_end, window + 2);
             for (auto* part : {&d_real, &d_imaginary}) {
                 std::copy_n(part->begin() + (d_end - kept), kept, part->begin());
-                part->resize(std::max(part->size(), 4 * w.size));
+                part->resize(std::max({part->size(), 4 * window, kept + fresh}));
             }
             d_end = kept;
         }
-        d_filter->filter(w.samples + w.size - fresh, fresh, &d_real[d_end], &d_imaginary[d_end]);
+        d_filter->filter(samples, fresh, d_real.data() + d_end, d_imaginary.data() + d_end);
         d_end += fresh;
     }
 
@@ -48,9 +48,9 @@ public:
         spectrum x(bin_count(options.cycles));
         if (!d_analyser.analyse(w, &d_real[start], &d_imaginary[start], x))
             return std::nullopt;
-        const tone_fit steady =
-            fit_steady(x, options.cycles == 2 ? options.image_passes : 0, d_analyser.samples(w),
-                       d_analyser.centre(w), analytic_signal{});
+        const tone_fit steady = fit_steady(
+            x, find_steady(x, options.cycles == 2 ? options.image_passes : 0, d_analyser.samples(w),
+                           d_analyser.centre(w), analytic_signal{}));
         return remove_interference(steady, options, [&](tone_fit fit, bool with_offset) {
             for (int q = 0; q < options.iterations; ++q) {
                 const double before = fit.residual;
@@ -88,7 +88,9 @@ public:
           d_accurate(shape, sample_rate, true, nominal_frequency, grid_rate),
           d_fast(shape, sample_rate, false, nominal_frequency, grid_rate),
           d_meter(sample_rate),
-          d_ringing(static_cast<std::int64_t>(d_accurate.settling() * sample_rate))
+          d_ringing(static_cast<std::int64_t>(d_accurate.settling() * sample_rate)),
+          d_run_up(static_cast<std::size_t>((2 * d_fast.settling() + 2 * shape.duration()) *
+                                            sample_rate))
     {
     }
 
@@ -98,9 +100,12 @@ public:
         const std::size_t fresh = std::clamp<std::int64_t>(end - d_filtered, 0, w.size);
         d_filtered = std::max(d_filtered, end);
         const std::size_t beyond = d_filtered - end;
-        d_accurate.extend(w, fresh);
-        d_fast.extend(w, fresh);
-        const double discrepancy = d_meter.peak(w.samples + w.size - fresh, fresh);
+        const float* samples = w.samples + w.size - fresh;
+        d_accurate.extend(samples, fresh, w.size);
+        if (d_backlog.size() > 3 * d_run_up)
+            d_backlog.erase(d_backlog.begin(), d_backlog.end() - d_run_up);
+        d_backlog.insert(d_backlog.end(), samples, samples + fresh);
+        const double discrepancy = d_meter.peak(samples, fresh);
 
         const auto accurate = d_accurate.fit(w, beyond, d_options);
         if (!accurate)
@@ -118,6 +123,8 @@ public:
             return d_accurate.compensate(*accurate);
 
         // The Fast filter serves until the Accurate one has stopped ringing.
+        d_fast.extend(d_backlog.data(), d_backlog.size(), w.size);
+        d_backlog.clear();
         const bool in_window = d_event > w.first;
         ipdft_options options = d_options;
         options.iterations = in_window ? 0 : options.iterations;
@@ -137,6 +144,9 @@ private:
     discrepancy_meter d_meter;
     onset_detector d_jumps{2}, d_misfits{10};
     std::int64_t d_ringing; // samples
+    // The Fast filter rests between events. It then catches up on enough samples to settle.
+    std::size_t d_run_up;
+    std::vector<float> d_backlog;
     std::int64_t d_filtered = 0;
     std::int64_t d_event = std::numeric_limits<std::int64_t>::min() / 2;
 };

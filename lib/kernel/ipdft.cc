@@ -25,7 +25,7 @@ double delay_of(const input_format& input, int nominal_frequency)
     return input.filter ? input.filter->group_delay(nominal_frequency) : 0;
 }
 
-class ipdft_estimator : public window_estimator<ipdft_estimator> {
+class ipdft_estimator : public estimator {
 public:
     ipdft_estimator(const hann_window& shape, const ipdft_options& options,
                     const input_format& input, int grid_rate, double delay)
@@ -37,14 +37,35 @@ public:
             d_options.image_passes = std::max(d_options.image_passes, 1);
     }
 
-    estimate measure(const window& w)
+    void run(const window* windows, std::size_t count, estimate* out) override
+    {
+        if (windows->quadrature) {
+            std::transform(windows, windows + count, out, [&](auto& w) { return of_complex(w); });
+            return;
+        }
+        // Stage by stage: one window's arithmetic is a chain that leaves the core mostly idle.
+        spectrum x[max_batch];
+        tone found[max_batch];
+        d_analyser.analyse(windows, count, x);
+        for (std::size_t i = 0; i < count; ++i) {
+            read_ahead(windows, count, i, 1);
+            found[i] = find_steady(x[i], d_options.image_passes, d_analyser.samples(windows[i]),
+                                   d_analyser.centre(windows[i]), real_signal{});
+        }
+        for (std::size_t i = 0; i < count; ++i) {
+            read_ahead(windows, count, i, 2);
+            out[i] = x[i].is_finite()
+                         ? to_estimate(find_tones(x[i], found[i], d_options, real_signal{}),
+                                       d_analyser.bin_width(), unfiltered)
+                         : bad_samples();
+        }
+    }
+
+private:
+    estimate of_complex(const window& w)
     {
         spectrum x(bin_count(d_options.cycles));
         const double width = d_analyser.bin_width();
-        if (!w.quadrature)
-            return d_analyser.analyse(w, x)
-                       ? to_estimate(search(w, x, real_signal{}), width, unfiltered)
-                       : bad_samples();
         if (!d_analyser.analyse(w, w.samples, w.quadrature, x))
             return bad_samples();
         if (!d_filter)
@@ -53,11 +74,12 @@ public:
                            [&](double frequency) { return d_analyser.gain(*d_filter, frequency); });
     }
 
-private:
     template <typename Signal>
     tone_fit search(const window& w, spectrum& x, const Signal& signal) const
     {
-        return find_tones(x, d_options, d_analyser.samples(w), d_analyser.centre(w), signal);
+        const tone steady = find_steady(x, d_options.image_passes, d_analyser.samples(w),
+                                        d_analyser.centre(w), signal);
+        return find_tones(x, steady, d_options, signal);
     }
 
     ipdft_options d_options;

@@ -10,7 +10,7 @@ namespace {
 // No model is tried on a tone further from nominal than this share.
 constexpr double search_range = 0.2;
 
-class joint_estimator : public window_estimator<joint_estimator> {
+class joint_estimator : public estimator {
 public:
     joint_estimator(int nominal_frequency, const ipdft_options& options, double sample_rate,
                     int grid_rate, const table_cache<projection>& tables, const hann_window& taper)
@@ -22,10 +22,21 @@ public:
     {
     }
 
-    estimate measure(const window& w)
+    void run(const window* windows, std::size_t count, estimate* out) override
     {
-        plain_spectrum bins(plain_bin_count(d_options.cycles));
-        if (!d_analyser.analyse(w, bins)) {
+        plain_spectrum bins[max_batch];
+        d_analyser.analyse(windows, count, bins);
+        for (std::size_t i = 0; i < count; ++i) {
+            read_ahead(windows, count, i, 1);
+            out[i] = measure(windows[i], bins[i]);
+            read_ahead(windows, count, i, 2);
+        }
+    }
+
+private:
+    estimate measure(const window& w, const plain_spectrum& bins)
+    {
+        if (!bins.x.is_finite()) {
             d_chooser.skip();
             return bad_samples();
         }
@@ -46,12 +57,12 @@ public:
 
         // A taper keeps a step's effect short, and free of overshoot.
         d_steady = 0;
-        return to_estimate(
-            find_tones(hann, d_options, d_tapered.samples(w), w.centre, real_signal{}),
-            d_tapered.bin_width(), unfiltered);
+        const tone steady = find_steady(hann, d_options.image_passes, d_tapered.samples(w),
+                                        w.centre, real_signal{});
+        return to_estimate(find_tones(hann, steady, d_options, real_signal{}),
+                           d_tapered.bin_width(), unfiltered);
     }
 
-private:
     bool in_range(double bin) const
     {
         return std::abs(bin - d_options.cycles) < search_range * d_options.cycles;

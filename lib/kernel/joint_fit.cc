@@ -26,12 +26,6 @@ constexpr int least_freedom(kind type) { return cluster_size(type) + 1; }
 
 constexpr int max_steps = 12;
 
-template <typename Pair>
-double total(const Pair& both)
-{
-    return both[0] + both[1];
-}
-
 } // namespace
 
 // In a window of N samples, (N / pi) sin(pi f / N) takes the place of every frequency f. That makes

@@ -61,7 +61,7 @@ public:
     double find_interferer(double bin);
 
 private:
-    using pair = double __attribute__((vector_size(16))); // even part, odd part
+    using pair = double_pair; // even part, odd part
     static constexpr int max_bins = plain_bin_count(max_cycles) - 1;
     static constexpr int max_columns = 10;
     using column = pair[max_bins];

@@ -15,9 +15,10 @@ constexpr joint_model candidates[] = {
 };
 
 // Residuals, as shares of the bins' energy.
-constexpr double rounding = 1e-13;  // of float32, for each degree of freedom
-constexpr double negligible = 1e-8; // too small to hide a step
-constexpr double slight = 3e-7;     // may pass for noise without proof
+constexpr double rounding = 1e-13;    // of float32, for each degree of freedom
+constexpr double negligible = 1e-8;   // too small to hide a step
+constexpr double slight = 3e-7;       // may pass for noise without proof
+constexpr double unremarkable = 1e-5; // less than a step that is flagged as a transient
 
 // A residual above the noise is accepted if it is under this share of a steady tone's. Modulation
 // that the cluster almost follows leaves less, and a step far more.
@@ -139,9 +140,13 @@ std::optional<joint_fit> model_chooser::search(joint_fitter& fitter, double bin)
     d_unexplained = is_noise ? 0 : d_unexplained + d_step;
     const double bearable =
         remnant * steady[best->model.harmonics]->residual + negligible * best->energy;
+    // A short record ends before its noise is known. A steady tone that fits this well stands.
+    const bool is_plain = !d_noise.is_known() && best->model.type == kind::steady &&
+                          best->residual < unremarkable * best->energy;
     if (is_noise)
         d_noise.learn(*best, d_step);
-    else if (best->residual > bearable && !(is_slight && d_noise.explains(*best, burst_slack)))
+    else if (best->residual > bearable && !is_plain &&
+             !(is_slight && d_noise.explains(*best, burst_slack)))
         return d_last = std::nullopt;
     if (review || !(best->model == d_last->model))
         schedule_review(*best);

@@ -1,9 +1,11 @@
 #include "monitor.h"
+#include "short_vectors.h"
 #include "simd.h"
 #include "summary.h"
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <utility>
 
 namespace gr::pmu::kernel {
@@ -14,6 +16,15 @@ constexpr std::size_t max_probes = 40;
 
 // The widest band that EN 50160 allows an island grid.
 constexpr double frequency_range = 0.15;
+
+// Two neighbours from each place, with one load each.
+float_four two_pairs(const float* first, const float* second)
+{
+    double a, b;
+    std::memcpy(&a, first, sizeof a);
+    std::memcpy(&b, second, sizeof b);
+    return reinterpret_cast<float_four>(double_pair{a, b});
+}
 
 // The converter's step: the greatest common divisor of the differences between samples.
 double quantum(const float* x, std::size_t count, double resolution)
@@ -43,24 +54,27 @@ monitor::monitor(std::size_t size, double sample_rate, int nominal_frequency, do
         const std::size_t from = i * (size - 1) / count, to = (i + 1) * (size - 1) / count;
         d_probes.push_back(static_cast<std::uint32_t>(from + place * (to - from)));
     }
+    d_share = 1.0 / count;
+    d_probes.resize((count + 3) / 4 * 4); // sample 0 is the reference, and adds nothing
 }
 
 std::int32_t monitor::judge(const window& w, const report& fundamental)
 {
     const float* x = w.samples;
-    const double offset = x[0];
-    double sum = 0, squares = 0;
-    bool repeats = false;
-    for (const std::uint32_t at : d_probes) {
-        const double value = x[at] - offset;
-        sum += value;
-        squares += value * value;
-        repeats |= x[at] == x[at + 1];
+    double_pair sum{}, squares{};
+    decltype(float_four{} == float_four{}) same{};
+    for (auto at = d_probes.begin(); at != d_probes.end(); at += 4) {
+        const float_four a = two_pairs(x + at[0], x + at[1]), b = two_pairs(x + at[2], x + at[3]);
+        const float_four here{a[0], a[2], b[0], b[2]};
+        same |= here == float_four{a[1], a[3], b[1], b[3]};
+        const float_four value = here - x[0];
+        const double_pair first{value[0], value[1]}, second{value[2], value[3]};
+        sum += first + second;
+        squares += first * first + second * second;
     }
-    const double share = 1.0 / d_probes.size(), mean = sum * share;
-    const double variance = squares * share - mean * mean;
+    const double mean = total(sum) * d_share, variance = total(squares) * d_share - mean * mean;
 
-    if (repeats) {
+    if (same[0] | same[1] | same[2] | same[3]) {
         const auto [low, high] = std::minmax_element(d_probes.begin(), d_probes.end(),
                                                      [x](auto a, auto b) { return x[a] < x[b]; });
         for (const std::uint32_t at : {*low, *high})

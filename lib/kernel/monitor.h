@@ -25,6 +25,7 @@ private:
     float d_full_scale;
     double d_least_share;
     std::vector<std::uint32_t> d_probes;
+    double d_share; // of each probe
 
     enum class life { untried, live, dead } d_life = life::untried;
     //! The report since which a dead channel has read much the same.

@@ -36,26 +36,35 @@ std::vector<double> waves(std::size_t size, int count)
 
 plain_analyser::plain_analyser(int nominal_frequency, int cycles, double sample_rate, int grid_rate,
                                const table_cache<projection>& tables)
-    : d_duration(static_cast<double>(cycles) / nominal_frequency),
+    : d_bins(plain_bin_count(cycles)),
+      d_duration(static_cast<double>(cycles) / nominal_frequency),
       d_layout(run_layout::covering(-d_duration / 2, d_duration / 2,
                                     run_rate(sample_rate, nominal_frequency))),
       d_summary(d_layout, grid_rate)
 {
     if (sample_rate >= least_continuous_samples * nominal_frequency)
-        d_table = tables.get(d_layout.rate, [&] {
-            return untapered_bins(d_layout, d_duration, plain_bin_count(cycles));
-        });
+        d_table =
+            tables.get(d_layout.rate, [&] { return untapered_bins(d_layout, d_duration, d_bins); });
 }
 
-bool plain_analyser::analyse(const window& w, plain_spectrum& out)
+void plain_analyser::analyse(const window* windows, std::size_t count, plain_spectrum* out)
 {
-    if (!d_table)
-        return analyse_samples(w, out);
-    out.bin_width = 1 / d_duration;
-    return d_table->apply(d_summary.of(w, w.samples), w.sample_rate, out.x.bins);
+    const float* moments[estimator::max_batch]{};
+    complex* bins[estimator::max_batch]{};
+    for (std::size_t i = 0; i < count; ++i) {
+        out[i].x.size = d_bins;
+        out[i].bin_width = 1 / d_duration;
+        bins[i] = out[i].x.bins;
+        if (d_table)
+            moments[i] = d_summary.of(windows[i], windows[i].samples);
+        else
+            analyse_samples(windows[i], out[i]);
+    }
+    if (d_table)
+        d_table->apply(moments, count, windows->sample_rate, bins);
 }
 
-bool plain_analyser::analyse_samples(const window& w, plain_spectrum& out)
+void plain_analyser::analyse_samples(const window& w, plain_spectrum& out)
 {
     std::vector<double>& table = d_waves[w.size];
     if (table.empty())
@@ -69,7 +78,6 @@ bool plain_analyser::analyse_samples(const window& w, plain_spectrum& out)
     out.samples = static_cast<double>(w.size);
     out.bin_width = w.sample_rate / out.samples;
     out.lead = (w.centre - (out.samples - 1) / 2) / out.samples;
-    return std::isfinite(out.x.bins[0].real());
 }
 
 } // namespace gr::pmu::kernel

@@ -11,8 +11,6 @@ inline constexpr int plain_bin_count(int cycles) { return 3 * cycles + 2; }
 
 //! Scaled as the Hann bins are, with the time origin in the middle of the window.
 struct plain_spectrum {
-    explicit plain_spectrum(int count) : x(count) {}
-
     spectrum x;
     double bin_width = 0; //!< Hz
     double samples = 0;   //!< in the window; 0 where they are so many that it counts as continuous
@@ -25,12 +23,13 @@ public:
     plain_analyser(int nominal_frequency, int cycles, double sample_rate, int grid_rate,
                    const table_cache<projection>& tables);
 
-    //! False if a sample is not finite.
-    bool analyse(const window& w, plain_spectrum& out);
+    //! Up to a batch of windows.
+    void analyse(const window* windows, std::size_t count, plain_spectrum* out);
 
 private:
-    bool analyse_samples(const window& w, plain_spectrum& out);
+    void analyse_samples(const window& w, plain_spectrum& out);
 
+    int d_bins;
     double d_duration;
     run_layout d_layout;
     std::shared_ptr<const projection> d_table; // null where samples are few

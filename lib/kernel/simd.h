@@ -1,6 +1,9 @@
 // The loops that run for every sample. Highway picks the instruction set at run time.
 #pragma once
 
+#include "aligned.h"
+
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <string>
@@ -11,23 +14,38 @@ namespace gr::pmu::kernel::simd {
 //! Moments taken of each run of samples.
 inline constexpr std::size_t order = 8;
 
-//! Lengths that the table loops take are multiples of this.
-inline constexpr std::size_t padding = 16;
+//! How many samples ahead the loops ask memory for.
+inline constexpr std::size_t look_ahead = 1024;
+
+//! Both sides of a matrix are multiples of this.
+inline constexpr std::size_t padding = 8;
 
 inline constexpr std::size_t padded(std::size_t size)
 {
     return (size + padding - 1) / padding * padding;
 }
 
-//! out[p] = sum of x[n] (start + n step)^p, for p < order.
-void moments(const float* x, std::size_t count, float start, float step, float* out);
+//! The powers of the distance from the middle, for runs of `count` samples `step` apart.
+struct moment_weights {
+    moment_weights(std::size_t count = 0, float step = 0);
 
-//! out[r] = table row r . x. `rows` is even, and `out` has room for a multiple of 8.
-void multiply(const float* table, std::size_t rows, const float* x, std::size_t length, float* out);
+    std::size_t count;
+    float step;
+    std::size_t pitch;
+    aligned_vector<float> powers; //!< [0, 1, 2, 4, 6][pitch], of the first half; then zeros
 
-//! out[8 (r / 2) + 4 (r % 2) + v] = table row r . vector v, for four vectors. `rows` is even.
-void multiply_four(const float* table, std::size_t rows, const float* vectors, std::size_t length,
-                   float* out);
+    // Kept by moments(), since most runs start alike.
+    float start = INFINITY;
+    alignas(32) float shift[order][order]; //!< [moment about the middle][moment from that start]
+};
+
+//! out[p] = the sum of x[n] (start + n step)^p, for p < order.
+void moments(const float* x, moment_weights& run, float start, float* out);
+
+//! out[v columns + c] = the sum of x[v][n] table[n columns + c] over n < length, for v < count.
+//! A vector's result does not depend on those beside it.
+void multiply(const float* table, std::size_t length, std::size_t columns, const float* const* x,
+              std::size_t count, float* out);
 
 //! sum[i], difference[i] = centre[i] +- centre[-i], for i < count.
 void fold(const float* centre, std::size_t count, float* sum, float* difference);
@@ -35,18 +53,25 @@ void fold(const float* centre, std::size_t count, float* sum, float* difference)
 //! out[0], out[1] = a . x, b . x, in double precision. Any length.
 void dot_pair(const double* a, const double* b, const float* x, std::size_t count, double* out);
 
+//! The largest |y[n]|, where y is the sixth difference of x through three sections of
+//! y[n] = x[n-2] - a1 y[n-1] - a2 y[n-2].
+//! \param poles [section][a1, a2]
+//! \param state the last six of x, oldest first; then [section][y1, y2]
+double high_pass_peak(const double* poles, double* state, const float* x, std::size_t count);
+
+//! The middle one of a few values, or the higher of the middle two. NaN counts as highest.
+float median(const float* x, std::size_t count);
+
 //! The largest |x[n]|.
 float peak(const float* x, std::size_t count);
 
 //! Whether every x[n] is finite.
 bool all_finite(const float* x, std::size_t count);
 
-//! Four independent cascades of y[n] = a (x[n] + y[n-1]) - x[n-1], in place.
-//! \param coefficients [section][4]
-//! \param state [section][x, y][4]
-//! \param data [step][4]
-void allpass(const double* coefficients, double* state, std::size_t sections, double* data,
-             std::size_t steps);
+//! 2 `pairs` samples through two cascades of (a - z^-2) / (1 - a z^-2), with no a near 0.
+//! \param coefficients, state [section][even sample, odd sample][upper, lower]
+void allpass(const double* coefficients, double* state, std::size_t sections, const float* x,
+             std::size_t pairs, float* upper, float* lower);
 
 //! lanes[c][n] = rows[n * stride + c], for c < channels and n < count.
 void transpose(const float* rows, std::size_t stride, std::size_t channels, std::size_t count,

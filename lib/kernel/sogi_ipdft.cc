@@ -49,40 +49,57 @@ public:
     }
 
 private:
-    class analyser : public window_estimator<analyser> {
+    class analyser : public estimator {
     public:
         analyser(const sogi_ipdft& method, std::shared_ptr<const sogi_tables> tables, int grid_rate)
-            : d_method(method),
-              d_tables(std::move(tables)),
-              d_summary(d_tables->layout, grid_rate),
-              d_alpha(bin_count(method.d_options.cycles)),
-              d_beta(d_alpha.size)
+            : d_method(method), d_tables(std::move(tables)), d_summary(d_tables->layout, grid_rate)
         {
         }
 
-        estimate measure(const window& w)
+        void run(const window* windows, std::size_t count, estimate* out) override
+        {
+            const float *moments[max_batch]{}, *raw[max_batch]{};
+            for (std::size_t i = 0; i < count; ++i) {
+                moments[i] = d_summary.of(windows[i], windows[i].samples);
+                raw[i] = moments[i] + d_tables->raw_offset;
+            }
+            spectrum x[max_batch], alpha[max_batch], beta[max_batch];
+            const double rate = windows->sample_rate;
+            take_bins(d_tables->raw, raw, count, rate, x);
+            if (!d_method.d_enhanced) { // the enhanced method seldom needs them
+                take_bins(d_tables->alpha, moments, count, rate, alpha);
+                take_bins(d_tables->beta, moments, count, rate, beta);
+            }
+            for (std::size_t i = 0; i < count; ++i) {
+                d_alpha = &alpha[i];
+                d_beta = &beta[i];
+                out[i] = measure(windows[i], moments[i], x[i]);
+            }
+        }
+
+    private:
+        estimate measure(const window& w, const float* moments, spectrum& x)
         {
             const sogi_ipdft& m = d_method;
-            const float* moments = d_summary.of(w, w.samples);
-            spectrum x(d_alpha.size);
-            if (!simd::all_finite(moments, d_tables->layout.count * simd::order) ||
-                !d_tables->raw.apply(moments + d_tables->raw_offset, w.sample_rate, x.bins))
+            if (!x.is_finite() || !simd::all_finite(moments, d_tables->layout.count * simd::order))
                 return bad_samples();
 
             std::optional<tone> filtered; // the fundamental in the alpha bins
             const auto first_estimate = [&]() -> const tone& {
-                if (!filtered) {
-                    d_tables->alpha.apply(moments, w.sample_rate, d_alpha.bins);
-                    d_tables->beta.apply(moments, w.sample_rate, d_beta.bins);
-                    filtered = find_filtered();
+                if (d_alpha->size == 0) {
+                    take_bins(d_tables->alpha, &moments, 1, w.sample_rate, d_alpha);
+                    take_bins(d_tables->beta, &moments, 1, w.sample_rate, d_beta);
                 }
+                if (!filtered)
+                    filtered = find_filtered();
                 return *filtered;
             };
 
             const double samples = m.d_duration * w.sample_rate;
             tone_fit steady;
             if (m.d_enhanced)
-                steady = fit_steady(x, m.d_options.image_passes, samples, w.centre, real_signal{});
+                steady = fit_steady(
+                    x, find_steady(x, m.d_options.image_passes, samples, w.centre, real_signal{}));
             else {
                 steady.fundamental = m.before_filter(first_estimate(), false);
                 if (has_aliases(samples))
@@ -98,7 +115,6 @@ private:
                                unfiltered);
         }
 
-    private:
         // Line 11. Scaled by frequency, beta is as large as alpha and the negative image cancels.
         // An interferer is given as it appears in beta, and so is DC.
         tone balanced(double bin, int peak, const std::optional<tone>& other, complex offset) const
@@ -111,8 +127,8 @@ private:
                         j * other->image * ((bin - other->shape.bin()) / centre)};
             return interpolate(
                 [&](int k) {
-                    const complex beta = d_beta.bins[k] - offset_at(offset, k);
-                    const complex sum = d_alpha.bins[k] + j * beta * (bin / centre);
+                    const complex beta = d_beta->bins[k] - offset_at(offset, k);
+                    const complex sum = d_alpha->bins[k] + j * beta * (bin / centre);
                     return 0.5 * (other ? sum - leak.at(k) : sum);
                 },
                 peak);
@@ -127,10 +143,10 @@ private:
         // Lines 5 to 13.
         tone find_filtered() const
         {
-            const int peak = strongest([&](int k) { return d_alpha.bins[k]; }, 1, d_alpha.size);
-            tone found = balanced(d_method.d_options.cycles, peak, std::nullopt, d_beta.bins[0]);
+            const int peak = strongest([&](int k) { return d_alpha->bins[k]; }, 1, d_alpha->size);
+            tone found = balanced(d_method.d_options.cycles, peak, std::nullopt, d_beta->bins[0]);
             for (int pass = 0; pass < d_method.d_options.image_passes; ++pass) {
-                const complex offset = peak > 2 ? 0.0 : d_beta.bins[0] - in_beta(found).at(0);
+                const complex offset = peak > 2 ? 0.0 : d_beta->bins[0] - in_beta(found).at(0);
                 found = balanced(found.shape.bin(), peak, std::nullopt, offset);
             }
             return found;
@@ -141,17 +157,18 @@ private:
         {
             tone_fit fit;
             fit.fundamental = start;
-            fit.offset = with_offset ? d_beta.bins[0] - in_beta(start).at(0) : 0.0;
+            fit.offset = with_offset ? d_beta->bins[0] - in_beta(start).at(0) : 0.0;
             bool done = false;
             for (int q = 0; q < d_method.d_options.iterations && !done; ++q) {
                 const tone fundamental = in_beta(fit.fundamental);
                 tone_fit next = fit;
-                next.interferer = refine_interferer(d_beta, fundamental, fit.offset, fit.interferer,
-                                                    interferer_passes, real_signal{});
+                next.interferer =
+                    refine_interferer(*d_beta, fundamental, fit.offset, fit.interferer,
+                                      interferer_passes, real_signal{});
                 if (with_offset)
-                    next.offset = d_beta.bins[0] - fundamental.at(0) - next.interferer->at(0);
+                    next.offset = d_beta->bins[0] - fundamental.at(0) - next.interferer->at(0);
                 next.fundamental = balanced(fundamental.shape.bin(),
-                                            inner_bin(fundamental.shape.nearest(), d_beta.size),
+                                            inner_bin(fundamental.shape.nearest(), d_beta->size),
                                             next.interferer, next.offset);
                 done = has_converged(fit, next);
                 fit = next;
@@ -164,7 +181,7 @@ private:
         const sogi_ipdft& d_method;
         std::shared_ptr<const sogi_tables> d_tables;
         summary d_summary;
-        spectrum d_alpha, d_beta;
+        spectrum *d_alpha = nullptr, *d_beta = nullptr; // of the window in hand
     };
 
     // A tone of the alpha or the beta bins, as it is in the input at the instant.
@@ -182,7 +199,7 @@ private:
     run_layout layout(int rate) const
     {
         const double tail = tail_constants / -d_sogi.pole().real() - d_delay;
-        const double runs_before = 2 * std::ceil(tail * rate / 2); // even: whole SIMD vectors
+        const double runs_before = std::ceil(tail * rate);
         return run_layout::covering(-d_duration / 2 - runs_before / rate,
                                     d_duration / 2 + std::ceil(d_delay * rate) / rate, rate);
     }

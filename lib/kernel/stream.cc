@@ -218,10 +218,14 @@ private:
                                            (quality.synchronised ? 0 : status::unsynchronised);
                 report* row = nullptr;
                 if ((settled || d_started) && (d_thinning == 1 || d_next.k % d_thinning == 0)) {
-                    out.instants.push_back(
-                        {d_next.nanoseconds(), quality.time_error, d_after_break});
-                    out.reports.resize(out.reports.size() + row_width, report::flagged(flags));
-                    row = &out.reports[out.reports.size() - row_width];
+                    instant& when = out.instants.emplace_back();
+                    when.nanoseconds = d_next.nanoseconds();
+                    when.time_error = quality.time_error;
+                    when.after_break = d_after_break;
+                    out.reports.resize(out.reports.size() + row_width);
+                    row = &*(out.reports.end() - row_width);
+                    if (!whole)
+                        std::fill_n(row, row_width, report::flagged(flags));
                     d_started = true;
                     d_after_break = false;
                 }

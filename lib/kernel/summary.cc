@@ -1,5 +1,4 @@
 #include "summary.h"
-#include "simd.h"
 
 #include <algorithm>
 #include <array>
@@ -74,7 +73,8 @@ summary::summary(const run_layout& layout, int grid_rate)
       d_run_length(1.0 / layout.rate),
       d_windows_apart(grid_rate / std::gcd(grid_rate, layout.rate)),
       d_runs_apart(layout.rate / std::gcd(grid_rate, layout.rate)),
-      d_tracks(d_windows_apart <= max_tracks ? d_windows_apart : 1)
+      d_tracks(d_windows_apart <= max_tracks ? d_windows_apart : 1),
+      d_fresh(d_windows_apart <= max_tracks ? std::min(d_runs_apart, layout.count) : layout.count)
 {
 }
 
@@ -82,13 +82,19 @@ const float* summary::of(const window& w, const float* samples)
 {
     track& t = d_tracks[d_tracks.size() == 1 ? 0 : w.number % d_windows_apart];
     const bool follows = !t.moments.empty() && t.epoch == w.epoch &&
-                         t.number + d_windows_apart == w.number && d_runs_apart < d_layout.count;
-    if (t.moments.empty())
-        t.moments.resize(simd::padded(d_layout.count * order));
-
-    const int kept = follows ? d_layout.count - d_runs_apart : 0;
-    if (follows)
-        std::copy_n(t.moments.begin() + d_runs_apart * order, kept * order, t.moments.begin());
+                         t.number + d_windows_apart == w.number && d_fresh < d_layout.count;
+    const std::size_t all = d_layout.count * order;
+    const int kept = follows ? d_layout.count - d_fresh : 0;
+    if (t.moments.empty()) // with room for a batch, if one can come to this track twice
+        t.moments.resize(d_tracks.size() >= estimator::max_batch
+                             ? all
+                             : 2 * (all + estimator::max_batch * d_fresh * order));
+    t.start += d_fresh * order;
+    if (t.start + all > t.moments.size()) {
+        std::copy_n(t.moments.data() + t.start, kept * order, t.moments.data());
+        t.start = 0;
+    }
+    float* moments = &t.moments[t.start];
 
     const double length = d_run_length * w.sample_rate, step = 2 / length;
     const double origin = w.centre + d_start * w.sample_rate;
@@ -98,21 +104,25 @@ const float* summary::of(const window& w, const float* samples)
     for (int run = kept; run < d_layout.count; ++run) {
         const double edge = origin + run * length;
         const std::int64_t to = std::clamp(first_sample_from(edge + length), from, size);
-        simd::moments(samples + from, to - from, static_cast<float>((from - edge) * step - 1),
-                      static_cast<float>(step), &t.moments[run * order]);
+        const auto count = static_cast<std::size_t>(to - from);
+        simd::moment_weights& weights = d_weights[count % 2];
+        if (weights.count != count || weights.step != static_cast<float>(step))
+            weights = simd::moment_weights(count, static_cast<float>(step));
+        simd::moments(samples + from, weights, static_cast<float>((from - edge) * step - 1),
+                      moments + run * order);
         from = to;
     }
     t.number = w.number;
     t.epoch = w.epoch;
     t.end = w.first + from;
-    return t.moments.data();
+    return moments;
 }
 
 projection::projection(const run_layout& layout, std::size_t count, const weights& at)
     : d_layout(layout),
       d_count(count),
-      d_length(simd::padded(layout.count * order)),
-      d_table(2 * count * d_length)
+      d_columns(simd::padded(2 * count)),
+      d_table(layout.count * order * d_columns)
 {
     static const legendre_fit fit;
     std::vector<complex> values(nodes * count);
@@ -124,45 +134,46 @@ projection::projection(const run_layout& layout, std::size_t count, const weight
                 complex sum = 0;
                 for (std::size_t i = 0; i < nodes; ++i)
                     sum += fit.to_power[p][i] * values[i * count + row];
-                const std::size_t index = 2 * row * d_length + run * order + p;
+                const std::size_t index = (run * order + p) * d_columns + 2 * row;
                 d_table[index] = static_cast<float>(sum.real());
-                d_table[index + d_length] = static_cast<float>(sum.imag());
+                d_table[index + 1] = static_cast<float>(sum.imag());
             }
     }
 }
 
-bool projection::apply(const float* moments, double sample_rate, complex* out) const
+void projection::apply(const float* const* moments, std::size_t windows, double sample_rate,
+                       complex* const* out) const
 {
-    float sums[2 * max_weights];
-    simd::multiply(d_table.data(), 2 * d_count, moments, d_length, sums);
+    alignas(64) float sums[estimator::max_batch * 2 * max_weights];
+    simd::multiply(d_table.data(), d_layout.count * order, d_columns, moments, windows, sums);
     const double period = 1 / sample_rate;
-    for (std::size_t i = 0; i < d_count; ++i)
-        out[i] = {sums[2 * i] * period, sums[2 * i + 1] * period};
-    return simd::all_finite(sums, 2 * d_count);
+    for (std::size_t w = 0; w < windows; ++w) {
+        auto* parts = reinterpret_cast<double*>(out[w]);
+        for (std::size_t i = 0; i < 2 * d_count; ++i)
+            parts[i] = sums[w * d_columns + i] * period;
+    }
 }
 
 double projection::misfit(const weights& at) const
 {
     constexpr int probes = 24;
     std::vector<complex> values(d_count);
-    std::vector<double> missed(d_count), area(d_count);
+    std::vector<double> missed(d_count);
+    double area = 0;
     for (int run = 0; run < d_layout.count; ++run)
         for (int i = 0; i < probes; ++i) {
             const double u = (2.0 * i + 1) / probes - 1;
             at(time_in_run(d_layout, run, u), values.data());
             for (std::size_t row = 0; row < d_count; ++row) {
-                const float* series = &d_table[2 * row * d_length + run * order];
+                const float* series = &d_table[run * order * d_columns + 2 * row];
                 complex fitted = 0;
                 for (std::size_t p = order; p-- > 0;)
-                    fitted = fitted * u + complex(series[p], series[p + d_length]);
+                    fitted = fitted * u + complex(series[p * d_columns], series[p * d_columns + 1]);
                 missed[row] += std::abs(fitted - values[row]);
-                area[row] += std::abs(values[row]);
             }
+            area += std::abs(values[0]);
         }
-    double worst = 0;
-    for (std::size_t row = 0; row < d_count; ++row)
-        worst = std::max(worst, missed[row] / area[row]);
-    return worst;
+    return *std::max_element(missed.begin(), missed.end()) / area;
 }
 
 } // namespace gr::pmu::kernel

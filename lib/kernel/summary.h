@@ -5,10 +5,11 @@
 // sample rate and every instant between samples, and windows that overlap share their runs.
 #pragma once
 
-#include "aligned.h"
+#include "simd.h"
 
 #include <gnuradio/pmu/kernel/method.h>
 
+#include <cmath>
 #include <functional>
 #include <vector>
 
@@ -21,6 +22,8 @@ inline std::int64_t first_sample_from(double position)
     const auto whole = static_cast<std::int64_t>(edge);
     return whole + (static_cast<double>(whole) < edge);
 }
+
+inline bool is_finite(complex value) { return std::isfinite(value.real() + value.imag()); }
 
 //! Runs of equal length that end `end` seconds after a report's instant.
 struct run_layout {
@@ -42,14 +45,15 @@ class summary {
 public:
     summary(const run_layout& layout, int grid_rate);
 
-    //! The moments of a window's runs; good until the next call.
+    //! The moments of a window's runs; good for the rest of the window's batch.
     //! \param samples the window's samples, or a filtered copy of them
     const float* of(const window& w, const float* samples);
 
 private:
     //! Windows whose runs have the same edges follow each other on one track.
     struct track {
-        aligned_vector<float> moments;
+        aligned_vector<float> moments; //!< the window slides along them
+        std::size_t start = 0;         //!< of the last window's moments
         std::int64_t number = 0;
         std::int64_t end = 0; //!< index of the sample after the last run
         std::uint32_t epoch = 0;
@@ -61,6 +65,8 @@ private:
     std::int64_t d_windows_apart; // the nearest windows that share edges
     int d_runs_apart;             // and how many runs lie between their starts
     std::vector<track> d_tracks;
+    int d_fresh;                       // runs that a window on a track adds
+    simd::moment_weights d_weights[2]; // runs differ in length by a sample
 };
 
 //! Complex weights, as polynomials on each run.
@@ -71,10 +77,21 @@ public:
 
     projection(const run_layout& layout, std::size_t count, const weights& at);
 
-    //! out[i] = the integral of x(t) weight_i(t) dt. False if a sample was not finite.
-    bool apply(const float* moments, double sample_rate, complex* out) const;
+    //! For each of up to a batch of windows, the integral of x(t) weight_i(t) dt for every i.
+    //! None is finite if a sample was not.
+    void apply(const float* const* moments, std::size_t windows, double sample_rate,
+               complex* const* out) const;
 
-    //! The largest share of a weight's area by which its polynomials miss it.
+    //! The same for one window. False if a sample was not finite.
+    bool apply(const float* moments, double sample_rate, complex* out) const
+    {
+        apply(&moments, 1, sample_rate, &out);
+        return is_finite(*out);
+    }
+
+    int size() const { return static_cast<int>(d_count); }
+
+    //! The most by which a weight's polynomials miss it, as a share of the first weight's area.
     double misfit(const weights& at) const;
 
     static constexpr std::size_t max_weights = 64;
@@ -82,8 +99,8 @@ public:
 private:
     run_layout d_layout;
     std::size_t d_count;
-    std::size_t d_length;
-    aligned_vector<float> d_table; // [weight][real, imaginary][run][power]
+    std::size_t d_columns;
+    aligned_vector<float> d_table; // [run][power][weight][real, imaginary]
 };
 
 } // namespace gr::pmu::kernel

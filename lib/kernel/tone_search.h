@@ -25,19 +25,29 @@ struct tone_fit {
     //! Takes out the tones and what bin 0 then holds, and sums what is left.
     void measure(const spectrum& x, bool with_offset)
     {
-        const auto left = [&](int k) {
-            return x.bins[k] - fundamental.at(k) - (interferer ? interferer->at(k) : 0.0);
-        };
-        const complex first = left(0);
-        offset = with_offset ? first : 0.0;
-        energy = std::norm(x.bins[0] - offset);
-        residual = std::norm(first - offset);
-        for (int k = 1; k < x.size; ++k) {
-            energy += std::norm(x.bins[k] - offset_at(offset, k));
-            residual += std::norm(left(k) - offset_at(offset, k));
+        double_pair all{}, unexplained{};
+        for (int k = 0; k < x.size; k += 2) {
+            double_pair real{x.bins[k].real(), x.bins[k + 1].real()}, left_real = real;
+            double_pair imag{x.bins[k].imag(), x.bins[k + 1].imag()}, left_imag = imag;
+            fundamental.subtract(k, left_real, left_imag);
+            if (interferer)
+                interferer->subtract(k, left_real, left_imag);
+            if (k == 0) {
+                offset = with_offset ? complex(left_real[0], left_imag[0]) : 0.0;
+                const double_pair shape{1, offset_at(1, 1).real()};
+                real -= offset.real() * shape;
+                imag -= offset.imag() * shape;
+                left_real -= offset.real() * shape;
+                left_imag -= offset.imag() * shape;
+            }
+            const double_pair left = left_real * left_real + left_imag * left_imag;
             if (k == x.size - 4)
-                near_residual = residual;
+                near_residual = total(unexplained) + left[0];
+            all += real * real + imag * imag;
+            unexplained += left;
         }
+        energy = total(all);
+        residual = total(unexplained);
     }
 
     //! The residual's energy if DC is left in, as the papers have it.
@@ -166,22 +176,28 @@ tone_fit remove_interference(const tone_fit& steady, const ipdft_options& option
 //! The steady tone in a spectrum, with the spectrum's aliases removed where they matter.
 //! \param samples, centre of the window; see remove_aliases()
 template <typename Signal>
-tone_fit fit_steady(spectrum& x, int passes, double samples, double centre, const Signal& signal)
+tone find_steady(spectrum& x, int passes, double samples, double centre, const Signal& signal)
 {
-    tone_fit fit;
     if (has_aliases(samples))
         remove_aliases(x, find_fundamental(x, passes, signal), samples, centre);
-    fit.fundamental = find_fundamental(x, passes, signal);
+    return find_fundamental(x, passes, signal);
+}
+
+//! One tone and DC as the account of a spectrum.
+inline tone_fit fit_steady(const spectrum& x, const tone& fundamental)
+{
+    tone_fit fit;
+    fit.fundamental = fundamental;
     fit.measure(x, true);
     return fit;
 }
 
-//! i-IpDFT, from the bins on.
+//! i-IpDFT, from the steady tone on.
 template <typename Signal>
-tone_fit find_tones(spectrum& x, const ipdft_options& options, double samples, double centre,
+tone_fit find_tones(const spectrum& x, const tone& fundamental, const ipdft_options& options,
                     const Signal& signal)
 {
-    const tone_fit steady = fit_steady(x, options.image_passes, samples, centre, signal);
+    const tone_fit steady = fit_steady(x, fundamental);
     return remove_interference(steady, options, [&](const tone_fit& start, bool offset) {
         return separate(x, start, offset, options.iterations, signal);
     });

@@ -1,7 +1,7 @@
 // The base of estimators that have no use for several windows at once.
 #pragma once
 
-#include <gnuradio/pmu/kernel/method.h>
+#include "read_ahead.h"
 
 namespace gr::pmu::kernel {
 

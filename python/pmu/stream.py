@@ -103,7 +103,8 @@ def run_method(
     stream = _settings(method, sample_rate, columns.shape[1], **settings)
     time, fields = core.estimate(method, stream, columns, interferer, workers)
     shape = (len(time), *array.shape[1:], *([method.harmonics] if per_harmonic else []))
-    return Reports(time.view("datetime64[ns]"), **fields).map(lambda values: values.reshape(shape))
+    reports = Reports(time.view("datetime64[ns]"), **fields)
+    return reports.map(lambda values: values[: math.prod(shape)].reshape(shape))
 
 
 def method_block(

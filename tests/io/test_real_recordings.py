@@ -89,7 +89,9 @@ def test_cut_record_says_how_much_it_holds(record):
         pmu.open_recording(record["path"])
 
 
-@pytest.mark.parametrize("name", ["float32_2013_60hz", "wisp3_nrates0", "strathmore_2001"])
+@pytest.mark.parametrize(
+    "name", ["float32_2013_60hz", "wisp3_nrates0", "keating_60hz", "strathmore_2001"]
+)
 def test_steady_interval(tmp_path, record):
     expected, pairs = record["expected"], in_interval(tmp_path, "measure", record)
     first = pairs[0][1]

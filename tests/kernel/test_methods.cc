@@ -76,14 +76,11 @@ stream_settings settings(double sample_rate, std::size_t channels = 1)
     return made;
 }
 
-void expect_the_tone_at_the_end(const report_rows& rows)
+void expect_the_tone(std::int64_t nanoseconds, complex phasor, double measured)
 {
-    ASSERT_FALSE(rows.instants.empty());
-    const report& last = rows.reports.end()[-(rows.reports.size() / rows.instants.size())];
-    const double time = rows.instants.back().nanoseconds / 1e9;
-    const complex truth = std::polar(1.0, 2 * pi * (frequency - 50) * time + phase);
-    EXPECT_LT(std::abs(last.phasor - truth), 1e-3);
-    EXPECT_NEAR(last.frequency, frequency, 5e-3);
+    const complex truth = std::polar(1.0, 2 * pi * (frequency - 50) * nanoseconds / 1e9 + phase);
+    EXPECT_LT(std::abs(phasor - truth), 1e-3);
+    EXPECT_NEAR(measured, frequency, 5e-3);
 }
 
 ON_EVERY_TARGET(estimators);
@@ -98,7 +95,18 @@ TEST_P(estimators, measure_interleaved_channels_on_threads)
         for (const auto& [name, method] : methods(rate)) {
             SCOPED_TRACE(name + " at " + std::to_string(rate));
             const sample_array array{samples.data(), samples.size() / channels, channels, 1};
-            expect_the_tone_at_the_end(estimate_all(method, settings(rate, channels), array, 2));
+            const std::size_t room = most_rows(method, settings(rate), array.count);
+            const std::size_t width = channels * method->harmonics();
+            std::vector<std::int64_t> time(room);
+            std::vector<complex> phasor(room * width);
+            std::vector<double> hertz(phasor.size()), rocof(phasor.size());
+            std::vector<std::int32_t> flags(phasor.size());
+            const report_columns out{time.data(), phasor.data(), hertz.data(), rocof.data(),
+                                     flags.data()};
+            const std::size_t rows = estimate_all(method, settings(rate, channels), array, out, 2);
+            ASSERT_GT(rows, 10u);
+            for (std::size_t i = 0; i < rows * width; i += method->harmonics())
+                expect_the_tone(time[i / width], phasor[i], hertz[i]);
         }
     }
 }
@@ -136,7 +144,8 @@ TEST_P(estimators, recover_from_anything_however_the_stream_is_cut)
                     reports.retime(utc_time{static_cast<int>(time), std::fmod(time, 1)}, rate);
                 }
             }
-            expect_the_tone_at_the_end(rows);
+            const report& last = *(rows.reports.end() - reports.width());
+            expect_the_tone(rows.instants.back().nanoseconds, last.phasor, last.frequency);
         }
     }
 }

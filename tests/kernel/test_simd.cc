@@ -1,9 +1,11 @@
 // Each fast loop against a plain one. Buffers have their exact size, so a sanitizer sees overruns.
 #include "every_target.h"
 
+#include <algorithm>
 #include <cmath>
 #include <numeric>
 #include <random>
+#include <utility>
 
 namespace {
 
@@ -35,7 +37,9 @@ TEST_P(loops, moments)
         const auto x = noise(count);
         const float step = 2.0f / (count + 0.3f), start = 0.6f * step - 1;
         std::vector<float> out(simd::order);
-        simd::moments(x.data(), count, start, step, out.data());
+        simd::moment_weights run(count, step);
+        simd::moments(x.data(), run, 0.3f, out.data()); // what it keeps must not go stale
+        simd::moments(x.data(), run, start, out.data());
         for (std::size_t p = 0; p < simd::order; ++p) {
             double sum = 0;
             for (std::size_t n = 0; n < count; ++n)
@@ -47,26 +51,60 @@ TEST_P(loops, moments)
 
 TEST_P(loops, multiply)
 {
-    for (const std::size_t length : {16, 96, 304})
-        for (std::size_t rows = 2; rows <= 22; rows += 2) {
-            const auto table = noise(rows * length), x = noise(length);
-            std::vector<float> out((rows + 7) / 8 * 8);
-            simd::multiply(table.data(), rows, x.data(), length, out.data());
-            for (std::size_t r = 0; r < rows; ++r)
-                EXPECT_NEAR(out[r], dot(&table[r * length], x.data(), length), 2e-5);
+    constexpr std::size_t count = 13;
+    for (const std::size_t length : {8, 96, 304})
+        for (std::size_t columns = 8; columns <= 72; columns += 8) {
+            const auto table = noise(length * columns), x = noise(count * length);
+            std::vector<const float*> vectors;
+            for (std::size_t v = 0; v < count; ++v)
+                vectors.push_back(&x[v * length]);
+            std::vector<float> out(count * columns), alone(columns);
+            simd::multiply(table.data(), length, columns, vectors.data(), count, out.data());
+            for (std::size_t v = 0; v < count; ++v) {
+                simd::multiply(table.data(), length, columns, &vectors[v], 1, alone.data());
+                for (std::size_t c = 0; c < columns; ++c) {
+                    double sum = 0;
+                    for (std::size_t n = 0; n < length; ++n)
+                        sum += static_cast<double>(vectors[v][n]) * table[n * columns + c];
+                    EXPECT_NEAR(out[v * columns + c], sum, 1e-5);
+                    EXPECT_EQ(out[v * columns + c], alone[c]);
+                }
+            }
         }
 }
 
-TEST_P(loops, multiply_four)
+TEST_P(loops, median)
 {
-    for (const std::size_t length : {16, 304})
-        for (const std::size_t rows : {2, 4, 6, 10, 40}) {
-            const auto table = noise(rows * length), x = noise(4 * length);
-            std::vector<float> out(4 * rows);
-            simd::multiply_four(table.data(), rows, x.data(), length, out.data());
-            for (std::size_t i = 0; i < out.size(); ++i)
-                EXPECT_NEAR(out[i], dot(&table[i / 4 * length], &x[i % 4 * length], length), 2e-5);
-        }
+    for (std::size_t count = 1; count <= 50; ++count) {
+        auto x = noise(count);
+        x[count / 3] = x[0];
+        const float found = simd::median(x.data(), count);
+        std::sort(x.begin(), x.end());
+        EXPECT_EQ(found, x[count / 2]);
+    }
+}
+
+TEST_P(loops, high_pass_peak)
+{
+    const double poles[] = {-1.3, 0.45, -1.5, 0.7, -1.1, 0.5};
+    const auto x = noise(3000);
+    std::vector<double> y(x.begin(), x.end());
+    for (int pass = 0; pass < 6; ++pass)
+        std::adjacent_difference(y.begin(), y.end(), y.begin());
+    for (const double* a = poles; a != std::end(poles); a += 2) {
+        y.insert(y.begin(), 2, 0);
+        for (std::size_t n = 2; n < y.size(); ++n)
+            y[n] -= a[0] * y[n - 1] + a[1] * y[n - 2];
+    }
+    double state[12] = {};
+    std::size_t first = 0;
+    for (const std::size_t count : sizes) {
+        double most = 0;
+        for (std::size_t n = first; n < first + count; ++n)
+            most = std::max(most, std::abs(y[n]));
+        EXPECT_NEAR(simd::high_pass_peak(poles, state, &x[first], count), most, 1e-9);
+        first += count;
+    }
 }
 
 TEST_P(loops, fold)
@@ -111,22 +149,26 @@ TEST_P(loops, peak_and_all_finite_see_every_place)
 
 TEST_P(loops, allpass)
 {
-    constexpr std::size_t steps = 101;
+    constexpr std::size_t pairs = 300;
     for (std::size_t sections = 1; sections <= 16; ++sections) {
-        const auto a = noise<double>(4 * sections);
-        auto data = noise<double>(4 * steps), expected = data;
+        const auto x = noise(2 * pairs);
+        std::vector<double> a = noise<double>(4 * sections), state(a.size());
+        std::vector<double> expected[2] = {{x.begin(), x.end()}, {x.begin(), x.end()}};
         for (std::size_t i = 0; i < a.size(); ++i) {
-            double x = 0, y = 0;
-            for (std::size_t n = i % 4; n < expected.size(); n += 4) {
-                y = a[i] * (expected[n] + y) - x;
-                x = std::exchange(expected[n], y);
+            a[i] = 0.51 + 0.489 * a[i];
+            double in = 0, out = 0;
+            for (std::size_t n = i / 2 % 2; n < x.size(); n += 2) {
+                out = a[i] * (expected[i % 2][n] + out) - in;
+                in = std::exchange(expected[i % 2][n], out);
             }
         }
-        std::vector<double> state(8 * sections);
-        simd::allpass(a.data(), state.data(), sections, data.data(), 3);
-        simd::allpass(a.data(), state.data(), sections, data.data() + 4 * 3, steps - 3);
-        for (std::size_t n = 0; n < data.size(); ++n)
-            EXPECT_NEAR(data[n], expected[n], 1e-12);
+        std::vector<float> upper(x.size()), lower(x.size());
+        simd::allpass(a.data(), state.data(), sections, &x[0], 3, &upper[0], &lower[0]);
+        simd::allpass(a.data(), state.data(), sections, &x[6], pairs - 3, &upper[6], &lower[6]);
+        for (std::size_t n = 0; n < x.size(); ++n) {
+            EXPECT_NEAR(upper[n], expected[0][n], 3e-7);
+            EXPECT_NEAR(lower[n], expected[1][n], 3e-7);
+        }
     }
 }
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -30,22 +31,33 @@ def run(scale: float) -> list[Row]:
     with TemporaryDirectory() as folder:
         path = Path(folder) / "samples.f32"
         mains(size).tofile(path)
-        runs = [
-            {name: _wall_time(path, _PASSES * size, make()) for name, make in makers.items()}
-            for _ in range(_REPEATS)
+        return [
+            *_shares("file source and head", path, _PASSES * size, makers),
+            *_shares("file source alone", path, None, makers),
         ]
-    best = {name: min(times[name] for times in runs) for name in makers}
-    bare = best.pop("")
-    return [Row("file source to null sink", _PASSES * size / bare / 1e6, "Msamples/s")] + [
-        at_least(name, 100 * bare / seconds, "% of that", _TARGETS.get(name))
-        for name, seconds in best.items()
+
+
+def _shares(
+    source: str, path: Path, count: int | None, makers: dict[str, Callable[[], Any]]
+) -> list[Row]:
+    """`count` samples from the repeated file; or if None, the file once with no head block."""
+    runs = [
+        {name: _wall_time(path, count, make()) for name, make in makers.items()}
+        for _ in range(_REPEATS)
+    ]
+    usual = {name: median(times[name] for times in runs) for name in makers}
+    bare = usual.pop("")
+    samples = count or path.stat().st_size // gr.sizeof_float
+    return [Row(f"{source}, to a null sink", samples / bare / 1e6, "Msamples/s")] + [
+        at_least(f"  {name}", 100 * bare / seconds, "% of that", _TARGETS.get(name))
+        for name, seconds in usual.items()
     ]
 
 
-def _wall_time(path: Path, count: int, block: Any) -> float:
+def _wall_time(path: Path, count: int | None, block: Any) -> float:
     graph = gr.top_block()
-    source = blocks.file_source(gr.sizeof_float, str(path), True)
-    graph.connect(source, blocks.head(gr.sizeof_float, count), block)
+    source = blocks.file_source(gr.sizeof_float, str(path), bool(count))
+    graph.connect(source, *([blocks.head(gr.sizeof_float, count)] if count else []), block)
     terminate_outputs(graph, block)
     start = time.perf_counter()
     graph.run()

@@ -28,6 +28,7 @@ def run(scale: float) -> list[Row]:
         lambda: estimate_harmonics(samples, _SAMPLE_RATE),
         lambda: np.matmul(windows, matrix, out=product),
         lambda: np.copyto(windows, overlapping),
+        repeats=40,
     )
     return [
         Row("13 harmonics at 10 kHz", len(samples) / ours / 1e6, "Msamples/s"),

@@ -31,7 +31,7 @@ def at_least(name: str, value: float, unit: str, limit: float | None) -> Row:
     return Row(name, value, unit, f">= {limit:g}", value >= limit)
 
 
-def cpu_times(*jobs: Callable[[], object], repeats: int = 9) -> list[float]:
+def cpu_times(*jobs: Callable[[], object], repeats: int = 15) -> list[float]:
     """The least CPU time of each job, in seconds. They take turns, so all meet the same load."""
     best = [math.inf] * len(jobs)
     for _ in range(repeats):

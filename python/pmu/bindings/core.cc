@@ -30,31 +30,24 @@ struct method_handle {
     method_ptr method;
 };
 
-template <typename Row, typename Value>
-py::array_t<Value> column(const std::vector<Row>& rows, Value Row::* field)
+// Makes the array fields[name], and gives its data.
+template <typename Value>
+Value* add_column(py::dict& fields, const char* name, std::size_t size)
 {
-    py::array_t<Value> values(static_cast<py::ssize_t>(rows.size()));
-    Value* out = values.mutable_data();
-    for (const Row& row : rows)
-        *out++ = row.*field;
-    return values;
+    py::array_t<Value> values(static_cast<py::ssize_t>(size));
+    fields[name] = values;
+    return values.mutable_data();
 }
 
-py::dict columns(const std::vector<report>& reports, bool interferer, bool nrmse)
+report_columns add_columns(py::dict& fields, std::size_t size)
 {
-    py::dict fields("phasor"_a = column(reports, &report::phasor),
-                    "frequency"_a = column(reports, &report::frequency),
-                    "rocof"_a = column(reports, &report::rocof),
-                    "status"_a = column(reports, &report::status));
-    if (interferer) {
-        fields["interferer_frequency"] = column(reports, &report::interferer_frequency);
-        fields["interferer_magnitude"] = column(reports, &report::interferer_magnitude);
-    }
-    if (nrmse)
-        fields["nrmse"] = column(reports, &report::nrmse);
-    return fields;
+    return {nullptr, add_column<complex>(fields, "phasor", size),
+            add_column<double>(fields, "frequency", size),
+            add_column<double>(fields, "rocof", size),
+            add_column<std::int32_t>(fields, "status", size)};
 }
 
+// The times, and the other fields with room to spare at their ends.
 py::tuple estimate_array(const method_handle& handle, const stream_settings& settings,
                          const py::array_t<float, 0>& samples, bool interferer, unsigned threads)
 {
@@ -66,13 +59,23 @@ py::tuple estimate_array(const method_handle& handle, const stream_settings& set
     const sample_array array{samples.data(), static_cast<std::size_t>(samples.shape(0)),
                              samples.shape(0) > 1 ? samples.strides(0) / item : 1,
                              samples.strides(1) / item};
-    report_rows rows;
+    std::size_t rows = most_rows(handle.method, settings, array.count);
+    const std::size_t size = rows * settings.channels * handle.method->harmonics();
+    py::array_t<std::int64_t> time(static_cast<py::ssize_t>(rows));
+    py::dict fields;
+    report_columns out = add_columns(fields, size);
+    out.nanoseconds = time.mutable_data();
+    if (interferer) {
+        out.interferer_frequency = add_column<float>(fields, "interferer_frequency", size);
+        out.interferer_magnitude = add_column<float>(fields, "interferer_magnitude", size);
+    }
+    if (settings.nrmse)
+        out.nrmse = add_column<float>(fields, "nrmse", size);
     {
         const py::gil_scoped_release unlocked;
-        rows = estimate_all(handle.method, settings, array, threads);
+        rows = estimate_all(handle.method, settings, array, out, threads);
     }
-    return py::make_tuple(column(rows.instants, &instant::nanoseconds),
-                          columns(rows.reports, interferer, settings.nrmse));
+    return py::make_tuple(time[py::slice(0, static_cast<py::ssize_t>(rows), 1)], fields);
 }
 
 py::dict sequence_arrays(const dense<complex>& phasor, const dense<double>& frequency,
@@ -82,7 +85,8 @@ py::dict sequence_arrays(const dense<complex>& phasor, const dense<double>& freq
     require(size % 3 == 0 && frequency.size() == size && rocof.size() == size &&
                 flags.size() == size,
             "three phases of equal length are needed");
-    std::vector<report> all;
+    py::dict fields;
+    const report_columns out = add_columns(fields, size);
     for (py::ssize_t i = 0; i < size; i += 3) {
         std::array<report, 3> phases;
         for (int p = 0; p < 3; ++p) {
@@ -91,10 +95,9 @@ py::dict sequence_arrays(const dense<complex>& phasor, const dense<double>& freq
             phases[p].rocof = rocof.data()[i + p];
             phases[p].status = flags.data()[i + p];
         }
-        for (const report& component : symmetrical_components(phases))
-            all.push_back(component);
+        out.write(i, symmetrical_components(phases).data(), 3);
     }
-    return columns(all, false, false);
+    return fields;
 }
 
 void bind_methods(py::module& m)

@@ -13,8 +13,27 @@ struct sample_array {
     std::ptrdiff_t channel_stride;
 };
 
-//! What a stream gives for these samples. Channels are spread over up to `threads` threads.
-report_rows estimate_all(const method_ptr& algorithm, const stream_settings& settings,
-                         const sample_array& array, unsigned threads = 1);
+//! Where reports go: [row] for the time, and [row][channel][harmonic] for the rest.
+struct report_columns {
+    std::int64_t* nanoseconds;
+    complex* phasor;
+    double* frequency;
+    double* rocof;
+    std::int32_t* status;
+    float* interferer_frequency = nullptr; //!< these three are left out if null
+    float* interferer_magnitude = nullptr;
+    float* nrmse = nullptr;
+
+    void write(std::size_t index, const report* reports, std::size_t count) const;
+};
+
+//! The rows that the columns need room for. \throws std::invalid_argument
+std::size_t most_rows(const method_ptr& algorithm, stream_settings settings, std::size_t samples);
+
+//! Writes what a stream gives for these samples, and returns the number of rows. Channels are
+//! spread over up to `threads` threads.
+std::size_t estimate_all(const method_ptr& algorithm, const stream_settings& settings,
+                         const sample_array& array, const report_columns& out,
+                         unsigned threads = 1);
 
 } // namespace gr::pmu::kernel
