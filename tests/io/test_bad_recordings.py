@@ -197,3 +197,18 @@ def test_mutated_header_is_read_or_refused(tmp_path, name):
             assert str(error).startswith(str(path)) and "\n" not in str(error)
             refused += 1
     assert refused
+
+
+@pytest.mark.parametrize("row", [0, 1, 2])
+def test_a_bad_value_near_the_top_is_not_taken_for_a_header(tmp_path, row):
+    def write(cell):
+        values = [cell if n == row else f"{n / 8}" for n in range(50)]
+        lines = (f"2024-03-15T12:00:00.{n:03},{value}\n" for n, value in enumerate(values))
+        (tmp_path / "a.csv").write_text("time,VA\n" + "".join(lines))
+        return tmp_path / "a.csv"
+
+    recording = pmu.read_recording(write("n/a"))
+    assert recording.names == ["VA"] and recording.start_time == np.datetime64("2024-03-15T12")
+    assert np.flatnonzero(np.isnan(recording.samples[:, 0])).tolist() == [row]
+    with pytest.raises(pmu.PmuError, match=f"line {row + 2}"):
+        pmu.read_recording(write("#DIV/0!"))

@@ -203,8 +203,20 @@ def _first_sample(text: list[str], dialect: Dialect, kinds: dict[int, Kind]) -> 
         run = run + 1 if holds_samples(line) else 0
         if run == _FIRST_RUN:
             first = index + 1 - run
+            while first and _begins_alike(text[first - 1], text[first], dialect, min(kinds)):
+                first -= 1  # a row with a bad value is no header
             return first + _is_numbered_header(text[first : first + 2], dialect)
     raise PmuError(f"it has no {_FIRST_RUN} rows of numbers in a row: it is too short, or no table")
+
+
+def _begins_alike(line: str, sample: str, dialect: Dialect, column: int) -> bool:
+    """Whether a line is as wide as a row of samples, and begins with the same sort of value."""
+    ours, theirs = dialect.split(line), dialect.split(sample)
+    if len(ours) != len(theirs) or len(ours) == column + 1:
+        return False
+    kind = _kind(ours[column], dialect)
+    counts = ours[column].isdecimal() and ours[column] != "0" and not theirs[column].isdecimal()
+    return kind is not Kind.EMPTY and kind is _kind(theirs[column], dialect) and not counts
 
 
 def _is_numbered_header(lines: list[str], dialect: Dialect) -> bool:
@@ -229,7 +241,8 @@ def _labels(
     """The columns' names and units, and how many of the header's last rows give them."""
 
     def over_columns(row: list[str]) -> dict[int, str]:
-        return {index: row[index] for index in kinds} if len(row) > max(kinds) else {}
+        cells = ["" if cell in ("-", "[-]") else cell for cell in row]  # a dash is no unit
+        return {index: cells[index] for index in kinds} if len(row) > max(kinds) else {}
 
     def is_setting(cells: dict[int, str]) -> bool:
         first, *others = cells.values()
