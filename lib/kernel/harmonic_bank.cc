@@ -2,13 +2,14 @@
 #include "aligned.h"
 #include "checks.h"
 #include "simd.h"
+#include "smooth_table.h"
 #include "window_estimator.h"
 
 #include <gnuradio/pmu/kernel/methods.h>
 
 #include <algorithm>
-#include <array>
 #include <cmath>
+#include <optional>
 
 namespace gr::pmu::kernel {
 
@@ -33,14 +34,12 @@ public:
           d_harmonics(harmonics),
           d_sample_rate(sample_rate),
           d_half(rows.size() / (harmonics * derivatives) / 2),
-          d_length(simd::padded(d_half + 1)),
           d_columns(simd::padded(harmonics * derivatives)),
-          d_even(d_length * d_columns),
-          d_odd(d_length * d_columns),
           d_inverse_gains(d_columns + simd::padding)
     {
         // Each filter is an even part in one of real and imaginary, and an odd part in the other.
         // Folding the window to match halves the work.
+        std::vector<double> even((d_half + 1) * d_columns), odd(even.size());
         for (std::size_t row = 0; row < harmonics * derivatives; ++row) {
             const complex* centre = &rows[row * (2 * d_half + 1) + d_half];
             const bool swapped = row % derivatives == 1;
@@ -48,16 +47,16 @@ public:
             double energy = 0, skew = 0;
             for (std::size_t i = 0; i <= d_half; ++i) {
                 const complex tap = centre[i], mirror = std::conj(*(centre - i));
-                const double even = swapped ? tap.imag() : tap.real();
-                d_even[i * d_columns + column] = static_cast<float>(i ? even : even / 2);
-                d_odd[i * d_columns + column] =
-                    static_cast<float>(swapped ? tap.real() : tap.imag());
+                even[i * d_columns + column] = (swapped ? tap.imag() : tap.real()) / (i ? 1 : 2);
+                odd[i * d_columns + column] = swapped ? tap.real() : tap.imag();
                 energy += (i ? 2 : 1) * std::norm(tap);
                 skew += std::norm(swapped ? tap + mirror : tap - mirror);
             }
             require(skew < 1e-10 * energy, "filter ", row, " of the bank is not symmetric");
             d_inverse_gains[column] = static_cast<float>(1 / energy);
         }
+        d_even.emplace(std::move(even), d_columns);
+        d_odd.emplace(std::move(odd), d_columns);
     }
 
     std::size_t harmonics() const override { return d_harmonics; }
@@ -80,8 +79,9 @@ private:
     public:
         explicit filter(const harmonic_bank& bank)
             : d_bank(bank),
-              d_sums(max_batch * bank.d_length),
+              d_sums(max_batch * bank.d_even->room()),
               d_differences(d_sums.size()),
+              d_scratch(bank.d_even->room()),
               d_even(max_batch * bank.d_columns + simd::padding), // find_motion reads on
               d_odd(d_even.size())
         {
@@ -92,13 +92,12 @@ private:
             const harmonic_bank& b = d_bank;
             float *sums[max_batch]{}, *differences[max_batch]{};
             for (std::size_t i = 0; i < count; ++i) {
-                sums[i] = &d_sums[i * b.d_length];
-                differences[i] = &d_differences[i * b.d_length];
+                sums[i] = &d_sums[i * d_scratch.size()];
+                differences[i] = &d_differences[i * d_scratch.size()];
                 simd::fold(windows[i].samples + b.d_half, b.d_half + 1, sums[i], differences[i]);
             }
-            simd::multiply(b.d_even.data(), b.d_length, b.d_columns, sums, count, d_even.data());
-            simd::multiply(b.d_odd.data(), b.d_length, b.d_columns, differences, count,
-                           d_odd.data());
+            b.d_even->apply(sums, count, d_scratch.data(), d_even.data());
+            b.d_odd->apply(differences, count, d_scratch.data(), d_odd.data());
             for (std::size_t i = 0; i < count; ++i) {
                 interpret(windows[i], &d_even[i * b.d_columns], &d_odd[i * b.d_columns],
                           out + i * b.d_harmonics);
@@ -213,7 +212,8 @@ private:
 
         const harmonic_bank& d_bank;
         aligned_vector<float> d_sums, d_differences; // [window][sample]
-        aligned_vector<float> d_even, d_odd;         // [window][derivative][harmonic]
+        aligned_vector<float> d_scratch;
+        aligned_vector<float> d_even, d_odd; // [window][derivative][harmonic]
         std::vector<double> d_readings;
     };
 
@@ -221,10 +221,9 @@ private:
     std::size_t d_harmonics;
     double d_sample_rate;
     std::size_t d_half;
-    std::size_t d_length;
     std::size_t d_columns;
-    aligned_vector<float> d_even, d_odd; // [sample][derivative][harmonic]
-    std::vector<float> d_inverse_gains;  // for the power of noise: [derivative][harmonic]
+    std::optional<smooth_table> d_even, d_odd; // columns are [derivative][harmonic]
+    std::vector<float> d_inverse_gains;        // for the power of noise: [derivative][harmonic]
 };
 
 } // namespace

@@ -50,6 +50,19 @@ void multiply(const float* table, std::size_t length, std::size_t columns, const
 //! sum[i], difference[i] = centre[i] +- centre[-i], for i < count.
 void fold(const float* centre, std::size_t count, float* sum, float* difference);
 
+//! What lies midway between two samples is the sum of these times the pairs of samples round it,
+//! nearest first: within 1e-7 for a tone of up to 0.84 radians a sample.
+inline constexpr double midpoint_weights[] = {0.6085403274, -0.1405483634, 0.0390602113,
+                                              -0.007848115102, 0.0007959856494};
+inline constexpr std::size_t halving_edge = std::size(midpoint_weights);
+inline constexpr std::size_t halving_slack = 96;
+
+//! Shares each odd sample out among the even ones by those weights. The odd samples within
+//! 2 `halving_edge` of an end are set aside instead. x then holds those, and after them the even
+//! ones. Returns how many were set aside.
+//! \param x, scratch have room for `count` + `halving_slack`; `count` is 32 or more
+std::size_t halve(float* x, std::size_t count, float* scratch);
+
 //! out[0], out[1] = a . x, b . x, in double precision. Any length.
 void dot_pair(const double* a, const double* b, const float* x, std::size_t count, double* out);
 

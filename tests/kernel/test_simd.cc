@@ -1,5 +1,6 @@
 // Each fast loop against a plain one. Buffers have their exact size, so a sanitizer sees overruns.
 #include "every_target.h"
+#include "kernel/smooth_table.h"
 
 #include <algorithm>
 #include <cmath>
@@ -69,6 +70,30 @@ TEST_P(loops, multiply)
                     EXPECT_NEAR(out[v * columns + c], sum, 1e-5);
                     EXPECT_EQ(out[v * columns + c], alone[c]);
                 }
+            }
+        }
+}
+
+TEST_P(loops, a_smooth_table_gives_the_plain_sums)
+{
+    constexpr std::size_t columns = 8;
+    for (const std::size_t samples : {20, 64, 65, 300, 301, 1442, 1443})
+        for (const double fastest : {0.01, 0.1, 0.41, 0.6, 3.0}) { // radians a sample
+            std::vector<double> weights;
+            for (std::size_t i = 0; i < samples * columns; ++i)
+                weights.push_back(std::cos(fastest * (i / columns) * (i % columns) / 7 + 1));
+            weights[0] /= 2;
+            const gr::pmu::kernel::smooth_table table(weights, columns);
+            const auto x = noise(samples);
+            std::vector<float> copy = x, scratch(table.room(), NAN), out(columns);
+            copy.resize(table.room(), NAN);
+            float* vector = copy.data();
+            table.apply(&vector, 1, scratch.data(), out.data());
+            for (std::size_t c = 0; c < columns; ++c) {
+                double sum = 0;
+                for (std::size_t n = 0; n < samples; ++n)
+                    sum += x[n] * weights[n * columns + c];
+                EXPECT_NEAR(out[c], sum, 5e-7 * std::sqrt(samples)) << samples << ", " << fastest;
             }
         }
 }
