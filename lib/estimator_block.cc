@@ -9,7 +9,13 @@ namespace gr::pmu {
 
 namespace {
 
-constexpr std::size_t samples_a_call = 1 << 17; // over all channels
+// A second at most, since a throttle in front hands over that much at a time.
+std::uint64_t samples_a_call(const kernel::stream_settings& settings)
+{
+    constexpr double over_all_channels = 1 << 17;
+    return static_cast<std::uint64_t>(
+        std::clamp(over_all_channels / settings.channels, 1.0, settings.sample_rate));
+}
 
 std::vector<float kernel::report::*> extra_fields(bool interferer, bool nrmse)
 {
@@ -43,7 +49,7 @@ public:
         // The scheduler sizes the input buffers by this, and here uses it for nothing else. With
         // its usual 64 kB, waking threads costs many times the measuring. No latency is added,
         // since a call never waits for more than one sample.
-        set_relative_rate(1, std::max<std::size_t>(samples_a_call / settings.channels, 1));
+        set_relative_rate(1, samples_a_call(settings));
     }
 
     std::string error() const override

@@ -55,7 +55,8 @@ public:
             try_moments();
         if (!d_table)
             prepare_direct();
-        d_range = find_range();
+        d_range = find_range(allowed_droop);
+        d_passband = find_range(passband_droop);
     }
 
     bool differentiates() const override { return false; }
@@ -183,10 +184,10 @@ private:
         return factor == 0 ? 1 : std::cos(pi / 2 * factor * deviation / nominal_frequency());
     }
 
-    // How far from nominal, in Hz, the gain stays near 1.
-    double find_range() const
+    // How far from nominal, in Hz, the gain stays this near 1.
+    double find_range(double tolerance) const
     {
-        constexpr double step = 0.25;
+        constexpr double step = 0.1;
         const int stride = d_table ? std::max(1, d_half / 200) : 1;
         double deviation = step;
         for (; deviation < nominal_frequency() / 5.0; deviation += step) {
@@ -198,7 +199,7 @@ private:
                 gain += d_options.taps[n] * wave;
                 sum += d_options.taps[n];
             }
-            if (std::abs(std::abs(gain / sum) / droop(deviation) - 1) > allowed_droop)
+            if (std::abs(std::abs(gain / sum) / droop(deviation) - 1) > tolerance)
                 break;
         }
         return deviation;
@@ -226,6 +227,8 @@ private:
         result.phasor /= droop(deviation);
         if (std::abs(deviation) > d_range)
             result.status = status::out_of_range;
+        else if (std::abs(deviation) > d_passband)
+            result.status = status::off_passband;
         return result;
     }
 
@@ -242,8 +245,8 @@ private:
     int d_half;
     int d_reach; // samples either side of the centre that a report needs
     std::array<int, outputs> d_offsets;
-    double d_carrier; // radians a sample
-    double d_range = 0;
+    double d_carrier;                   // radians a sample
+    double d_range = 0, d_passband = 0; // Hz from nominal
 
     run_layout d_layout{};
     std::optional<projection> d_table;

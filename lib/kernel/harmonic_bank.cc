@@ -54,6 +54,8 @@ public:
             }
             require(skew < 1e-10 * energy, "filter ", row, " of the bank is not symmetric");
             d_inverse_gains[column] = static_cast<float>(1 / energy);
+            if (row % derivatives == 0 && order > 0)
+                d_passbands.push_back(find_passband(centre, row / derivatives + 1));
         }
         d_even.emplace(std::move(even), d_columns);
         d_odd.emplace(std::move(odd), d_columns);
@@ -75,6 +77,29 @@ public:
     }
 
 private:
+    // How far the fundamental may be from nominal, in Hz, for this harmonic's phasor filter.
+    float find_passband(const complex* centre, std::size_t harmonic) const
+    {
+        const double step = d_sample_rate / d_half / 200,
+                     nominal = 1.0 * harmonic * nominal_frequency();
+        const auto gain = [&](double frequency) {
+            const complex turn = std::polar(1.0, 2 * pi * frequency / d_sample_rate);
+            complex wave = turn;
+            double sum = centre->real();
+            for (std::size_t i = 1; i <= d_half; ++i, wave *= turn)
+                sum += 2 * (centre[i] * wave).real();
+            return sum / std::sqrt(2.0);
+        };
+        const auto is_flat = [&](double frequency) {
+            return std::abs(gain(frequency) - 1) < passband_droop;
+        };
+        double offset = step;
+        while (offset < nominal_frequency() / 2.0 && is_flat(nominal - offset) &&
+               is_flat(nominal + offset))
+            offset += step;
+        return static_cast<float>(offset / harmonic);
+    }
+
     class filter : public estimator {
     public:
         explicit filter(const harmonic_bank& bank)
@@ -173,6 +198,8 @@ private:
                 out[h].frequency = found ? (nominal + deviation) * clock : unknown;
                 out[h].rocof = found ? m.rocof[h] * rocof_scale : unknown;
                 out[h].status = found ? 0 : status::no_frequency;
+                if (has_slope && std::abs(m.deviation[0]) > b.d_passbands[h])
+                    out[h].status |= status::off_passband;
             }
             if (std::abs(lead) < 1e-12)
                 return;
@@ -222,6 +249,7 @@ private:
     double d_sample_rate;
     std::size_t d_half;
     std::size_t d_columns;
+    std::vector<float> d_passbands;
     std::optional<smooth_table> d_even, d_odd; // columns are [derivative][harmonic]
     std::vector<float> d_inverse_gains;        // for the power of noise: [derivative][harmonic]
 };

@@ -14,6 +14,9 @@ namespace {
 
 constexpr std::size_t max_probes = 40;
 
+constexpr double fault_cycles = 10;
+constexpr double fault_surge = 400; // in power
+
 // The widest band that EN 50160 allows an island grid.
 constexpr double frequency_range = 0.15;
 
@@ -91,17 +94,27 @@ std::int32_t monitor::judge(const window& w, const report& fundamental)
                             frequency_range * d_nominal_frequency)
         flags |= status::out_of_range;
 
+    if (d_life != life::live) {
+        if (!is_recent(d_calm, w))
+            d_calm_before = std::exchange(d_calm, {w.first, variance}).power;
+        d_calm.power = std::min(d_calm.power, variance);
+    }
+
     if ((flags | fundamental.status) & status::voiding) {
         d_life = life::dead;
         d_streak.first = -1;
     }
     else if (d_life != life::live && !is_live(w, fundamental, variance))
         flags |= status::no_signal;
+    else
+        d_last_live = {w.first, power};
     return flags;
 }
 
 // Now and then a window of noise looks like a tone. So a channel comes to life only with a waveform
-// that repeats itself, or with readings that hold still for several cycles.
+// that repeats itself, or with readings that hold still for several cycles. A fault is over too
+// soon for either. So a channel that has only just been live and is no weaker comes back at once,
+// and one that surges out of its noise need repeat itself only roughly.
 bool monitor::is_live(const window& w, const report& fundamental, double variance)
 {
     constexpr double steady_cycles = 6, steady_hertz = 1.5, steady_power = 0.5;
@@ -112,12 +125,20 @@ bool monitor::is_live(const window& w, const report& fundamental, double varianc
         std::abs(power / d_streak.power - 1) > steady_power)
         d_streak = {w.first, frequency, power};
 
-    const double allowed = d_life == life::untried ? 0.1 : 0.005;
+    const bool surged = variance > fault_surge * std::min(d_calm.power, d_calm_before);
+    const double allowed = surged || d_life == life::untried ? 0.1 : 0.005;
     const bool live =
+        (is_recent(d_last_live, w) && power > d_last_live.power / 4) ||
         aperiodic_power(w, frequency) < allowed * variance ||
         (w.first - d_streak.first) * d_nominal_frequency > (steady_cycles - 0.5) * w.sample_rate;
     d_life = live ? life::live : life::dead;
     return live;
+}
+
+bool monitor::is_recent(const level& earlier, const window& w) const
+{
+    return earlier.first >= 0 &&
+           (w.first - earlier.first) * d_nominal_frequency < fault_cycles * w.sample_rate;
 }
 
 // Half the mean square of the change from one period to the next; 0 if the window cannot tell.

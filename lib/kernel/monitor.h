@@ -3,6 +3,7 @@
 
 #include <gnuradio/pmu/kernel/method.h>
 
+#include <cmath>
 #include <vector>
 
 namespace gr::pmu::kernel {
@@ -16,6 +17,13 @@ public:
     std::int32_t judge(const window& w, const report& fundamental);
 
 private:
+    //! The power of the window that began at sample `first`.
+    struct level {
+        std::int64_t first = -1;
+        double power = INFINITY;
+    };
+
+    bool is_recent(const level& earlier, const window& w) const;
     bool is_live(const window& w, const report& fundamental, double variance);
     double aperiodic_power(const window& w, double frequency) const;
     void find_full_scale(const window& w);
@@ -34,6 +42,9 @@ private:
         double frequency = 0;
         double power = 0;
     } d_streak;
+    level d_last_live;               //!< of the fundamental
+    level d_calm;                    //!< the quietest waveform of late, while the channel is dead
+    double d_calm_before = INFINITY; //!< the same for the stretch before
 
     std::int64_t d_scanned = 0;
     std::int64_t d_last_clipped = -1;

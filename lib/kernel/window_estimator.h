@@ -5,6 +5,9 @@
 
 namespace gr::pmu::kernel {
 
+//! A filter's passband ends where its gain is this far from 1: the standard's limit on TVE.
+inline constexpr double passband_droop = 0.01;
+
 inline estimate bad_samples() { return {report::flagged(status::bad_samples)}; }
 
 //! An estimator that takes its windows one at a time, through Derived::measure().

@@ -83,8 +83,10 @@ def harmonic_bank_block(
     )
 
 
-def total_harmonic_distortion(phasors: ArrayLike) -> np.ndarray:
-    """THD in % of the fundamental, from phasors or magnitudes with the harmonic as last axis."""
-    magnitudes = np.abs(np.asarray(phasors)).astype(float)
+def total_harmonic_distortion(phasors: Reports | ArrayLike) -> np.ndarray:
+    """THD in % of the fundamental, from reports, phasors or magnitudes; the harmonic is last."""
+    magnitudes = np.abs(
+        phasors.phasor if isinstance(phasors, Reports) else np.asarray(phasors)
+    ).astype(float)
     with np.errstate(divide="ignore", invalid="ignore"):
         return 100 * np.linalg.norm(magnitudes[..., 1:], axis=-1) / magnitudes[..., 0]

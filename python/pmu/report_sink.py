@@ -36,6 +36,7 @@ class ReportSink(gr.sync_block):
         self.channels = channels
         self.reporting_rate: int | None = None
         self.time_error: float | None = None
+        self.stopped = False  #: whether it has had its last report
         self.error: Exception | None = None
         self._fields = ("phasor", "frequency", "rocof", "status", *extras)
         self._anchor: tuple[int, int] | None = None  # an item, and its time
@@ -60,6 +61,10 @@ class ReportSink(gr.sync_block):
                 gr.logger(self.name()).error(str(error))
             return _WORK_DONE
         return count
+
+    def stop(self) -> bool:
+        self.stopped = True
+        return True
 
     def _read(self, tag: Any) -> None:
         if pmt.eq(tag.key, RX_TIME):

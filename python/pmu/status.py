@@ -16,6 +16,7 @@ class Status(IntFlag):
     CLIPPING = 1 << 10
     UNSYNCHRONISED = 1 << 11
     NO_FREQUENCY = 1 << 12
+    OFF_PASSBAND = 1 << 13
 
 
 #: Flags that void a report: the low byte.

@@ -91,7 +91,9 @@ def test_a_flowgraph_that_is_stopped_ends_and_fails():
     flowgraph, source = gr.top_block(), pmu.test_signal_source(1600, tests="ramp")
     estimator, sink = pmu.estimator_block(1600), pmu.compliance_sink(quiet=True)
     probe = blocks.probe_signal_c()
-    flowgraph.connect(source, blocks.throttle(4, 16000), estimator, probe)
+    throttle = blocks.throttle(4, 1600)
+    throttle.set_max_noutput_items(160)  # so that the run is far from its end when it is stopped
+    flowgraph.connect(source, throttle, estimator, probe)
     pmu.connect_reports(flowgraph, estimator, sink)
     flowgraph.msg_connect(source, "plan", sink, "plan")
     flowgraph.start()

@@ -109,3 +109,24 @@ def test_a_bad_setting_is_refused_with_the_reason(settings, message):
 @pytest.mark.parametrize("size", [0, 1, 500])
 def test_less_than_a_window_gives_no_report(size):
     assert len(pmu.estimate(tone(50, RATE, 1)[:size], RATE)) == 0
+
+
+@pytest.mark.parametrize("load", [0, 0.1, 0.01])
+@pytest.mark.parametrize("estimator", ["joint", "i-ipdft"])
+def test_a_short_fault_current_is_measured(estimator, load):
+    t = np.arange(2 * 4800) / 4800
+    wave = np.cos(2 * np.pi * 50 * t)
+    fault = wave - np.exp(-np.maximum(t - 1, 0) / 0.04)  # fully offset
+    x = np.select([t < 1, t < 1.1], [load * wave, fault], 0) + noise(len(t), 80)
+    reports = pmu.estimate(x, 4800, estimator=estimator)
+    within = (seconds(reports) > 1.03) & (seconds(reports) < 1.07)
+    np.testing.assert_allclose(np.abs(reports.phasor[within]), 0.5**0.5, rtol=0.05)
+    assert not reports.valid[seconds(reports) > 1.14].any()
+
+
+@pytest.mark.parametrize("frequency", np.arange(42.6, 57.5, 0.8))
+def test_fir_says_when_its_droop_passes_one_per_cent(frequency):
+    reports = pmu.estimate(tone(frequency, 4800, 1), 4800, estimator="fir")
+    flagged = (reports.status & Status.OFF_PASSBAND) != 0
+    error = tve(reports, frequency)
+    assert (error[~flagged] < 1.1).all() and (error[flagged] > 1).all()

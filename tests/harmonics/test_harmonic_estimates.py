@@ -149,3 +149,15 @@ def test_example(tmp_path, compile_example):
     harmonic, magnitude, thd = columns(tmp_path / "harmonics.csv")
     np.testing.assert_allclose(magnitude[harmonic == 5], 9.2, rtol=1e-3)
     np.testing.assert_allclose(thd, 5, rtol=1e-3)
+
+
+@pytest.mark.parametrize("deviation", [0.2, -0.5, -1, 2])
+@pytest.mark.parametrize("design", [{}, {"cycles": 5, "dc": True, "weighting": "hann"}])
+def test_a_harmonic_that_has_left_its_filter_is_flagged(design, deviation):
+    for harmonic in (2, 5, 13):
+        parts = np.eye(13)[0] + 0.1 * np.eye(13)[harmonic - 1] + 1e-12
+        reports = pmu.estimate_harmonics(wave(parts, 10_000, 50 + deviation), 10_000, **design)
+        flagged = (reports.status[:, harmonic - 1] & pmu.Status.OFF_PASSBAND).any()
+        error = tve(reports, parts, deviation)[harmonic - 1]
+        assert error > 0.5 if flagged else error < 2
+    assert pmu.total_harmonic_distortion(reports).shape == reports.time.shape

@@ -225,3 +225,9 @@ def test_the_display_with_no_screen_gets_a_clear_message(devices):
     for name in ("QT_QPA_PLATFORM", "DISPLAY", "WAYLAND_DISPLAY"):
         devices.environment.pop(name, None)
     assert "needs a screen" in refused(devices, "--audio", "null", "--gui")
+
+
+@pytest.mark.timeout(30)  # filling the buffers at this rate would take longer
+def test_a_duration_ends_a_slow_replay(devices):
+    soundfile.write(devices.home / "slow.wav", tone(50.1, 400, 300, 0.5), 400)
+    assert 40 < len(Log(logged(devices, "--replay", "slow.wav", "--duration", 1)).seconds) <= 50

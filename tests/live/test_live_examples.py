@@ -89,7 +89,7 @@ def shown():
         for column in range(table.columnCount())
         if table.item(row, column)
     ]
-while sum("50.05" in text for text in shown()) < 2:
+while sum("50.05" in text and "Hz" in text for text in shown()) < 6:  # on both displays
     application.processEvents(Qt.QEventLoop.WaitForMoreEvents)
 print(*shown(), sep="|")
 window.stop()

@@ -24,7 +24,7 @@ _UNLOCKED_TIMES = [10 * NANOSECONDS, 100 * NANOSECONDS, 1000 * NANOSECONDS]
 # A stream with no clock counts from 1970.
 _FIRST_REAL_TIME = 365 * 86400 * NANOSECONDS
 
-_SPOILED = int(VOID | Status.CLIPPING | Status.NO_FREQUENCY)
+_SPOILED = int(VOID | Status.CLIPPING | Status.NO_FREQUENCY | Status.OFF_PASSBAND)
 
 
 class Quality:

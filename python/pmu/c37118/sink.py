@@ -126,7 +126,7 @@ class c37118_sink(ReportSink):
 
     def stop(self) -> bool:
         self._server.close()
-        return True
+        return super().stop()
 
     def receive(self, reports: Reports) -> None:
         stated = self._encoder.config.reporting_rate

@@ -53,10 +53,10 @@ def run(args: argparse.Namespace) -> int:
                 np.abs(reports.rocof - rocof[:, None]),
             ]
         )
-        plot_demo(args.plot, time, reports, errors, options["estimator"])
+        since = time[:, None] - disturbance.STEPS
+        stepped = ((since > -timing.after) & (since < timing.before + _ROCOF_LAG)).any(axis=1)
+        plot_demo(args.plot, time, reports, errors, stepped, options["estimator"])
 
-    since = time[:, None] - disturbance.STEPS
-    stepped = ((since > -timing.after) & (since < timing.before + _ROCOF_LAG)).any(axis=1)
     rows = [
         _row(name, f"{start:.1f}", errors[:, (time >= start) & (time < end) & ~stepped])
         for name, start, end in disturbance.STAGES

@@ -12,6 +12,7 @@ from ..design.bank import Bank, highest_harmonic
 from ..harmonics import bank_method, total_harmonic_distortion
 from ..io.nominal import choose_nominal_frequency
 from ..io.recording import Recording
+from ..status import Status
 from ..stream import method_block, method_timing, run_method
 from . import playback
 from .bank_options import add_bank_options, bank_options, count
@@ -72,6 +73,13 @@ def measure_harmonics(task: Task, args: argparse.Namespace) -> str:
     overview = playback.play(
         task, recording, block, recording.names, draw, harmonics=bank.harmonics
     )
+    strayed = overview.flagged[Status.OFF_PASSBAND].reshape(-1, bank.harmonics)
+    if strayed.any():
+        notes.append(
+            f"in {strayed.max()} report(s) the frequency is so far from nominal that harmonics "
+            f"from {strayed.any(axis=0).argmax() + 1} up, and THD, are not to be trusted "
+            "(off_passband): fewer --cycles widen the filters"
+        )
     return "\n".join(
         [
             heading(recording),

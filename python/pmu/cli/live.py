@@ -78,14 +78,14 @@ def run(args: argparse.Namespace) -> int:
             if not args.quiet:
                 status.show()
             chain.check()
-            return waiter.is_alive() and not stop.is_set()
+            return not (chain.finished() or stop.is_set())
 
         try:
             if display:
                 display.run_window(carry_on, f"gr-pmu: {args.station}")
             while not display and carry_on():
                 waiter.join(_TICK)
-            ended = not waiter.is_alive()
+            ended = chain.finished()
         finally:
             graph.stop()
             waiter.join(_LONGEST_STOP)

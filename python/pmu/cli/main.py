@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -60,6 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit status."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     command = arguments[0] if arguments else None
+    if argv is None:  # as for Ctrl-C, so that no half-written file is left
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         args = _parser(command).parse_args(arguments)
         status: int = args.run(args)

@@ -24,7 +24,7 @@ from .summary import closing, figure, heading
 
 SEQUENCES = ["positive", "negative", "zero"]
 
-_HEADER = ("Channel", "Valid", "Magnitude", "Mean Hz", "Lowest", "Highest", "Peak Hz/s", "Flags")
+_HEADER = ("Channel", "Valid", "Mean RMS", "Mean Hz", "Lowest", "Highest", "Peak Hz/s", "Flags")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,7 +70,9 @@ def measure(task: Task, args: argparse.Namespace) -> str:
     follow = _add_sequences if args.three_phase else None
     overview = playback.play(task, recording, estimator, names, draw, follow=follow)
     if args.three_phase and overview.mean_magnitude[4] > overview.mean_magnitude[3]:
-        notes.append("the negative sequence is the larger: are the channels in the order A, B, C?")
+        notes.append("the negative sequence is the larger: check that the order is A, B, C")
+    if args.three_phase and overview.valid[3] < overview.valid[:3].max():
+        notes.append("the sequences are void wherever one phase is, as when it is dead")
     return "\n".join(
         [
             heading(recording),

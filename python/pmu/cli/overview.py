@@ -37,12 +37,13 @@ class Overview(ReportSink):
         values = np.stack([magnitude, magnitude**2, reports.frequency])
         self._sums += np.nansum(values, axis=1)
         self._terms += np.count_nonzero(~np.isnan(values), axis=1)
+        steady = (reports.status & Status.TRANSIENT.value) == 0  # a step has no frequency
         for extreme, pick, new in (
             (self.lowest_frequency, np.fmin, reports.frequency),
             (self.highest_frequency, np.fmax, reports.frequency),
             (self.largest_rocof, np.fmax, np.abs(reports.rocof)),
         ):
-            pick(extreme, pick.reduce(new), out=extreme)
+            pick(extreme, pick.reduce(new, where=steady, initial=np.nan), out=extreme)
         if self.course:
             self.course.add((reports.time.view(np.int64) - self._origin) / NANOSECONDS, reports)
 

@@ -39,6 +39,10 @@ def closing(
         other = 110 - nominal_frequency
         hint = f": the signal is near {other} Hz, so give --nominal-frequency {other}"
         notes.append("no report is valid" + hint * _begins_near(recording, other))
+        notes.append(
+            f"no_signal is silence or noise, and out_of_range a tone more than 15 % from "
+            f"{nominal_frequency} Hz"
+        )
     files = [str(path) for path in (task.output, task.plot) if path]
     written = [printable(name) for name in files if name != STANDARD_OUTPUT]
     return [f"Note: {note}." for note in notes] + [f"Wrote {' and '.join(written)}"] * bool(written)

@@ -41,7 +41,7 @@ class _Trend(pyqtgraph.PlotWidget):
             axis.setPen("#999999")
             axis.setTextPen("#333333")
             axis.setLabel(text)
-        self.getAxis("left").setWidth(72)
+        self.getAxis("left").setWidth(84)
         self.showGrid(x=True, y=True, alpha=0.25)
         self.setMouseEnabled(False, False)
         self.hideButtons()

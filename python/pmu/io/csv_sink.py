@@ -86,7 +86,7 @@ class csv_sink(ReportSink):
                 self._file.close()
         except OSError as error:
             self.error = self.error or error
-        return True
+        return super().stop()
 
     def receive(self, reports: Reports) -> None:
         if self._origin is None:

@@ -62,6 +62,7 @@ class Chain:
             pps=pps_port is not None,
             **clock_options,
         )
+        self._sinks: list[ReportSink] = []
         self._watched = [*source.watched, self.clock]
         used = [channel.port for channel in channels] + ([] if pps_port is None else [pps_port])
         for place, port in enumerate(used):
@@ -93,6 +94,11 @@ class Chain:
         """Send the reports to `sink`."""
         self._wire(sink)
         self._watched.append(sink)
+        self._sinks.append(sink)
+
+    def finished(self) -> bool:
+        """Whether the reports have ended. A paced source may go on filling buffers long after."""
+        return all(sink.stopped for sink in self._sinks)
 
     def check(self) -> None:
         """Raise what has made a block stop, if anything has."""

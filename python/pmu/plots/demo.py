@@ -13,34 +13,53 @@ _ERRORS = (("TVE (%)", 1), ("Frequency error (mHz)", 5), ("ROCOF error (Hz/s)", 
 
 
 def plot_demo(
-    path: Path, time: np.ndarray, reports: Reports, errors: np.ndarray, estimator: str
+    path: Path,
+    time: np.ndarray,
+    reports: Reports,
+    errors: np.ndarray,
+    stepped: np.ndarray,
+    estimator: str,
 ) -> None:
-    """`errors` holds TVE, FE and RFE, each of shape (reports, phases)."""
+    """`errors` holds TVE, FE and RFE, each of shape (reports, phases).
+
+    `stepped` marks the reports that have a step in their window.
+    """
     _, frequency, rocof = disturbance.truth(time)
     measured = (
         ("Magnitude (V RMS)", np.abs(reports.phasor), None),
         ("Frequency (Hz)", reports.frequency, frequency),
         ("ROCOF (Hz/s)", reports.rocof, rocof),
     )
+    edges = np.flatnonzero(np.diff(stepped, prepend=False, append=False)).reshape(-1, 2)
+    spans = time[edges - [0, 1]]
     with saved_figure(path, 11, 6.2) as figure:
         rows = figure.subplots(3, 2, sharex=True)
         for (left, right), (label, values, true), error, (name, limit) in zip(
             rows, measured, errors, _ERRORS, strict=True
         ):
-            left.plot(time, values, label=[f"phase {phase}" for phase in disturbance.PHASES])
             if true is not None:  # a step's spike would flatten the rest
-                margin = 0.25 * np.ptp(true)
-                left.set_ylim(true.min() - margin, true.max() + margin)
+                values = np.where(stepped[:, None], np.nan, values)
+            left.plot(time, values, label=[f"phase {phase}" for phase in disturbance.PHASES])
             left.set_ylabel(label)
             right.semilogy(time, error, ".", markersize=2)
+            for number, span in enumerate(spans):
+                key = None if number else "a step in the window"
+                left.axvspan(*span, color="0.85", zorder=0)
+                right.axvspan(*span, color="0.85", zorder=0, label=key)
             right.axhline(limit, color=LIMIT_COLOUR, ls="--", label="class M steady-state limit")
             right.set(ylabel=name, ylim=(limit * 1e-4, limit * 1e3))
         rows[0, 0].set_title(f"Measured by {estimator}")
         rows[0, 1].set_title("Error against the truth")
         rows[0, 0].legend(loc="lower right", ncol=3)
-        rows[0, 1].legend(loc="upper center")
+        rows[0, 1].legend(loc="upper center", bbox_to_anchor=(0.46, 1))
         for name, start, _ in disturbance.STAGES[1::2]:
-            rows[0, 0].text(start + (0.4 if start < 2 else -0.6), 205, name)
+            rows[0, 0].text(
+                start + 0.45 * (start < 2),
+                190 if start < 2 else 215,
+                name,
+                ha="left" if start < 2 else "center",
+                backgroundcolor="w",
+            )
         for bottom in rows[-1]:
             bottom.set(xlabel="Time (s)", xlim=(0, disturbance.DURATION))
         figure.align_ylabels()

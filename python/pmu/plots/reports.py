@@ -16,8 +16,10 @@ _MOST_UNITS = 3
 def plot_reports(
     path: Path, course: Course, names: Sequence[str], units: Sequence[str], title: str
 ) -> list[str]:
-    """Draw the first channels that have valid reports. Returns notes on what was left out."""
+    """Draw channels that have valid reports, voltages first. Returns notes on what was left out."""
     live = [c for c in range(len(names)) if np.isfinite(course.line("magnitude", c)[1]).any()]
+    voltages = [c for c in live if units[c].upper().endswith(("V", "VOLT", "VOLTS"))]
+    live.sort(key=lambda c: c not in voltages)
     panels = list(dict.fromkeys(units[c] for c in live[: len(COLOURS)]))[:_MOST_UNITS] or [""]
     shown = [c for c in live if units[c] in panels][: len(COLOURS)]
     with saved_figure(path, 10, 5.8 + 1.7 * len(panels)) as figure:
@@ -26,8 +28,9 @@ def plot_reports(
         for column, colour in zip(shown, COLOURS, strict=False):
             draw_line(axes[panels.index(units[column])], *course.line("magnitude", column), colour)
             draw_line(angle, *_unjoined(course.time, course.angle[:, column]), colour)
-            draw_line(frequency, *course.line("frequency", column), colour)
-            draw_line(rocof, *course.line("rocof", column), colour)
+            if column in voltages or not voltages:  # a small current's would hide the grid's
+                draw_line(frequency, *course.line("frequency", column), colour)
+                draw_line(rocof, *course.line("rocof", column), colour)
         labels = [f"Magnitude ({literal(unit) + ' ' if unit else ''}RMS)" for unit in panels]
         labels += ["Angle (°)", "Frequency (Hz)", "ROCOF (Hz/s)"]
         for panel, label in zip(axes, labels, strict=True):

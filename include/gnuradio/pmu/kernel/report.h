@@ -24,6 +24,7 @@ enum : std::int32_t {
     clipping = 1 << 10,
     unsynchronised = 1 << 11,
     no_frequency = 1 << 12,
+    off_passband = 1 << 13,
 };
 } // namespace status
 
