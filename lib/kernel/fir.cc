@@ -1,8 +1,9 @@
 // The FIR phasor filter: demodulate, low-pass, and take frequency and ROCOF from the phase.
+#include "read_ahead.h"
 #include "checks.h"
 #include "simd.h"
 #include "summary.h"
-#include "window_estimator.h"
+#include "verdicts.h"
 
 #include <gnuradio/pmu/kernel/methods.h>
 

@@ -3,7 +3,7 @@
 #include "checks.h"
 #include "simd.h"
 #include "smooth_table.h"
-#include "window_estimator.h"
+#include "verdicts.h"
 
 #include <gnuradio/pmu/kernel/methods.h>
 

@@ -78,7 +78,7 @@ private:
     std::size_t d_end = 0;
 };
 
-class ht_estimator : public window_estimator<ht_estimator> {
+class ht_estimator : public estimator {
 public:
     ht_estimator(const hann_window& shape, const ipdft_options& options, double event_threshold,
                  double sample_rate, int nominal_frequency, int grid_rate)
@@ -94,6 +94,13 @@ public:
     {
     }
 
+    void run(const window* windows, std::size_t count, estimate* out) override
+    {
+        for (std::size_t i = 0; i < count; ++i)
+            out[i] = measure(windows[i]);
+    }
+
+private:
     estimate measure(const window& w)
     {
         const std::int64_t end = w.first + w.size;
@@ -136,7 +143,6 @@ public:
         return result;
     }
 
-private:
     ipdft_options d_options;
     double d_event_threshold;
     double d_cycle; // samples

@@ -1,4 +1,5 @@
 // IpDFT, e-IpDFT and i-IpDFT.
+#include "read_ahead.h"
 #include "checks.h"
 #include "hann_analyser.h"
 #include "tone_search.h"

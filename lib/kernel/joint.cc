@@ -1,4 +1,5 @@
 // The joint estimator. See docs/joint.md.
+#include "read_ahead.h"
 #include "hann_analyser.h"
 #include "model_choice.h"
 #include "tone_search.h"

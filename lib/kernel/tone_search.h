@@ -2,7 +2,7 @@
 #pragma once
 
 #include "hann.h"
-#include "window_estimator.h"
+#include "verdicts.h"
 
 #include <gnuradio/pmu/kernel/methods.h>
 

@@ -41,8 +41,9 @@ def in_interval(tmp_path, command, record, *options):
 
 
 @pytest.mark.parametrize("name", AUDIO)
-def test_one_second_means_of_mains_audio(tmp_path, recordings, record):
-    found = results(tmp_path, "measure", record, "--channels", 1)[0]
+@pytest.mark.parametrize("estimator", pmu.ESTIMATORS)
+def test_one_second_means_of_mains_audio(tmp_path, recordings, record, estimator):
+    found = results(tmp_path, "measure", record, "--channels", 1, "--estimator", estimator)[0]
     expected = np.genfromtxt(recordings / record["whole_file"]["track"], delimiter=",", names=True)
     second = found["elapsed_s"].astype(int)
 

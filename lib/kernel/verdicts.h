@@ -1,0 +1,13 @@
+// What every estimator means by the flags that it sets itself.
+#pragma once
+
+#include <gnuradio/pmu/kernel/method.h>
+
+namespace gr::pmu::kernel {
+
+//! A filter's passband ends where its gain is this far from 1: the standard's limit on TVE.
+inline constexpr double passband_droop = 0.01;
+
+inline estimate bad_samples() { return {report::flagged(status::bad_samples)}; }
+
+} // namespace gr::pmu::kernel
