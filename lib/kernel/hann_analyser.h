@@ -61,7 +61,7 @@ public:
         take_bins(*d_table, moments, count, windows->sample_rate, x);
     }
 
-    //! The same for a complex signal, halved so that an analytic one gives its phasor.
+    //! One window of a complex signal, halved so that an analytic one gives its phasor.
     bool analyse(const window& w, const float* real, const float* imaginary, spectrum& x)
     {
         spectrum y(x.size);

@@ -18,6 +18,9 @@ inline constexpr std::size_t order = 8;
 //! How many samples ahead the loops ask memory for.
 inline constexpr std::size_t look_ahead = 1024;
 
+//! Added to a recursive filter's input, so that silence never decays into slow denormal numbers.
+inline constexpr double bias = 1e-60;
+
 //! Both sides of a matrix are multiples of this.
 inline constexpr std::size_t padding = 8;
 

@@ -11,9 +11,6 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::pmu::kernel::simd::HWY_NAMESPACE {
 
-// Added to a recursive filter's input, so that silence never decays into slow denormal numbers.
-constexpr double bias = 1e-60;
-
 double high_pass_peak(const double* poles, double* state, const float* x, std::size_t count)
 {
     constexpr std::size_t block = 512;

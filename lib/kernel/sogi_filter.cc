@@ -5,6 +5,7 @@
 // exact quadrature, and have the response (7) on a warped frequency axis.
 #include "checks.h"
 #include "quadrature_filters.h"
+#include "simd.h"
 
 #include <cmath>
 
@@ -44,9 +45,9 @@ private:
     {
         const double g = d_step, k = d_prototype.gain, scale = 1 / (1 + g * (k + g));
         for (std::size_t n = 0; n < count; ++n) {
-            const double alpha = (d_alpha + g * (k * (in[n] + bias) - d_beta)) * scale;
+            const double alpha = (d_alpha + g * (k * (in[n] + simd::bias) - d_beta)) * scale;
             const double beta = d_beta + g * alpha;
-            d_alpha = 2 * alpha - d_alpha + bias;
+            d_alpha = 2 * alpha - d_alpha + simd::bias;
             d_beta = 2 * beta - d_beta;
             in_phase[n] = static_cast<float>(alpha);
             quadrature[n] = static_cast<float>(beta);

@@ -9,12 +9,11 @@ from gnuradio import gr
 
 from .errors import PmuError
 from .reports import Reports
+from .stream import WORK_DONE
 from .timebase import RX_RATE, RX_TIME, TIME_ERROR, report_number, report_times, time_from_pmt
 
 #: Item types of the phasor, frequency, ROCOF and status ports.
 PORT_TYPES = (np.complex64, np.float32, np.float32, np.int32)
-
-_WORK_DONE = -1
 
 
 class ReportSink(gr.sync_block):
@@ -59,7 +58,7 @@ class ReportSink(gr.sync_block):
             self.error = error
             if self.logs_errors:
                 gr.logger(self.name()).error(str(error))
-            return _WORK_DONE
+            return WORK_DONE
         return count
 
     def stop(self) -> bool:

@@ -14,6 +14,9 @@ from .errors import PmuError
 from .reports import Reports
 from .timebase import TimeLike, parse_time, split_time
 
+#: What `work` returns to end its block. `gr.WORK_DONE` is an enum, not an int.
+WORK_DONE = -1
+
 
 @dataclass(frozen=True)
 class Timing:

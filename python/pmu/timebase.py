@@ -13,6 +13,9 @@ TimeLike = datetime | np.datetime64 | str
 
 NANOSECONDS = 1_000_000_000
 
+#: A stream with no clock counts from 1970, and no real recording is dated in that year.
+FIRST_REAL_TIME = 365 * 86400 * NANOSECONDS
+
 RX_TIME = pmt.intern("rx_time")
 RX_RATE = pmt.intern("rx_rate")
 CLOCK_QUALITY = pmt.intern("clock_quality")
@@ -33,6 +36,11 @@ def parse_time(time: TimeLike | None) -> int:
     if not _EPOCH <= whole < _END:
         raise PmuError(f"start time {time} is outside the years 1970 to 2261")
     return (whole - _EPOCH) // timedelta(microseconds=1) * 1000 + nanoseconds
+
+
+def optional_time(time: TimeLike | None) -> int | None:
+    """As `parse_time`, but None and "" mean that no time was given."""
+    return None if time is None or time == "" else parse_time(time)
 
 
 def _split(time: object) -> tuple[datetime, int]:

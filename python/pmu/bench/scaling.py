@@ -11,7 +11,7 @@ from .signals import SAMPLE_RATE, mains, scaled_size
 from .timing import Row, at_most, cpu_times
 
 _CHANNELS = 256
-_LONGER = 4  # than the usual size: each channel has 6 s, and its start-up hardly counts
+_LONGER = 4  # than the usual size: each channel has 6 s, over which its start-up is spread
 
 
 def run(scale: float) -> list[Row]:

@@ -44,10 +44,14 @@ def crc(data: bytes | bytearray) -> int:
     return binascii.crc_hqx(data, 0xFFFF)
 
 
+def _framed(kind: int, id_code: int, body: bytes, second: int = 0, fracsec: int = 0) -> bytes:
+    frame = _START.pack(0xAA, kind, _START.size + len(body) + 2, id_code, second, fracsec) + body
+    return frame + crc(frame).to_bytes(2, "big")
+
+
 def command_frame(command: Command, id_code: int) -> bytes:
     """What a client sends."""
-    frame = _START.pack(0xAA, _COMMAND, _COMMAND_SIZE, id_code, 0, 0) + command.to_bytes(2, "big")
-    return frame + crc(frame).to_bytes(2, "big")
+    return _framed(_COMMAND, id_code, command.to_bytes(2, "big"))
 
 
 class CommandReader:
@@ -125,10 +129,7 @@ class Encoder:
 
     def _frame(self, kind: int, body: bytes, time: int, quality: int) -> bytes:
         second, fraction = divmod((time * TIME_BASE + NANOSECONDS // 2) // NANOSECONDS, TIME_BASE)
-        size = _START.size + len(body) + 2
-        fracsec = quality << 24 | fraction
-        frame = _START.pack(0xAA, kind, size, self.config.id_code, second % 2**32, fracsec) + body
-        return frame + crc(frame).to_bytes(2, "big")
+        return _framed(kind, self.config.id_code, body, second % 2**32, quality << 24 | fraction)
 
 
 def _ascii(text: str) -> bytes:

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 
 from ..status import VOID, Status
-from ..timebase import NANOSECONDS
+from ..timebase import FIRST_REAL_TIME, NANOSECONDS
 
 #: FRACSEC's code for a time with no known bound.
 UNRELIABLE = 15
@@ -20,9 +20,6 @@ _TRANSIENT_TRIGGER = 1 << 11 | 8  # the first of the user-defined reasons
 _STAT_ERRORS = [10.0**power for power in range(-7, -1)]  # s: codes 1 to 6
 _FRACSEC_ERRORS = [10.0**power for power in range(-9, 2)]  # s: codes 1 to 11
 _UNLOCKED_TIMES = [10 * NANOSECONDS, 100 * NANOSECONDS, 1000 * NANOSECONDS]
-
-# A stream with no clock counts from 1970.
-_FIRST_REAL_TIME = 365 * 86400 * NANOSECONDS
 
 _SPOILED = int(VOID | Status.CLIPPING | Status.NO_FREQUENCY | Status.OFF_PASSBAND)
 
@@ -51,9 +48,9 @@ class Quality:
         if self._last_transient is not None and 0 <= time - self._last_transient <= NANOSECONDS:
             stat |= _TRANSIENT_TRIGGER
 
-        error = math.inf if time_error is None or time < _FIRST_REAL_TIME else time_error
+        error = math.inf if time_error is None or time < FIRST_REAL_TIME else time_error
         stat |= (1 + bisect_right(_STAT_ERRORS, error)) << 6
-        if time >= _FIRST_REAL_TIME and not flags & Status.UNSYNCHRONISED:
+        if time >= FIRST_REAL_TIME and not flags & Status.UNSYNCHRONISED:
             self._last_locked = time
             return stat, 0
         unlocked = math.inf if self._last_locked is None else time - self._last_locked

@@ -67,11 +67,11 @@ def _open_device(graph: Any, args: argparse.Namespace) -> Input:
     else:
         count = len(args.names) if args.names else args.phases
         ports = [port for port in range(count + 1) if port != pps][:count]
-    names = [f"ch{port + 1}" for port in ports]
-    if args.phases == 3 and len(ports) in (3, 6):
+    usual_units = not args.units or args.units[::3] == ["V", "A"][: len(ports) // 3]
+    if args.phases == 3 and len(ports) in (3, 6) and usual_units:
         names = list(_THREE_PHASE_NAMES[: len(ports)])
-        if args.units and args.units[::3] != ["V", "A"][: len(ports) // 3]:
-            names = [f"ch{port + 1}" for port in ports]
+    else:
+        names = [f"ch{port + 1}" for port in ports]
     channels = _channels(args, ports, pps, names, [""] * len(ports))
     needed = max(*ports, pps or 0) + 1
     if args.inputs is not None and args.inputs < needed:

@@ -12,11 +12,12 @@ from gnuradio import blocks, gr
 from ..blocks import sequence_components
 from ..errors import PmuError
 from ..report_sink import PORT_TYPES, connect_reports
+from ..stream import WORK_DONE
 from .output import FilePath, Outputs
 from .plan import Plan
 from .result import Result
 from .schedule import Schedule
-from .streams import PLAN_PORT, WORK_DONE, TagFaithfulCollector
+from .streams import PLAN_PORT, TagFaithfulCollector
 from .text import verdict
 
 _VERDICT_PORT = pmt.intern("verdict")

@@ -10,9 +10,9 @@ from gnuradio import gr
 from ..errors import PmuError
 from ..report_sink import ReportCollector
 from ..reports import Reports
+from ..stream import WORK_DONE
 from ..timebase import RX_RATE, RX_TIME, report_number, report_times, time_to_pmt
 
-WORK_DONE = -1
 PLAN_PORT = pmt.intern("plan")
 
 _BUFFER = 1 << 16  # samples: few calls into Python

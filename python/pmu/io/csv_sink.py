@@ -9,10 +9,11 @@ import numpy as np
 
 from ..errors import PmuError
 from ..harmonics import total_harmonic_distortion
+from ..per_channel import channel_names
 from ..report_sink import ReportSink
 from ..reports import Reports
 from ..status import status_names
-from ..timebase import NANOSECONDS, TimeLike, parse_time
+from ..timebase import FIRST_REAL_TIME, NANOSECONDS, TimeLike, optional_time
 
 COLUMNS = "time,elapsed_s,channel,magnitude,angle_deg,frequency_hz,rocof_hz_per_s,valid,status"
 HARMONIC_COLUMNS = "harmonic,thd_percent"
@@ -25,8 +26,6 @@ EXTRA_COLUMNS = {
     "nrmse": "nrmse",
 }
 
-# A stream with no clock counts from 1970, and no real recording is dated in that year.
-_FIRST_REAL_TIME = 365 * 86400 * NANOSECONDS
 _ROWS_AT_ONCE = 8192
 
 
@@ -66,13 +65,11 @@ class csv_sink(ReportSink):
         if unknown := set(extras) - set(EXTRA_COLUMNS):
             raise PmuError(f"no column for {unknown.pop()!r}: use {', '.join(EXTRA_COLUMNS)}")
         super().__init__("csv_sink", channels * (harmonics or 1), extras)
-        if names and (isinstance(names, str) or len(names) != channels):
-            raise PmuError(f"give a list of {channels} channel names, not {names!r}")
-        labels = [text_cell(str(n)) for n in names or (f"ch{c + 1}" for c in range(channels))]
+        labels = [text_cell(name) for name in channel_names(names, channels)]
         self._labels = [label for label in labels for _ in range(harmonics or 1)]
         self._harmonics = harmonics or 0
         self._extras = tuple(extras)
-        self._origin = None if start_time is None or start_time == "" else parse_time(start_time)
+        self._origin = optional_time(start_time)
         self._has_clock = self._origin is not None
         self._flush = flush
         self._path = os.fspath(path)
@@ -91,7 +88,7 @@ class csv_sink(ReportSink):
     def receive(self, reports: Reports) -> None:
         if self._origin is None:
             first = int(reports.time[0].astype(np.int64))
-            self._has_clock = first >= _FIRST_REAL_TIME
+            self._has_clock = first >= FIRST_REAL_TIME
             self._origin = first if self._has_clock else 0
         file = self._opened()
         step = max(_ROWS_AT_ONCE // self.channels, 1)

@@ -9,10 +9,9 @@ import pmt
 from gnuradio import gr
 
 from ..errors import PmuError
+from ..stream import WORK_DONE
 from ..timebase import RX_RATE, RX_TIME, parse_time, time_to_pmt
 from .recording import Recording, open_recording
-
-_WORK_DONE = -1
 
 # Samples over all ports that one call may put out: each call into Python costs as much as
 # thousands of samples.
@@ -64,12 +63,12 @@ class recording_source(gr.sync_block):
             if self.progress:
                 self.progress(self.nitems_written(0) / self.recording.length)
         except StopIteration:
-            return _WORK_DONE
+            return WORK_DONE
         except Exception as error:
             self.error = error
             if self.on_error:
                 self.on_error(str(error))
-            return _WORK_DONE
+            return WORK_DONE
         if self.nitems_written(0) == 0:
             self._tag_start()
         count = min(len(self._rest), *map(len, output_items))

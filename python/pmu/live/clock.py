@@ -11,21 +11,19 @@ import pmt
 from gnuradio import gr
 
 from ..errors import PmuError
-from ..stream import real_number, whole_number
+from ..stream import WORK_DONE, real_number, whole_number
 from ..timebase import (
     CLOCK_QUALITY,
     NANOSECONDS,
     RX_RATE,
     RX_TIME,
     TimeLike,
-    parse_time,
+    optional_time,
     time_from_pmt,
     time_to_pmt,
 )
 from .pulse_lock import EDGES
 from .timekeeper import Mark, Timekeeper
-
-_WORK_DONE = -1
 
 # When time steps back by up to this many seconds, samples are left out until it has caught up,
 # so that no instant is reported twice.
@@ -87,7 +85,7 @@ class clock(gr.basic_block):
             pps_edge=pps_edge,
             pps_delay=pps_delay,
             watch_waveform=watch_waveform,
-            start_time=None if start_time is None or start_time == "" else parse_time(start_time),
+            start_time=optional_time(start_time),
             source_error=source_error,
         )
         self._resume = 0  # the first input sample that may go out
@@ -115,7 +113,7 @@ class clock(gr.basic_block):
         except Exception as error:  # raised here, it would hang the flowgraph
             self.error = error
             gr.logger("pmu_clock").error(str(error))
-            return _WORK_DONE
+            return WORK_DONE
         self.consume_each(count)
         return self._written
 

@@ -8,13 +8,13 @@ import pmt
 from gnuradio import gr
 
 from ..errors import PmuError
-from ..stream import real_number
+from ..stream import WORK_DONE, real_number
 from ..timebase import (
     NANOSECONDS,
     RX_RATE,
     RX_TIME,
     TimeLike,
-    parse_time,
+    optional_time,
     time_from_pmt,
     time_to_pmt,
 )
@@ -30,7 +30,6 @@ _KAISER_BETA = 9.2
 _LARGEST_DECIMATION = 100_000
 _LEAST_INPUT = 1e-3  # s a call: each call into Python costs as much as thousands of samples
 _INPUT_BUFFER = 0.02  # s
-_WORK_DONE = -1
 
 
 class _Decimator:
@@ -105,8 +104,9 @@ class sdr_front_end(gr.basic_block):
         self._component = component
         self._rate = rate
         self._least_input = max(round(rate * _LEAST_INPUT), 1)
+        start = optional_time(start_time)
         #: An input sample and its time
-        self._anchor = None if start_time in (None, "") else (0, parse_time(start_time))
+        self._anchor = None if start is None else (0, start)
         self._window = 0  # the first input sample of the next output's window
         self._retag = True
         self._passing: list[Any] = []  # other tags, for the next output
@@ -128,7 +128,7 @@ class sdr_front_end(gr.basic_block):
         except Exception as error:  # raised here, it would hang the flowgraph
             self.error = error
             gr.logger("pmu_sdr_front_end").error(str(error))
-            return _WORK_DONE
+            return WORK_DONE
         out[: len(wave)] = wave
         self._window += len(wave) * self._filter.factor
         self.consume_each(count)

@@ -48,9 +48,6 @@ protected:
     virtual void run(const float* in, std::size_t count, float* in_phase, float* quadrature) = 0;
     virtual void clear() = 0;
 
-    //! Added to the input, so that silence never decays into slow denormal numbers.
-    static constexpr double bias = 1e-60;
-
     const double d_sample_rate;
 
 private:
