@@ -36,6 +36,7 @@ set_target_properties(gnuradio-pmu PROPERTIES
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 
 set(package "${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-pmu")
+set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME library) # `--component library` installs it alone
 install(TARGETS gnuradio-pmu EXPORT targets INCLUDES DESTINATION "${CMAKE_INSTALL_INCLUDEDIR}")
 install(DIRECTORY include/ TYPE INCLUDE)
 install(EXPORT targets FILE gnuradio-pmuTargets.cmake NAMESPACE gnuradio:: DESTINATION "${package}")
