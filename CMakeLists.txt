@@ -18,9 +18,9 @@ include(cmake/CompilerOptions.cmake)
 find_package(hwy 1.0 REQUIRED)
 find_package(Threads REQUIRED)
 
-file(GLOB kernel_sources CONFIGURE_DEPENDS lib/kernel/*.cc)
+file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS lib/kernel/*.cc)
 add_library(pmu_kernels OBJECT ${kernel_sources})
-target_include_directories(pmu_kernels PUBLIC include lib PRIVATE lib/kernel)
+target_include_directories(pmu_kernels PUBLIC include lib)
 target_link_libraries(pmu_kernels PUBLIC hwy::hwy Threads::Threads)
 
 if(PMU_TESTS)

@@ -33,7 +33,7 @@ endif()
 
 # A wheel is built in isolation, where GNU Radio is hidden. The same check runs on import.
 if(NOT SKBUILD)
-    execute_process(COMMAND "${pmu_python}" - INPUT_FILE "${PROJECT_SOURCE_DIR}/python/pmu/host.py"
+    execute_process(COMMAND "${pmu_python}" - INPUT_FILE "${PROJECT_SOURCE_DIR}/python/pmu/core/host.py"
         RESULT_VARIABLE failed ERROR_VARIABLE complaint ERROR_STRIP_TRAILING_WHITESPACE)
     if(failed)
         string(REGEX REPLACE ".*\n" "" complaint "${complaint}")

@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, pmu
-from gnuradio.pmu.timebase import time_to_pmt
+from gnuradio.pmu.core.timebase import time_to_pmt
 
 WINDOWED = ["e-ipdft", "i-ipdft", "sogi-ipdft", "esogi-ipdft", "ht-ipdft", "joint"]
 ACCURATE = [*WINDOWED, "fir"]

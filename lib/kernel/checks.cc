@@ -1,4 +1,4 @@
-#include "checks.h"
+#include "kernel/checks.h"
 
 #include <gnuradio/pmu/kernel/method.h>
 

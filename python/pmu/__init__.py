@@ -1,56 +1,105 @@
 """Synchrophasor estimation for GNU Radio: blocks, and the same estimators on arrays."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-__version__ = "1.0.0"
+from .core.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from .analysis.demo import demo as demo
+    from .analysis.harmonics import measure_harmonics as measure_harmonics
+    from .analysis.info import describe_recording as describe_recording
+    from .analysis.measure import measure as measure
+    from .analysis.summary import Summary as Summary
+    from .blocks.calibration import calibration as calibration
+    from .blocks.report_sink import ReportCollector as ReportCollector
+    from .blocks.report_sink import ReportSink as ReportSink
+    from .blocks.report_sink import connect_reports as connect_reports
+    from .blocks.stages import hilbert_filter as hilbert_filter
+    from .blocks.stages import rocof_differentiator as rocof_differentiator
+    from .blocks.stages import sequence_components as sequence_components
+    from .blocks.stages import sogi_qsg as sogi_qsg
+    from .blocks.stages import symmetrical_components as symmetrical_components
+    from .blocks.stages import terminate_outputs as terminate_outputs
+    from .c37118.sink import c37118_sink as c37118_sink
+    from .compliance.runner import comply as comply
+    from .compliance.sink import compliance_sink as compliance_sink
+    from .compliance.source import test_signal_source as test_signal_source
+    from .core.errors import PmuError as PmuError
+    from .core.reports import Reports as Reports
+    from .core.status import Status as Status
+    from .design.fir import design_fir as design_fir
+    from .estimators.harmonics import estimate_harmonics as estimate_harmonics
+    from .estimators.harmonics import harmonic_bank_block as harmonic_bank_block
+    from .estimators.harmonics import total_harmonic_distortion as total_harmonic_distortion
+    from .estimators.table import ESTIMATORS as ESTIMATORS
+    from .estimators.table import estimate as estimate
+    from .estimators.table import estimator_block as estimator_block
+    from .estimators.table import estimator_timing as estimator_timing
+    from .gui.display import qt_display as qt_display
+    from .live.clock import clock as clock
+    from .live.front_end import sdr_front_end as sdr_front_end
+    from .outputs.csv_sink import csv_sink as csv_sink
+    from .recordings.recording import Recording as Recording
+    from .recordings.recording import open_recording as open_recording
+    from .recordings.recording import read_recording as read_recording
+    from .recordings.recording_source import recording_source as recording_source
 
 # Public name -> module. Loaded on first use, so that a headless flowgraph never imports Qt,
 # SciPy or matplotlib.
 _EXPORTS = {
-    "PmuError": "errors",
-    "Status": "status",
-    "Reports": "reports",
-    "ReportSink": "report_sink",
-    "ReportCollector": "report_sink",
-    "connect_reports": "report_sink",
-    "ESTIMATORS": "estimators",
-    "estimate": "estimators",
-    "estimator_block": "estimators",
-    "estimator_timing": "estimators",
-    "hilbert_filter": "blocks",
-    "sogi_qsg": "blocks",
-    "rocof_differentiator": "blocks",
-    "symmetrical_components": "blocks",
-    "sequence_components": "blocks",
-    "terminate_outputs": "blocks",
-    "Recording": "io.recording",
-    "open_recording": "io.recording",
-    "read_recording": "io.recording",
-    "recording_source": "io.recording_source",
-    "csv_sink": "io.csv_sink",
-    "estimate_harmonics": "harmonics",
-    "harmonic_bank_block": "harmonics",
-    "total_harmonic_distortion": "harmonics",
+    "PmuError": "core.errors",
+    "Status": "core.status",
+    "Reports": "core.reports",
+    "ReportSink": "blocks.report_sink",
+    "ReportCollector": "blocks.report_sink",
+    "connect_reports": "blocks.report_sink",
+    "ESTIMATORS": "estimators.table",
+    "estimate": "estimators.table",
+    "estimator_block": "estimators.table",
+    "estimator_timing": "estimators.table",
+    "hilbert_filter": "blocks.stages",
+    "sogi_qsg": "blocks.stages",
+    "rocof_differentiator": "blocks.stages",
+    "symmetrical_components": "blocks.stages",
+    "sequence_components": "blocks.stages",
+    "terminate_outputs": "blocks.stages",
+    "Recording": "recordings.recording",
+    "open_recording": "recordings.recording",
+    "read_recording": "recordings.recording",
+    "recording_source": "recordings.recording_source",
+    "csv_sink": "outputs.csv_sink",
+    "estimate_harmonics": "estimators.harmonics",
+    "harmonic_bank_block": "estimators.harmonics",
+    "total_harmonic_distortion": "estimators.harmonics",
     "design_fir": "design.fir",
-    "comply": "compliance.bench",
+    "comply": "compliance.runner",
     "test_signal_source": "compliance.source",
     "compliance_sink": "compliance.sink",
     "c37118_sink": "c37118.sink",
     "clock": "live.clock",
-    "calibration": "live.calibration",
+    "calibration": "blocks.calibration",
     "sdr_front_end": "live.front_end",
     "qt_display": "gui.display",
+    "measure": "analysis.measure",
+    "measure_harmonics": "analysis.harmonics",
+    "describe_recording": "analysis.info",
+    "demo": "analysis.demo",
+    "Summary": "analysis.summary",
 }
 
 __all__ = sorted(_EXPORTS)
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> object:
     if name not in _EXPORTS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    import_module(".environment", __name__)  # a failure here comes with its cause and cure
+    import_module(".core.environment", __name__)  # a failure here comes with its cause and cure
     return getattr(import_module(f".{_EXPORTS[name]}", __name__), name)
+
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, pmu
-from gnuradio.pmu.timebase import time_from_pmt
+from gnuradio.pmu.core.timebase import time_from_pmt
 from waveforms import seconds, tag, tone
 
 TURN = np.exp(2j * np.pi / 3)

@@ -5,8 +5,8 @@ import os
 import subprocess
 import sys
 
-from gnuradio.pmu.bench import SUITES
 from gnuradio.pmu.cli.main import main
+from gnuradio.pmu.speed import SUITES
 
 
 def gr_pmu(*arguments, **environment):

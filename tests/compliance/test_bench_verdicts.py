@@ -7,7 +7,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, pmu
 from gnuradio.pmu import compliance
-from gnuradio.pmu.report_sink import PORT_TYPES
+from gnuradio.pmu.blocks.report_sink import PORT_TYPES
 
 QUICK = {"sample_rate": 1600, "duration": 0.4}
 

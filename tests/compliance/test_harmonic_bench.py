@@ -4,11 +4,11 @@ import json
 
 import numpy as np
 import pytest
-from gnuradio.pmu.bench import harmonics as speed
 from gnuradio.pmu.cli.main import main
-from gnuradio.pmu.compliance.harmonic_bench import run_harmonic_tests
-from gnuradio.pmu.compliance.harmonic_tables import PUBLISHED
+from gnuradio.pmu.compliance.harmonics.runner import run_harmonic_tests
+from gnuradio.pmu.compliance.harmonics.tables import PUBLISHED
 from gnuradio.pmu.design.bank import Bank
+from gnuradio.pmu.speed import harmonics as speed
 
 
 @pytest.fixture(scope="module")

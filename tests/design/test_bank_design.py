@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import pmu
-from gnuradio.pmu.compliance.harmonic_tables import band_gain
+from gnuradio.pmu.compliance.harmonics.tables import band_gain
 from gnuradio.pmu.design.bank import Bank
 
 

@@ -1,7 +1,7 @@
 // A fixture that runs each test on every instruction set that this machine has.
 #pragma once
 
-#include "kernel/simd.h"
+#include "kernel/simd/simd.h"
 
 #include <gtest/gtest.h>
 

@@ -1,6 +1,6 @@
 // Each fast loop against a plain one. Buffers have their exact size, so a sanitizer sees overruns.
 #include "every_target.h"
-#include "kernel/smooth_table.h"
+#include "kernel/simd/smooth_table.h"
 
 #include <algorithm>
 #include <cmath>

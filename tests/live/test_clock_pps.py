@@ -6,8 +6,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, pmu
+from gnuradio.pmu.core.timebase import time_from_pmt
 from gnuradio.pmu.live.edges import EdgeFinder
-from gnuradio.pmu.timebase import time_from_pmt
 from scipy import signal
 from sound_card import EPOCH, RMS, capture
 

@@ -31,8 +31,8 @@ def write_recording(folder):
 def freeze(release, folder):
     (folder / "surface.txt").write_text("".join(f"{line}\n" for line in sorted(surface(release))))
     rows = (
-        f'"{estimator} on {signal}": {json.dumps(pinned.values(estimator, signal).round(9).tolist())}'
-        for estimator in pinned.ESTIMATORS
+        f'"{name} on {signal}": {json.dumps(pinned.values(name, signal).round(9).tolist())}'
+        for name in pinned.ESTIMATORS
         for signal in pinned.SIGNALS
     )
     (folder / "values.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")

@@ -1,6 +1,6 @@
 #include <gnuradio/pmu/kernel/differentiator.h>
 
-#include "checks.h"
+#include "kernel/checks.h"
 
 #include <gnuradio/pmu/kernel/report.h>
 

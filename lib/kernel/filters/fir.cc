@@ -1,9 +1,9 @@
 // The FIR phasor filter: demodulate, low-pass, and take frequency and ROCOF from the phase.
-#include "read_ahead.h"
-#include "checks.h"
-#include "simd.h"
-#include "summary.h"
-#include "verdicts.h"
+#include "kernel/simd/read_ahead.h"
+#include "kernel/checks.h"
+#include "kernel/simd/simd.h"
+#include "kernel/simd/summary.h"
+#include "kernel/stream/verdicts.h"
 
 #include <gnuradio/pmu/kernel/methods.h>
 

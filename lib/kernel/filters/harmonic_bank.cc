@@ -1,9 +1,9 @@
 // A bank of FIR filters that gives each harmonic's phasor and its first two derivatives.
-#include "aligned.h"
-#include "checks.h"
-#include "simd.h"
-#include "smooth_table.h"
-#include "verdicts.h"
+#include "kernel/simd/aligned.h"
+#include "kernel/checks.h"
+#include "kernel/simd/simd.h"
+#include "kernel/simd/smooth_table.h"
+#include "kernel/stream/verdicts.h"
 
 #include <gnuradio/pmu/kernel/methods.h>
 

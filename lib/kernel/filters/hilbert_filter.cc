@@ -1,8 +1,8 @@
 // The IIR Hilbert filter of Frigo, Derviskadic and Paolone: an elliptic half-band filter, as two
 // all-pass branches, shifted by a quarter of the sample rate.
-#include "checks.h"
-#include "quadrature_filters.h"
-#include "simd.h"
+#include "kernel/checks.h"
+#include "kernel/filters/quadrature_filters.h"
+#include "kernel/simd/simd.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,6 +1,6 @@
-#include "checks.h"
-#include "quadrature_filters.h"
-#include "simd.h"
+#include "kernel/checks.h"
+#include "kernel/filters/quadrature_filters.h"
+#include "kernel/simd/simd.h"
 
 #include <algorithm>
 #include <cmath>

@@ -3,9 +3,9 @@
 // Its integrators are trapezoidal, prewarped to the centre frequency. The paper's third-order
 // ones are unstable at 8 samples a cycle; these are stable at any rate, keep alpha and beta in
 // exact quadrature, and have the response (7) on a warped frequency axis.
-#include "checks.h"
-#include "quadrature_filters.h"
-#include "simd.h"
+#include "kernel/checks.h"
+#include "kernel/filters/quadrature_filters.h"
+#include "kernel/simd/simd.h"
 
 #include <cmath>
 

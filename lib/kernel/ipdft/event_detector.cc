@@ -1,5 +1,5 @@
-#include "event_detector.h"
-#include "simd.h"
+#include "kernel/ipdft/event_detector.h"
+#include "kernel/simd/simd.h"
 
 #include <gnuradio/pmu/kernel/report.h>
 

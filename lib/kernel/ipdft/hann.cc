@@ -1,4 +1,4 @@
-#include "hann.h"
+#include "kernel/ipdft/hann.h"
 
 namespace gr::pmu::kernel {
 

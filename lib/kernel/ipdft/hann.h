@@ -4,8 +4,8 @@
 // tone has one phase in every bin. Bins are scaled so that a tone's amplitude is its RMS phasor.
 #pragma once
 
-#include "short_vectors.h"
-#include "summary.h"
+#include "kernel/simd/short_vectors.h"
+#include "kernel/simd/summary.h"
 
 #include <algorithm>
 #include <array>

@@ -1,8 +1,8 @@
 // From a window's samples to its Hann bins.
 #pragma once
 
-#include "hann.h"
-#include "table_cache.h"
+#include "kernel/ipdft/hann.h"
+#include "kernel/simd/table_cache.h"
 
 namespace gr::pmu::kernel {
 

@@ -1,9 +1,9 @@
 // HT-IpDFT: Frigo, Derviskadic and Paolone, section III.
-#include "checks.h"
-#include "event_detector.h"
-#include "hann_analyser.h"
-#include "quadrature_filters.h"
-#include "tone_search.h"
+#include "kernel/checks.h"
+#include "kernel/ipdft/event_detector.h"
+#include "kernel/ipdft/hann_analyser.h"
+#include "kernel/filters/quadrature_filters.h"
+#include "kernel/ipdft/tone_search.h"
 
 namespace gr::pmu::kernel {
 

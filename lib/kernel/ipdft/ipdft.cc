@@ -1,8 +1,8 @@
 // IpDFT, e-IpDFT and i-IpDFT.
-#include "read_ahead.h"
-#include "checks.h"
-#include "hann_analyser.h"
-#include "tone_search.h"
+#include "kernel/simd/read_ahead.h"
+#include "kernel/checks.h"
+#include "kernel/ipdft/hann_analyser.h"
+#include "kernel/ipdft/tone_search.h"
 
 namespace gr::pmu::kernel {
 

@@ -4,11 +4,11 @@
 // The SOGI is linear, so each bin of its output is a weighted sum of its input: the Hann weights
 // run backwards through the filter's impulse response. The bins come straight from the input's run
 // moments, with the response (7) at every sample rate and no state for a bad sample to spoil.
-#include "checks.h"
-#include "hann_analyser.h"
-#include "quadrature_filters.h"
-#include "simd.h"
-#include "tone_search.h"
+#include "kernel/checks.h"
+#include "kernel/ipdft/hann_analyser.h"
+#include "kernel/filters/quadrature_filters.h"
+#include "kernel/simd/simd.h"
+#include "kernel/ipdft/tone_search.h"
 
 namespace gr::pmu::kernel {
 

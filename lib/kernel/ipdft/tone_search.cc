@@ -1,5 +1,5 @@
-#include "tone_search.h"
-#include "checks.h"
+#include "kernel/ipdft/tone_search.h"
+#include "kernel/checks.h"
 
 namespace gr::pmu::kernel {
 

@@ -1,8 +1,8 @@
 // Finding the fundamental and an interferer in Hann bins: what the IpDFT methods share.
 #pragma once
 
-#include "hann.h"
-#include "verdicts.h"
+#include "kernel/ipdft/hann.h"
+#include "kernel/stream/verdicts.h"
 
 #include <gnuradio/pmu/kernel/methods.h>
 

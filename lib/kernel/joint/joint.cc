@@ -1,8 +1,8 @@
 // The joint estimator. See docs/joint.md.
-#include "read_ahead.h"
-#include "hann_analyser.h"
-#include "model_choice.h"
-#include "tone_search.h"
+#include "kernel/simd/read_ahead.h"
+#include "kernel/ipdft/hann_analyser.h"
+#include "kernel/joint/model_choice.h"
+#include "kernel/ipdft/tone_search.h"
 
 namespace gr::pmu::kernel {
 

@@ -1,4 +1,4 @@
-#include "joint_fit.h"
+#include "kernel/joint/joint_fit.h"
 
 namespace gr::pmu::kernel {
 

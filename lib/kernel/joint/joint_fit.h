@@ -6,7 +6,7 @@
 // amplitudes, and share the poles. Bin 0 is left out, and DC with it.
 #pragma once
 
-#include "plain_bins.h"
+#include "kernel/joint/plain_bins.h"
 
 #include <optional>
 

@@ -1,4 +1,4 @@
-#include "model_choice.h"
+#include "kernel/joint/model_choice.h"
 
 namespace gr::pmu::kernel {
 

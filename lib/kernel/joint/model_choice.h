@@ -1,7 +1,7 @@
 // Chooses what a window holds, against a noise level learnt from the signal. See docs/joint.md.
 #pragma once
 
-#include "joint_fit.h"
+#include "kernel/joint/joint_fit.h"
 
 namespace gr::pmu::kernel {
 

@@ -1,5 +1,5 @@
-#include "plain_bins.h"
-#include "simd.h"
+#include "kernel/joint/plain_bins.h"
+#include "kernel/simd/simd.h"
 
 namespace gr::pmu::kernel {
 

@@ -1,8 +1,8 @@
 // The low bins of a window's DFT with no taper, in which white noise stays white.
 #pragma once
 
-#include "hann.h"
-#include "table_cache.h"
+#include "kernel/ipdft/hann.h"
+#include "kernel/simd/table_cache.h"
 
 namespace gr::pmu::kernel {
 

@@ -1,7 +1,7 @@
 // Keeps the memory busy while the core does a batch's arithmetic.
 #pragma once
 
-#include "simd.h"
+#include "kernel/simd/simd.h"
 
 #include <gnuradio/pmu/kernel/method.h>
 

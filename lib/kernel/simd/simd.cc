@@ -1,12 +1,12 @@
 // Scans and copies, and the choice of instruction set.
-#include "simd.h"
-#include "checks.h"
+#include "kernel/simd/simd.h"
+#include "kernel/checks.h"
 
 #include <algorithm>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "simd.cc"
-#include "simd_target.h"
+#define HWY_TARGET_INCLUDE "kernel/simd/simd.cc"
+#include "kernel/simd/simd_target.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::pmu::kernel::simd::HWY_NAMESPACE {

@@ -1,7 +1,7 @@
 // The loops that run for every sample. Highway picks the instruction set at run time.
 #pragma once
 
-#include "aligned.h"
+#include "kernel/simd/aligned.h"
 
 #include <cmath>
 #include <cstddef>

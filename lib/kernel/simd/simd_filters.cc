@@ -1,12 +1,12 @@
 // Recursive filters.
-#include "simd.h"
+#include "kernel/simd/simd.h"
 
 #include <algorithm>
 #include <array>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "simd_filters.cc"
-#include "simd_target.h"
+#define HWY_TARGET_INCLUDE "kernel/simd/simd_filters.cc"
+#include "kernel/simd/simd_target.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::pmu::kernel::simd::HWY_NAMESPACE {

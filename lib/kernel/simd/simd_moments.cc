@@ -1,11 +1,11 @@
 // The polynomial moments of a run of samples.
-#include "simd.h"
+#include "kernel/simd/simd.h"
 
 #include <algorithm>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "simd_moments.cc"
-#include "simd_target.h"
+#define HWY_TARGET_INCLUDE "kernel/simd/simd_moments.cc"
+#include "kernel/simd/simd_target.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::pmu::kernel::simd::HWY_NAMESPACE {

@@ -1,5 +1,5 @@
-#include "smooth_table.h"
-#include "simd.h"
+#include "kernel/simd/smooth_table.h"
+#include "kernel/simd/simd.h"
 
 #include <algorithm>
 #include <cmath>

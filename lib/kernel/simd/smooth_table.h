@@ -4,7 +4,7 @@
 // even ones, once for all the sums, and the table is half as long. That is repeated while it holds.
 #pragma once
 
-#include "aligned.h"
+#include "kernel/simd/aligned.h"
 
 namespace gr::pmu::kernel {
 

@@ -1,4 +1,4 @@
-#include "summary.h"
+#include "kernel/simd/summary.h"
 
 #include <algorithm>
 #include <array>

@@ -5,7 +5,7 @@
 // sample rate and every instant between samples, and windows that overlap share their runs.
 #pragma once
 
-#include "simd.h"
+#include "kernel/simd/simd.h"
 
 #include <gnuradio/pmu/kernel/method.h>
 

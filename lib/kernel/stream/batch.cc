@@ -1,7 +1,7 @@
 #include <gnuradio/pmu/kernel/batch.h>
 
-#include "aligned.h"
-#include "simd.h"
+#include "kernel/simd/aligned.h"
+#include "kernel/simd/simd.h"
 
 #include <algorithm>
 #include <atomic>

@@ -1,5 +1,5 @@
-#include "channel.h"
-#include "read_ahead.h"
+#include "kernel/stream/channel.h"
+#include "kernel/simd/read_ahead.h"
 
 #include <algorithm>
 #include <cmath>

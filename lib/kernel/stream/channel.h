@@ -1,7 +1,7 @@
 // One channel of a stream: from its windows to finished reports.
 #pragma once
 
-#include "monitor.h"
+#include "kernel/stream/monitor.h"
 
 #include <gnuradio/pmu/kernel/stream.h>
 

@@ -1,7 +1,7 @@
-#include "monitor.h"
-#include "short_vectors.h"
-#include "simd.h"
-#include "summary.h"
+#include "kernel/stream/monitor.h"
+#include "kernel/simd/short_vectors.h"
+#include "kernel/simd/simd.h"
+#include "kernel/simd/summary.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,10 +1,10 @@
 #include <gnuradio/pmu/kernel/stream.h>
 
-#include "channel.h"
-#include "checks.h"
-#include "clock_history.h"
-#include "sample_clock.h"
-#include "summary.h"
+#include "kernel/stream/channel.h"
+#include "kernel/checks.h"
+#include "kernel/stream/clock_history.h"
+#include "kernel/stream/sample_clock.h"
+#include "kernel/simd/summary.h"
 
 #include <algorithm>
 

@@ -1,77 +1,77 @@
-"""`gr_pmu harmonics`: a recording to the phasor of every harmonic, and its THD."""
+"""A recording to the phasor of every harmonic, and its THD."""
 
-import argparse
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..compliance.text import aligned
-from ..design.bank import Bank, highest_harmonic
-from ..harmonics import bank_method, total_harmonic_distortion
-from ..io.nominal import choose_nominal_frequency
-from ..io.recording import Recording
-from ..status import Status
-from ..stream import method_block, method_timing, run_method
+from ..core.files import FilePath
+from ..core.status import Status
+from ..core.tables import aligned, figure
+from ..design.bank import Bank, BankDesign, highest_harmonic
+from ..estimators.harmonics import bank_method, total_harmonic_distortion
+from ..estimators.stream import method_block, method_timing, run_method
+from ..recordings.nominal import choose_nominal_frequency
+from ..recordings.recording import Recording
 from . import playback
-from .bank_options import add_bank_options, bank_options, count
-from .batch import Task, add_batch_options, run_batch
-from .options import add_grid_options
 from .overview import Overview
-from .reading import open_input
-from .summary import closing, figure, heading
+from .summary import Summary, closing_notes, files_written
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 # A real signal has an offset, and harmonics above the last one measured. With these settings
 # they leak about twenty times less than into the paper's three unweighted cycles.
-_CYCLES = 5
-_WEIGHTING = "hann"
+CYCLES = 5
+WEIGHTING = "hann"
 
 _LISTED = 5  # harmonics in a channel's summary
 _HEADER = ("Channel", "Valid", "Fundamental", "Mean Hz", "THD", "Largest harmonics", "Flags")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_batch_options(parser)
-    add_grid_options(parser)
-    group = parser.add_argument_group("the harmonic bank")
-    group.add_argument(
-        "--harmonics",
-        type=count,
-        default=Bank.harmonics,
-        metavar="N",
-        help=f"the last harmonic to measure (default: {Bank.harmonics})",
-    )
-    group.add_argument(
-        "--cycles", type=float, metavar="N", help=f"window in nominal cycles (default: {_CYCLES})"
-    )
-    add_bank_options(group, Bank.model, _WEIGHTING, dc=True)
-
-
-def run(args: argparse.Namespace) -> int:
-    return run_batch(measure_harmonics, args)
-
-
-def measure_harmonics(task: Task, args: argparse.Namespace) -> str:
-    """Measure one recording, and return its summary."""
-    playback.quieten_gnu_radio()
-    recording = open_input(task.path, args)
+def measure_harmonics(
+    recording: Recording | FilePath,
+    *,
+    output: FilePath | None = None,
+    plot: FilePath | None = None,
+    reporting_rate: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    **design: "Unpack[BankDesign]",
+) -> Summary:
+    """What `gr_pmu harmonics` does. `design` is as for `estimate_harmonics`, the rest as for
+    `measure`. What is not given is chosen to suit the recording."""
+    recording = playback.opened(recording)
     nominal, how = choose_nominal_frequency(recording)
     notes: list[str] = []
-    bank, rate = _plan(recording, nominal, args, notes)
-    settings = playback.stream_settings(recording)
-    block = method_block(bank_method(bank), bank.sample_rate, reporting_rate=rate, **settings)
+    bank, rate = _plan(recording, nominal, design, reporting_rate, notes)
+    block = method_block(
+        bank_method(bank),
+        bank.sample_rate,
+        channels=len(recording.channels),
+        reporting_rate=rate,
+        full_scale=playback.full_scale(recording),
+    )
 
     def draw(path: Path, overview: Overview) -> None:
         from ..plots.harmonics import plot_harmonics
 
         assert overview.course
         spectra = overview.rms_magnitude.reshape(-1, bank.harmonics)
-        title = f"{task.path.name}: {bank}"
+        title = f"{recording.path.name}: {bank}"
         notes.extend(plot_harmonics(path, overview.course, spectra, recording.names, title))
 
     overview = playback.play(
-        task, recording, block, recording.names, draw, harmonics=bank.harmonics
+        recording,
+        block,
+        recording.names,
+        draw,
+        output=output,
+        plot=plot,
+        progress=progress,
+        harmonics=bank.harmonics,
     )
     strayed = overview.flagged[Status.OFF_PASSBAND].reshape(-1, bank.harmonics)
     if strayed.any():
@@ -80,25 +80,23 @@ def measure_harmonics(task: Task, args: argparse.Namespace) -> str:
             f"from {strayed.any(axis=0).argmax() + 1} up, and THD, are not to be trusted "
             "(off_passband): fewer --cycles widen the filters"
         )
-    return "\n".join(
-        [
-            heading(recording),
-            str(bank),
-            f"{nominal} Hz nominal ({how}), {rate} reports a second: {overview.count} "
-            f"report{'s' * (overview.count > 1)}",
-            _table(overview, recording, bank.harmonics),
-            *closing(task, recording, nominal, overview, notes),
-        ]
-    )
+    lines = [
+        str(bank),
+        f"{nominal} Hz nominal ({how}), {rate} reports a second: {overview.count} "
+        f"report{'s' * (overview.count > 1)}",
+        _table(overview, recording, bank.harmonics),
+    ]
+    notes = closing_notes(recording, nominal, overview, notes)
+    return Summary(recording, recording.names, overview, notes, lines, files_written(output, plot))
 
 
 def _plan(
-    recording: Recording, nominal: int, args: argparse.Namespace, notes: list[str]
+    recording: Recording, nominal: int, given: BankDesign, given_rate: int | None, notes: list[str]
 ) -> tuple[Bank, int]:
     """The bank and the reporting rate: as given, and for the rest as suits the recording."""
-    design = {"cycles": _CYCLES, "weighting": _WEIGHTING, "dc": True, **bank_options(args)}
+    design: BankDesign = {"cycles": CYCLES, "weighting": WEIGHTING, "dc": True, **given}
     highest = max(highest_harmonic(recording.sample_rate, nominal), 1)
-    if args.harmonics > highest:
+    if given.get("harmonics", Bank.harmonics) > highest:
         design["harmonics"] = highest
         notes.append(
             f"harmonics above {highest} are left out: they are at or too near the Nyquist "
@@ -107,10 +105,11 @@ def _plan(
 
     def bank_of(cycles: float) -> Bank:
         order = sum(cycles >= needed for needed in (2, 3))
-        return Bank(recording.sample_rate, nominal, **{"order": order, **design, "cycles": cycles})
+        chosen: BankDesign = {"order": order, **design, "cycles": cycles}
+        return Bank(recording.sample_rate, nominal, **chosen)
 
     bank = bank_of(design["cycles"])
-    rate = nominal if args.reporting_rate is None else args.reporting_rate
+    rate = nominal if given_rate is None else given_rate
     if _fits(recording, bank, rate):
         if bank.order < 2:
             notes.append(
@@ -118,17 +117,17 @@ def _plan(
             )
         return bank, rate
     longest = min(int(design["cycles"]), round(recording.duration * nominal))
-    for cycles in range(longest, max(args.order or 0, 1), -1):
+    for cycles in range(longest, max(given.get("order", 0), 1), -1):
         bank = bank_of(cycles)
         for rate in playback.reporting_rates(recording, nominal):
             if not _fits(recording, bank, rate):
                 continue
-            if (args.cycles, args.order, args.reporting_rate) == (None, None, None):
-                bank = replace(bank, weighting=args.weighting or "rectangular")
+            if given_rate is None and not given.keys() & {"cycles", "order"}:
+                bank = replace(bank, weighting=given.get("weighting", "rectangular"))
                 return _steady(recording, bank, rate, notes), rate
             cure = f"--cycles {cycles} --reporting-rate {rate}"
             raise playback.too_short(recording, nominal, cure)
-    raise playback.too_short(recording, nominal, "a lower --order" if args.order else None)
+    raise playback.too_short(recording, nominal, "a lower --order" if given.get("order") else None)
 
 
 def _fits(recording: Recording, bank: Bank, rate: int) -> bool:
@@ -157,7 +156,7 @@ def _steady(recording: Recording, bank: Bank, rate: int, notes: list[str]) -> Ba
         return bank
     frequency = float(np.median(frequencies))
     notes.append(
-        f"it is too short for {_CYCLES} cycles, so {bank.cycles:g} are taken as steady at "
+        f"it is too short for {CYCLES} cycles, so {bank.cycles:g} are taken as steady at "
         f"{frequency:.2f} Hz; --cycles and --order choose a dynamic model"
     )
     return replace(bank, order=0, tuning=frequency)

@@ -1,34 +1,27 @@
-"""`gr_pmu info`: what was understood of a recording."""
+"""What was understood of a recording."""
 
-import argparse
+from collections.abc import Callable
 
 import numpy as np
 
-from ..compliance.text import aligned
-from ..io.nominal import choose_nominal_frequency
-from ..io.recording import Recording, printable
-from .batch import Task, add_batch_options, run_batch
-from .progress import Progress
-from .reading import open_input
-from .summary import figure, start_of
+from ..core.files import FilePath
+from ..core.tables import aligned, figure, printable
+from ..recordings.nominal import choose_nominal_frequency
+from ..recordings.recording import Recording
+from .playback import opened
+from .summary import start_of
 
 _HEADER = ("No.", "Channel", "Unit", "RMS", "Lowest", "Highest", "Missing")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_batch_options(parser, outputs=False)
-
-
-def run(args: argparse.Namespace) -> int:
-    return run_batch(describe, args)
-
-
-def describe(task: Task, args: argparse.Namespace) -> str:
-    """Read one recording to its end, and say what it holds."""
-    recording = open_input(task.path, args)
+def describe_recording(
+    recording: Recording | FilePath, *, progress: Callable[[float], None] | None = None
+) -> str:
+    """What `gr_pmu info` does: read a recording to its end, and say what it holds."""
+    recording = opened(recording)
     nominal, how = choose_nominal_frequency(recording)
     facts = {
-        "file": printable(str(task.path)),
+        "file": printable(str(recording.path)),
         "format": recording.format,
         "sample rate": f"{recording.sample_rate:.10g} Hz",
         "length": f"{recording.length} samples, {recording.duration:.6g} s",
@@ -38,23 +31,23 @@ def describe(task: Task, args: argparse.Namespace) -> str:
     }
     listed = aligned([(f"{key.capitalize()}:", value) for key, value in facts.items()])
     notes = [f"Note: {note}." for note in recording.notes]
-    return "\n".join([listed, "", _channels(recording), *notes])
+    return "\n".join([listed, "", _channels(recording, progress), *notes])
 
 
-def _channels(recording: Recording) -> str:
+def _channels(recording: Recording, progress: Callable[[float], None] | None) -> str:
     lowest, highest = np.full((2, len(recording.channels)), np.nan)
     squares, present = np.zeros((2, len(recording.channels)))
     done = 0
-    with Progress(printable(recording.path.name)) as progress:
-        for block in recording.blocks():
-            finite = np.isfinite(block.T)
-            values = np.where(finite, np.ascontiguousarray(block.T, float), np.nan)
-            lowest = np.fmin(lowest, np.fmin.reduce(values, axis=1, initial=np.nan))
-            highest = np.fmax(highest, np.fmax.reduce(values, axis=1, initial=np.nan))
-            squares += np.nansum(values**2, axis=1)
-            present += finite.sum(axis=1)
-            done += len(block)
-            progress.update(done / recording.length)
+    for block in recording.blocks():
+        finite = np.isfinite(block.T)
+        values = np.where(finite, np.ascontiguousarray(block.T, float), np.nan)
+        lowest = np.fmin(lowest, np.fmin.reduce(values, axis=1, initial=np.nan))
+        highest = np.fmax(highest, np.fmax.reduce(values, axis=1, initial=np.nan))
+        squares += np.nansum(values**2, axis=1)
+        present += finite.sum(axis=1)
+        done += len(block)
+        if progress:
+            progress(done / recording.length)
     rms = np.sqrt(squares / np.where(present, present, np.nan))
     rows = [
         (

@@ -1,62 +1,74 @@
-"""`gr_pmu measure`: a recording to synchrophasors, frequency and ROCOF."""
+"""A recording to synchrophasors, frequency and ROCOF."""
 
-import argparse
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from gnuradio import blocks
 
-from ..blocks import symmetrical_components
-from ..compliance.text import aligned
-from ..errors import PmuError
-from ..estimators import DEFAULT_ESTIMATOR, estimate, estimator_block, estimator_timing
-from ..io.nominal import choose_nominal_frequency
-from ..io.recording import Recording
-from ..report_sink import PORT_TYPES, connect_reports
+from ..blocks.report_sink import PORT_TYPES, connect_reports
+from ..blocks.stages import symmetrical_components
+from ..core.errors import PmuError
+from ..core.files import FilePath
+from ..core.tables import aligned, figure
+from ..core.untyped import Block, Flowgraph
+from ..estimators.table import (
+    DEFAULT_ESTIMATOR,
+    Choice,
+    estimate,
+    estimator_block,
+    estimator_timing,
+)
+from ..recordings.nominal import choose_nominal_frequency
+from ..recordings.recording import Recording
 from . import playback
-from .batch import Task, add_batch_options, run_batch
-from .options import add_estimator_options, add_grid_options, estimator_options
 from .overview import Overview
-from .reading import open_input
-from .summary import closing, figure, heading
+from .summary import Summary, closing_notes, files_written
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 SEQUENCES = ["positive", "negative", "zero"]
 
 _HEADER = ("Channel", "Valid", "Mean RMS", "Mean Hz", "Lowest", "Highest", "Peak Hz/s", "Flags")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_batch_options(parser)
-    add_grid_options(parser)
-    add_estimator_options(parser)
-    parser.add_argument(
-        "--three-phase",
-        action="store_true",
-        help="take three channels as phases A, B and C, and add their symmetrical components",
-    )
+def measure(
+    recording: Recording | FilePath,
+    *,
+    output: FilePath | None = None,
+    plot: FilePath | None = None,
+    three_phase: bool = False,
+    reporting_rate: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    **choice: "Unpack[Choice]",
+) -> Summary:
+    """What `gr_pmu measure` does: play a recording of any length, in constant memory.
 
-
-def run(args: argparse.Namespace) -> int:
-    return run_batch(measure, args)
-
-
-def measure(task: Task, args: argparse.Namespace) -> str:
-    """Measure one recording, and return its summary."""
-    playback.quieten_gnu_radio()
-    recording = open_input(task.path, args)
+    `output` names a CSV file and `plot` a picture. `three_phase` adds the symmetrical components
+    of three channels. `progress` is told the share that is done. `choice` is the estimator and
+    its options, as for `estimate`.
+    """
+    recording = playback.opened(recording)
     nominal, how = choose_nominal_frequency(recording)
-    rate = nominal if args.reporting_rate is None else args.reporting_rate
-    options = {"nominal_frequency": nominal, **estimator_options(args)}
-    if not _fits(recording, rate, options):
-        raise playback.too_short(recording, nominal, _cure(recording, options))
+    rate = nominal if reporting_rate is None else reporting_rate
+    options: Choice = {"estimator": DEFAULT_ESTIMATOR, **choice}
+    if not _fits(recording, nominal, rate, options):
+        raise playback.too_short(recording, nominal, _cure(recording, nominal, options))
     names, units = recording.names, recording.units
-    if args.three_phase:
+    if three_phase:
         _check_phases(recording)
         names, units = names + SEQUENCES, units * 2
-    settings = playback.stream_settings(recording)
-    estimator = estimator_block(recording.sample_rate, reporting_rate=rate, **settings, **options)
+    estimator = estimator_block(
+        recording.sample_rate,
+        channels=len(recording.channels),
+        nominal_frequency=nominal,
+        reporting_rate=rate,
+        full_scale=playback.full_scale(recording),
+        **options,
+    )
     method = f"{options['estimator']}, {nominal} Hz nominal ({how}), {rate} reports a second"
     notes: list[str] = []
 
@@ -64,39 +76,50 @@ def measure(task: Task, args: argparse.Namespace) -> str:
         from ..plots.reports import plot_reports
 
         assert overview.course
-        title = f"{task.path.name}: {options['estimator']}, {rate} reports a second"
+        title = f"{recording.path.name}: {options['estimator']}, {rate} reports a second"
         notes.extend(plot_reports(path, overview.course, names, units, title))
 
-    follow = _add_sequences if args.three_phase else None
-    overview = playback.play(task, recording, estimator, names, draw, follow=follow)
-    if args.three_phase and overview.mean_magnitude[4] > overview.mean_magnitude[3]:
+    follow = _add_sequences if three_phase else None
+    overview = playback.play(
+        recording,
+        estimator,
+        names,
+        draw,
+        output=output,
+        plot=plot,
+        progress=progress,
+        follow=follow,
+    )
+    if three_phase and overview.mean_magnitude[4] > overview.mean_magnitude[3]:
         notes.append("the negative sequence is the larger: check that the order is A, B, C")
-    if args.three_phase and overview.valid[3] < overview.valid[:3].max():
+    if three_phase and overview.valid[3] < overview.valid[:3].max():
         notes.append("the sequences are void wherever one phase is, as when it is dead")
-    return "\n".join(
-        [
-            heading(recording),
-            f"{method}: {overview.count} report{'s' * (overview.count > 1)}",
-            _table(overview, names, units),
-            *closing(task, recording, nominal, overview, notes),
-        ]
+    lines = [
+        f"{method}: {overview.count} report{'s' * (overview.count > 1)}",
+        _table(overview, names, units),
+    ]
+    notes = closing_notes(recording, nominal, overview, notes)
+    return Summary(recording, names, overview, notes, lines, files_written(output, plot))
+
+
+def _fits(recording: Recording, nominal: int, rate: int, options: Choice) -> bool:
+    timing = estimator_timing(
+        recording.sample_rate, nominal_frequency=nominal, reporting_rate=rate, **options
+    )
+    return playback.gives_a_report(
+        recording, timing, rate, partial(estimate, nominal_frequency=nominal, **options)
     )
 
 
-def _fits(recording: Recording, rate: int, options: dict[str, Any]) -> bool:
-    timing = estimator_timing(recording.sample_rate, reporting_rate=rate, **options)
-    return playback.gives_a_report(recording, timing, rate, partial(estimate, **options))
-
-
-def _cure(recording: Recording, options: dict[str, Any]) -> str | None:
+def _cure(recording: Recording, nominal: int, options: Choice) -> str | None:
     """Options that give a report: the longest window first, on the coarsest grid."""
-    nominal, chosen = options["nominal_frequency"], options["estimator"]
+    chosen = options["estimator"]
     longest = min(options.get("cycles", 3), round(recording.duration * nominal))
     for name in dict.fromkeys([chosen, DEFAULT_ESTIMATOR, "i-ipdft"]):
         for cycles in range(longest, 1, -1) if name != "fir" else ():
             for rate in playback.reporting_rates(recording, nominal):
-                trial = {"nominal_frequency": nominal, "estimator": name, "cycles": cycles}
-                if _fits(recording, rate, trial):
+                trial: Choice = {"estimator": name, "cycles": cycles}
+                if _fits(recording, nominal, rate, trial):
                     other = f"--estimator {name} " * (name != chosen)
                     unused = " in place of the fir options" * (chosen == "fir")
                     return f"{other}--cycles {cycles} --reporting-rate {rate}{unused}"
@@ -115,7 +138,7 @@ def _check_phases(recording: Recording) -> None:
         )
 
 
-def _add_sequences(flowgraph: Any, estimator: Any) -> list[Any]:
+def _add_sequences(flowgraph: Flowgraph, estimator: Block) -> list[Block]:
     """Outputs with the three phases and then the three sequences."""
     sequences = symmetrical_components()
     connect_reports(flowgraph, estimator, sequences)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..blocks.report_sink import ReportSink
+from ..core.reports import Reports
+from ..core.status import Status
+from ..core.timebase import NANOSECONDS
 from ..plots.course import Course
-from ..report_sink import ReportSink
-from ..reports import Reports
-from ..status import Status
-from ..timebase import NANOSECONDS
 
 
 class Overview(ReportSink):

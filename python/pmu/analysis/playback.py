@@ -4,33 +4,39 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from gnuradio import gr
 
-from ..errors import PmuError
-from ..files import replacing
-from ..io.csv_sink import STANDARD_OUTPUT, csv_sink
-from ..io.recording import Recording, printable
-from ..io.recording_source import recording_source
-from ..report_sink import connect_reports
-from ..stream import Timing
-from ..timebase import NANOSECONDS, parse_time
-from .batch import Task
+from ..blocks.report_sink import connect_reports
+from ..core.errors import PmuError
+from ..core.files import FilePath, replacing
+from ..core.reports import Reports
+from ..core.timebase import NANOSECONDS, parse_time
+from ..core.untyped import Block, Flowgraph
+from ..estimators.stream import Timing
+from ..outputs.csv_sink import STANDARD_OUTPUT, csv_sink
+from ..recordings.recording import Recording, open_recording
+from ..recordings.recording_source import recording_source
 from .overview import Overview
-from .progress import Progress
+
+
+def opened(recording: Recording | FilePath) -> Recording:
+    """The recording, opened with no options if it is a path."""
+    return recording if isinstance(recording, Recording) else open_recording(recording)
 
 
 def play(
-    task: Task,
     recording: Recording,
-    estimator: Any,
+    estimator: Block,
     names: list[str],
     draw: Callable[[Path, Overview], None],
     *,
+    output: FilePath | None,
+    plot: FilePath | None,
+    progress: Callable[[float], None] | None,
     harmonics: int | None = None,
-    follow: Callable[[Any, Any], list[Any]] | None = None,
+    follow: Callable[[Flowgraph, Block], list[Block]] | None = None,
 ) -> Overview:
     """Run source -> `estimator` -> sinks. No file is replaced unless all goes well.
 
@@ -39,14 +45,14 @@ def play(
     """
     flowgraph = gr.top_block()
     source = recording_source(recording)
-    source.on_error = None
+    source.on_error, source.progress = None, progress
     for channel in range(len(recording.channels)):
         flowgraph.connect((source, channel), (estimator, channel))
-    overview = Overview(len(names), harmonics, parse_time(recording.start_time), bool(task.plot))
-    sinks: list[Any] = [overview]
+    overview = Overview(len(names), harmonics, parse_time(recording.start_time), bool(plot))
+    sinks: list[Block] = [overview]
     with ExitStack() as files:
-        plot = task.plot and files.enter_context(replacing(task.plot))
-        if output := task.output:
+        picture = files.enter_context(replacing(plot)) if plot else None
+        if output:
             if str(output) != STANDARD_OUTPUT:
                 output = files.enter_context(replacing(output))
             start = recording.start_time
@@ -59,45 +65,35 @@ def play(
                 connect_reports(flowgraph, estimator, sink)
             for number, port in enumerate(ports or ()):
                 flowgraph.connect(port, (sink, number))
-        _run(flowgraph, source)
+        _run(flowgraph)
         if error := next((block.error for block in (source, *sinks) if block.error), None):
             raise error
         if estimator.error() or not overview.count:
             raise PmuError(estimator.error() or "it is too short to give a report")
-        if plot:
-            draw(plot, overview)
+        if picture:
+            draw(picture, overview)
     return overview
 
 
-def _run(flowgraph: Any, source: recording_source) -> None:
+def _run(flowgraph: Flowgraph) -> None:
     # Left to GNU Radio, Ctrl-C would end the run as if it were complete.
     flowgraph.handle_sigint = False
-    with Progress(printable(source.recording.path.name)) as progress:
-        source.progress = progress.update
-        try:
-            flowgraph.run()
-        except KeyboardInterrupt:
-            flowgraph.stop()
-            flowgraph.wait()
-            raise
+    try:
+        flowgraph.run()
+    except KeyboardInterrupt:
+        flowgraph.stop()
+        flowgraph.wait()
+        raise
 
 
-def quieten_gnu_radio() -> None:
-    """Call it before making blocks: GNU Radio logs to standard output, among the results."""
-    gr.logging().set_default_level(gr.log_levels.off)
-
-
-def stream_settings(recording: Recording) -> dict[str, Any]:
-    """The keywords that fit an estimator block to a recording."""
+def full_scale(recording: Recording) -> float | None:
+    """The size of a clipped sample, if all channels have the same."""
     scales = {channel.full_scale for channel in recording.channels}
-    return {
-        "channels": len(recording.channels),
-        "full_scale": float(np.float32(scales.pop() or 0)) if len(scales) == 1 else None,
-    }
+    return float(np.float32(scales.pop() or 0)) if len(scales) == 1 else None
 
 
 def gives_a_report(
-    recording: Recording, timing: Timing, reporting_rate: int, run: Callable[..., Any]
+    recording: Recording, timing: Timing, reporting_rate: int, run: Callable[..., Reports]
 ) -> bool:
     """Whether a window fits around an instant of the grid. `run` is such as `pmu.estimate`."""
     spare = recording.duration - (timing.settling + timing.before + timing.after)

@@ -1,19 +1,34 @@
-"""The lines that commands print about a recording and its results."""
+"""What a run over a recording found, and the lines that tell of it."""
 
-import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimators import estimate
-from ..io.csv_sink import STANDARD_OUTPUT
-from ..io.recording import Recording, printable
-from .batch import Task
+from ..core.files import FilePath
+from ..core.tables import printable
+from ..estimators.table import estimate
+from ..outputs.csv_sink import STANDARD_OUTPUT
+from ..recordings.recording import Recording
 from .overview import Overview
 
 
-def figure(value: float, form: str, unit: str = "") -> str:
-    """A number with its unit; a dash for what was not measured."""
-    return "-" if math.isnan(value) else f"{value:{form}} {unit}".rstrip()
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """What a run found. `str()` gives it as the command prints it."""
+
+    recording: Recording
+    names: list[str]  #: of the channels in the reports
+    overview: Overview  #: totals for each channel and harmonic
+    notes: list[str]  #: what was assumed, and what to beware of
+    lines: list[str]  #: the method and the table
+    written: list[FilePath]
+
+    def __str__(self) -> str:
+        files = " and ".join(printable(str(path)) for path in self.written)
+        notes = (f"Note: {note}." for note in self.notes)
+        return "\n".join(
+            [heading(self.recording), *self.lines, *notes, *[f"Wrote {files}"] * bool(files)]
+        )
 
 
 def start_of(recording: Recording) -> str:
@@ -30,10 +45,10 @@ def heading(recording: Recording) -> str:
     )
 
 
-def closing(
-    task: Task, recording: Recording, nominal_frequency: int, overview: Overview, notes: list[str]
+def closing_notes(
+    recording: Recording, nominal_frequency: int, overview: Overview, notes: list[str]
 ) -> list[str]:
-    """The notes on a run, and the files that it wrote."""
+    """The recording's notes, a run's own, and why no report is valid if none is."""
     notes = [*recording.notes, *notes]
     if not overview.valid.any():
         other = 110 - nominal_frequency
@@ -43,9 +58,12 @@ def closing(
             f"no_signal is silence or noise, and out_of_range a tone more than 15 % from "
             f"{nominal_frequency} Hz"
         )
-    files = [str(path) for path in (task.output, task.plot) if path]
-    written = [printable(name) for name in files if name != STANDARD_OUTPUT]
-    return [f"Note: {note}." for note in notes] + [f"Wrote {' and '.join(written)}"] * bool(written)
+    return notes
+
+
+def files_written(*paths: FilePath | None) -> list[FilePath]:
+    """Those of the paths that name a file."""
+    return [path for path in paths if path and str(path) != STANDARD_OUTPUT]
 
 
 def _begins_near(recording: Recording, nominal_frequency: int) -> bool:

@@ -1,4 +1,4 @@
-// gnuradio.pmu._core. One file, because each costs ten seconds of compiling pybind11.
+// gnuradio.pmu.core._core. One file, because each costs ten seconds of compiling pybind11.
 #include <gnuradio/pmu/estimator_block.h>
 #include <gnuradio/pmu/kernel/batch.h>
 #include <gnuradio/pmu/kernel/methods.h>
@@ -8,7 +8,7 @@
 #include <gnuradio/pmu/sequence_block.h>
 
 #include "kernel/checks.h"
-#include "kernel/simd.h"
+#include "kernel/simd/simd.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
@@ -210,7 +210,7 @@ PYBIND11_MODULE(_core, m)
             std::rethrow_exception(thrown);
         }
         catch (const std::invalid_argument& problem) {
-            const py::object type = py::module::import("gnuradio.pmu.errors").attr("PmuError");
+            const py::object type = py::module::import("gnuradio.pmu.core.errors").attr("PmuError");
             PyErr_SetString(type.ptr(), problem.what());
         }
     });

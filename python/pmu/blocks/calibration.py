@@ -3,18 +3,17 @@
 import cmath
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from gnuradio import blocks
 
-from ..errors import PmuError
-from ..per_channel import per_channel
-from ..stream import real_number, whole_number
+from ..core.checks import per_channel, real_number, whole_number
+from ..core.errors import PmuError
+from ..core.untyped import Block
 
 
 def calibration(
     channels: int = 1, *, gain: float | Sequence[float] = 1.0, phase: float | Sequence[float] = 0.0
-) -> Any:
+) -> Block:
     """A block for the phasor port: multiplies by `gain` and adds `phase`, in degrees.
 
     Each is one value, or one a channel. A negative gain undoes a reversed connection.

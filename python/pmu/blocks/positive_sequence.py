@@ -3,8 +3,8 @@
 import numpy as np
 from gnuradio import gr
 
-from ..environment import core
-from ..report_sink import PORT_TYPES
+from ..core.environment import core
+from .report_sink import PORT_TYPES
 
 
 class append_positive_sequence(gr.sync_block):

@@ -1,16 +1,15 @@
 """The base of every Python block that takes in reports."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-from .errors import PmuError
-from .reports import Reports
-from .stream import WORK_DONE
-from .timebase import RX_RATE, RX_TIME, TIME_ERROR, report_number, report_times, time_from_pmt
+from ..core.errors import PmuError
+from ..core.reports import Reports
+from ..core.timebase import RX_RATE, RX_TIME, TIME_ERROR, report_number, report_times, time_from_pmt
+from ..core.untyped import WORK_DONE, Block, Flowgraph, Tag
 
 #: Item types of the phasor, frequency, ROCOF and status ports.
 PORT_TYPES = (np.complex64, np.float32, np.float32, np.int32)
@@ -65,7 +64,7 @@ class ReportSink(gr.sync_block):
         self.stopped = True
         return True
 
-    def _read(self, tag: Any) -> None:
+    def _read(self, tag: Tag) -> None:
         if pmt.eq(tag.key, RX_TIME):
             self._anchor = (tag.offset, time_from_pmt(tag.value))
         elif pmt.eq(tag.key, RX_RATE):
@@ -109,7 +108,9 @@ class ReportCollector(ReportSink):
         return Reports.concatenate(self._parts)
 
 
-def connect_reports(flowgraph: Any, source: Any, sink: Any, ports: int = len(PORT_TYPES)) -> None:
+def connect_reports(
+    flowgraph: Flowgraph, source: Block, sink: Block, ports: int = len(PORT_TYPES)
+) -> None:
     """Wire the report ports of `source` to those of `sink`."""
     for port in range(ports):
         flowgraph.connect((source, port), (sink, port))

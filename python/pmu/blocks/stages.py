@@ -1,13 +1,12 @@
 """The blocks that stand before and after an estimator."""
 
-from typing import Any
-
 from gnuradio import blocks
 
-from .environment import core
-from .errors import PmuError
-from .reports import Reports
-from .stream import real_number, whole_number
+from ..core.checks import real_number, whole_number
+from ..core.environment import core
+from ..core.errors import PmuError
+from ..core.reports import Reports
+from ..core.untyped import Block, Flowgraph
 
 _HILBERT_DESIGNS = {
     "accurate": core.QuadratureType.hilbert_accurate,
@@ -15,7 +14,7 @@ _HILBERT_DESIGNS = {
 }
 
 
-def hilbert_filter(sample_rate: float, *, design: str = "accurate") -> Any:
+def hilbert_filter(sample_rate: float, *, design: str = "accurate") -> core.quadrature_block:
     """Real in, analytic signal out. `design` is "accurate" or "fast"."""
     if design not in _HILBERT_DESIGNS:
         raise PmuError(f"unknown Hilbert filter {design!r}: choose accurate or fast")
@@ -25,7 +24,7 @@ def hilbert_filter(sample_rate: float, *, design: str = "accurate") -> Any:
 
 def sogi_qsg(
     sample_rate: float, *, nominal_frequency: float = 50, settling_time: float | None = None
-) -> Any:
+) -> core.quadrature_block:
     """Real in, α + jβ out. `settling_time` is in seconds; None is one nominal cycle."""
     nominal = real_number("nominal frequency", nominal_frequency)
     settling = 1 / max(nominal, 1) if settling_time is None else settling_time
@@ -39,7 +38,7 @@ def sogi_qsg(
 
 def rocof_differentiator(
     reporting_rate: float, *, method: str = "backward", span: int = 5, channels: int = 1
-) -> Any:
+) -> core.rocof_block:
     """Frequency in, ROCOF out. `method` is "backward", "central" or "least-squares".
 
     `span`, in reports, is for the last. The block's `delay()` is (span - 1) / 2 reports, in
@@ -55,7 +54,7 @@ def rocof_differentiator(
     )
 
 
-def symmetrical_components() -> Any:
+def symmetrical_components() -> core.sequence_block:
     """Reports of phases A, B, C in; positive, negative and zero sequence out."""
     return core.sequence_block()
 
@@ -71,7 +70,7 @@ def sequence_components(reports: Reports) -> Reports:
     return Reports(reports.time, **fields).map(lambda values: values.reshape(shape))
 
 
-def terminate_outputs(flowgraph: Any, block: Any) -> None:
+def terminate_outputs(flowgraph: Flowgraph, block: Block) -> None:
     """Wire every output of `block` to a null sink, so that any of them may be left unused.
 
     GNU Radio otherwise insists that outputs are connected in order, with none left out.

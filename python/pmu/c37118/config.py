@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from ..errors import PmuError
+from ..core.checks import check_nominal
+from ..core.errors import PmuError
 
 #: A phasor's place in the three-phase system -> its code in CFG-3.
 PHASES = {"0": 0, "+": 1, "-": 2, "A": 4, "B": 5, "C": 6}
@@ -63,8 +64,7 @@ class Config:
             raise PmuError(f"a stream holds 1 to {_MOST_PHASORS} phasors, not {len(self.phasors)}")
         if not 1 <= self.id_code <= 65534:
             raise PmuError(f"the ID code must be from 1 to 65534, not {self.id_code}")
-        if self.nominal_frequency not in (50, 60):
-            raise PmuError(f"nominal frequency must be 50 or 60 Hz, not {self.nominal_frequency}")
+        check_nominal(self.nominal_frequency)
         if not 1 <= self.reporting_rate <= 32767:
             raise PmuError(f"reporting rate must be from 1 to 32767, not {self.reporting_rate}")
         if self.performance_class not in ("P", "M"):

@@ -9,8 +9,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from .. import __version__
-from ..timebase import NANOSECONDS
+from ..core.timebase import NANOSECONDS
+from ..core.version import __version__
 from .config import PHASES, UNIT_STEP, Config
 
 TIME_BASE = 1_000_000

@@ -4,8 +4,8 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 
-from ..status import VOID, Status
-from ..timebase import FIRST_REAL_TIME, NANOSECONDS
+from ..core.status import VOID, Status
+from ..core.timebase import FIRST_REAL_TIME, NANOSECONDS
 
 #: FRACSEC's code for a time with no known bound.
 UNRELIABLE = 15

@@ -7,12 +7,11 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
 
-from ..errors import PmuError
+from ..core.errors import PmuError
 from . import sockets
 from .frames import Command, CommandReader
-from .sockets import Address
+from .sockets import Address, Peer
 
 MAX_CLIENTS = 64
 
@@ -69,7 +68,7 @@ class Server:
         self._counters = Counters()
         self._lock = threading.Lock()
         self._clients: list[_Client] = []
-        self._udp_clients: set[Any] = set()
+        self._udp_clients: set[Peer] = set()
         self._thread: threading.Thread | None = None
         self._open()
 
@@ -268,7 +267,7 @@ class Server:
             elif peer not in self._udp_clients and self._has_room():
                 self._udp_clients.add(peer)
 
-    def _send_datagram(self, frame: bytes, peer: Any) -> bool:
+    def _send_datagram(self, frame: bytes, peer: Peer) -> bool:
         assert self._udp
         for _ in range(2):  # the first failure may be news of another peer
             try:

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import PmuError
-from ..per_channel import channel_names, per_channel
-from ..report_sink import ReportSink
-from ..reports import Reports
-from ..stream import real_number, whole_number
-from ..timebase import NANOSECONDS
+from ..blocks.report_sink import ReportSink
+from ..core.checks import channel_names, per_channel, real_number, whole_number
+from ..core.errors import PmuError
+from ..core.reports import Reports
+from ..core.timebase import NANOSECONDS
 from .config import Config, Phasor
 from .frames import Command, Encoder
 from .quality import PMU_ERROR, UNRELIABLE, Quality

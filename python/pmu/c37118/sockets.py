@@ -4,12 +4,15 @@ import errno
 import socket
 import sys
 from contextlib import suppress
-from typing import Any
+from typing import cast
 
-from ..errors import PmuError
+from ..core.errors import PmuError
 
 #: A port, or "PORT", "HOST:PORT" or "[IPv6]:PORT". With no host, loopback.
 Address = int | str
+
+#: A socket address: the host and the port, and for IPv6 two numbers more.
+Peer = tuple[str, int] | tuple[str, int, int, int]
 
 _LOOPBACK = "127.0.0.1"
 _SEND_BUFFER = 1 << 16  # bytes; left alone, the kernel keeps megabytes for a stuck client
@@ -22,7 +25,7 @@ _RECEIVE_ERRORS = {
 }
 
 
-def resolve(address: Address, kind: socket.SocketKind) -> tuple[socket.AddressFamily, Any]:
+def resolve(address: Address, kind: socket.SocketKind) -> tuple[socket.AddressFamily, Peer]:
     """The family and the socket address."""
     host, _, port = str(address).strip().rpartition(":")
     if not (port.isascii() and port.isdecimal() and len(port) <= 5 and int(port) <= 65535):
@@ -32,10 +35,10 @@ def resolve(address: Address, kind: socket.SocketKind) -> tuple[socket.AddressFa
     except (OSError, UnicodeError):
         raise PmuError(f"cannot find the host {host!r}: check its name or address") from None
     family, *_, where = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-    return family, where
+    return family, cast(Peer, where)
 
 
-def describe(where: Any) -> str:
+def describe(where: Peer) -> str:
     """A socket address as HOST:PORT."""
     return f"[{where[0]}]:{where[1]}" if ":" in where[0] else f"{where[0]}:{where[1]}"
 
@@ -78,7 +81,7 @@ def prepare_client(connection: socket.socket) -> None:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 2000 * _SILENCE)
 
 
-def unreachable_peers(udp: socket.socket) -> list[Any]:
+def unreachable_peers(udp: socket.socket) -> list[Peer]:
     """The addresses that have turned a datagram away since the last call."""
     peers = []
     with suppress(OSError):

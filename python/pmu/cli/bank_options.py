@@ -2,9 +2,9 @@
 
 import argparse
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
-from ..design.bank import MODELS, MOST_HARMONICS, WEIGHTINGS, Bank
+from ..design.bank import MODELS, MOST_HARMONICS, WEIGHTINGS, Bank, BankDesign
 
 _PAPER_SAMPLES_A_CYCLE = 200
 
@@ -16,7 +16,7 @@ def count(text: str) -> int:
     return int(text)
 
 
-def add_bank_options(group: Any, model: str, weighting: str, dc: bool) -> None:
+def add_bank_options(group: argparse._ArgumentGroup, model: str, weighting: str, dc: bool) -> None:
     """All but the count and --cycles. Each is None unless given; the arguments are for the help."""
     add = group.add_argument
     add("--model", choices=MODELS, help=f"of each phasor's course (default: {model})")
@@ -49,10 +49,10 @@ def add_harmonics_switch(parser: argparse.ArgumentParser, purpose: str) -> None:
     add_bank_options(group, "both, side by side", Bank.weighting, Bank.dc)
 
 
-def bank_options(args: argparse.Namespace) -> dict[str, Any]:
+def bank_options(args: argparse.Namespace) -> BankDesign:
     """The keywords of `Bank` that were given, except the sample rate and nominal frequency."""
-    names = ("model", "harmonics", "cycles", "order", "bandwidth", "dc", "weighting")
-    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    given = {name: getattr(args, name) for name in BankDesign.__annotations__}
+    return cast(BankDesign, {name: value for name, value in given.items() if value is not None})
 
 
 def chosen_banks(args: argparse.Namespace) -> list[Bank]:

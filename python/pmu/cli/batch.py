@@ -12,11 +12,12 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from ..errors import PmuError
-from ..io.csv_sink import STANDARD_OUTPUT
-from ..io.formats import files_of, header_of, recordings_in
-from ..io.recording import naming, printable
-from ..io.stored import ReadOptions
+from ..core.errors import PmuError
+from ..core.tables import printable
+from ..outputs.csv_sink import STANDARD_OUTPUT
+from ..recordings.formats import files_of, header_of, recordings_in
+from ..recordings.recording import naming
+from ..recordings.stored import ReadOptions
 from .reading import add_reading_options, read_options
 
 _SOME_FAILED = 2
@@ -56,7 +57,7 @@ def run_batch(job: Job, args: argparse.Namespace) -> int:
     """Run `job` on every recording. One that fails is reported, and the rest go on."""
     if args.jobs < 1:
         raise PmuError(f"--jobs must be at least 1, not {args.jobs}")
-    ReadOptions(**read_options(args))  # type: ignore[arg-type]  # a bad option is told once
+    ReadOptions(**read_options(args))  # a bad option is told once
     tasks = _plan(args)
     screen = sys.stderr if args.output == STANDARD_OUTPUT else sys.stdout
     failures = 0

@@ -13,14 +13,14 @@ import numpy as np
 from gnuradio import gr
 from threadpoolctl import threadpool_limits
 
-from .. import __version__
-from ..bench import SUITES
-from ..bench.timing import Row
-from ..compliance.text import aligned
-from ..environment import core
-from ..errors import PmuError
-from ..files import replacing
-from .playback import quieten_gnu_radio
+from ..core.environment import core
+from ..core.errors import PmuError
+from ..core.files import replacing
+from ..core.tables import aligned
+from ..core.version import __version__
+from ..speed import SUITES
+from ..speed.timing import Row
+from .progress import quieten_gnu_radio
 
 _VERDICTS = {None: "", True: "met", False: "missed"}
 
@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
         print(", ".join(f"{name} {value}" for name, value in machine.items()), flush=True)
         results = {}
         for name in dict.fromkeys(args.suite or SUITES):
-            rows = import_module(f"..bench.{name}", __package__).run(args.size)
+            rows = import_module(f"..speed.{name}", __package__).run(args.size)
             print(f"\n{SUITES[name]}\n{_table(rows)}", flush=True)
             results[name] = [asdict(row) for row in rows]
         if output:

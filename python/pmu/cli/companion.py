@@ -6,7 +6,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from ..errors import PmuError
+from ..core.errors import PmuError
 
 _LAUNCHER = "gnuradio-companion"
 

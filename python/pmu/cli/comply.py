@@ -3,14 +3,13 @@
 import argparse
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from .. import compliance
-from ..compliance.bench import run_tests
 from ..compliance.output import Outputs
 from ..compliance.published import PUBLISHED, published_tables
-from ..errors import PmuError
-from ..estimators import DEFAULT_ESTIMATOR, ESTIMATORS
+from ..compliance.runner import run_tests
+from ..core.errors import PmuError
+from ..estimators.table import DEFAULT_ESTIMATOR, ESTIMATORS
 from . import comply_harmonics
 from .options import add_grid_options, add_method_options, method_options
 from .progress import Progress
@@ -120,9 +119,9 @@ def _part(progress: Progress, index: int, parts: int) -> Callable[[float], None]
     return lambda share: progress.update((index + share) / parts)
 
 
-def _chosen(args: argparse.Namespace) -> list[tuple[str, dict[str, Any]]]:
+def _chosen(args: argparse.Namespace) -> list[tuple[str, dict[str, object]]]:
     """Each estimator with its options: its own, and those of the command that it takes."""
-    chosen: list[tuple[str, dict[str, Any]]] = []
+    chosen: list[tuple[str, dict[str, object]]] = []
     for word in ",".join(args.estimator or ["fir" if args.design else DEFAULT_ESTIMATOR]).split(
         ","
     ):

@@ -4,11 +4,11 @@ import argparse
 import json
 from pathlib import Path
 
-from ..compliance.harmonic_bench import PAPER_SNR, run_harmonic_tests
-from ..compliance.harmonic_page import harmonic_page
-from ..compliance.harmonic_tables import PREAMBLE, conditions, outcome_table, published_tables
+from ..compliance.harmonics.page import harmonic_page
+from ..compliance.harmonics.runner import PAPER_SNR, run_harmonic_tests
+from ..compliance.harmonics.tables import PREAMBLE, conditions, outcome_table, published_tables
 from ..compliance.output import Outputs
-from ..files import replacing
+from ..core.files import replacing
 from .bank_options import add_harmonics_switch, chosen_banks
 from .progress import Progress
 

@@ -3,13 +3,13 @@
 import argparse
 from pathlib import Path
 
-from ..compliance import Result, comply
-from ..compliance.output import check_writable
+from ..compliance import comply
+from ..compliance.result import Result
+from ..core.errors import PmuError
+from ..core.files import check_writable, replacing
 from ..design.fir import DESIGNS, FirDesign, design_fir
 from ..design.limits import LOWEST_RATE
 from ..design.setting import PAPER_SAMPLES
-from ..errors import PmuError
-from ..files import replacing
 from . import design_harmonics
 from .options import add_grid_options
 from .progress import Progress

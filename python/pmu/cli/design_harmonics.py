@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..compliance.harmonic_cases import DEVIATION
-from ..compliance.harmonic_tables import band_gain, conditions, is_the_papers, table_one
+from ..compliance.harmonics.cases import DEVIATION
+from ..compliance.harmonics.tables import band_gain, conditions, is_the_papers, table_one
 from ..compliance.published.table import Table
+from ..core.files import replacing
 from ..design.bank import Bank
-from ..files import replacing
 from .bank_options import add_harmonics_switch, chosen_banks
 
 
@@ -21,7 +21,7 @@ def run(args: argparse.Namespace) -> int:
     banks = chosen_banks(args)
     tables = [_responses(banks), *([table_one()] if is_the_papers(banks) else [])]
     if args.plot:
-        from ..plots.bank import plot_responses
+        from ..compliance.harmonics.figures import plot_responses
 
         plot_responses(args.plot, banks, conditions(banks[0]))
     if args.output:

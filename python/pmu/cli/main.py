@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from .. import __version__
+from ..core.version import __version__
 
 #: Command -> help. Each is a module here with `add_arguments(parser)` and `run(args)`.
 COMMANDS = {
@@ -40,7 +40,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
         # No abbreviations: a later option could make one that scripts rely on ambiguous.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name == chosen:  # only the chosen command's imports are paid for
-            import_module("..environment", __package__)  # explains a broken install
+            import_module("..core.environment", __package__)  # explains a broken install
             module = import_module(f".{name}", __package__)
             module.add_arguments(command)
             command.set_defaults(run=module.run)

@@ -1,15 +1,20 @@
 """Options that several commands share."""
 
 import argparse
-from typing import Any
+from typing import cast
 
-from ..estimators import DEFAULT_ESTIMATOR, ESTIMATORS
+from ..core.checks import NOMINAL_FREQUENCIES
+from ..estimators.table import DEFAULT_ESTIMATOR, ESTIMATORS, Choice
 
 
 def add_grid_options(parser: argparse.ArgumentParser) -> None:
     """--nominal-frequency and --reporting-rate; both are None unless given."""
     parser.add_argument(
-        "--nominal-frequency", type=float, choices=(50, 60), metavar="{50,60}", help="in Hz"
+        "--nominal-frequency",
+        type=float,
+        choices=NOMINAL_FREQUENCIES,
+        metavar="{50,60}",
+        help="in Hz",
     )
     parser.add_argument(
         "--reporting-rate", type=int, metavar="N", help="reports a second (default: one a cycle)"
@@ -36,13 +41,13 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--length", type=int, metavar="TAPS", help="the fir filter's length")
 
 
-def method_options(args: argparse.Namespace) -> dict[str, Any]:
+def method_options(args: argparse.Namespace) -> Choice:
     """Those of `add_method_options` that were given, as keywords."""
     given = {name: getattr(args, name) for name in ("cycles", "design", "length")}
-    return {name: value for name, value in given.items() if value is not None}
+    return cast(Choice, {name: value for name, value in given.items() if value is not None})
 
 
-def estimator_options(args: argparse.Namespace) -> dict[str, Any]:
+def estimator_options(args: argparse.Namespace) -> Choice:
     """The estimator and those of its options that were given, as keywords."""
     default = "fir" if args.design else DEFAULT_ESTIMATOR
     return {"estimator": args.estimator or default, **method_options(args)}

@@ -3,6 +3,8 @@
 import sys
 import time
 
+from gnuradio import gr
+
 _QUIET_START = 1.0  # s: a short job shows nothing
 _TERMINAL_PERIOD = 0.2  # s
 _LOG_PERIOD = 5.0  # s
@@ -35,3 +37,8 @@ class Progress:
         if self._shown and self._terminal:
             sys.stderr.write("\r\x1b[K")
             sys.stderr.flush()
+
+
+def quieten_gnu_radio() -> None:
+    """Call it before making blocks: GNU Radio logs to standard output, among the results."""
+    gr.logging().set_default_level(gr.log_levels.off)

@@ -2,11 +2,12 @@
 
 import argparse
 import os
-from dataclasses import fields
 from pathlib import Path
+from typing import cast
 
-from ..io.recording import Recording, open_recording, printable
-from ..io.stored import CHOICES, ReadOptions
+from ..core.tables import printable
+from ..recordings.recording import Recording, open_recording
+from ..recordings.stored import CHOICES, ReadKeywords
 from .progress import Progress
 
 
@@ -44,12 +45,19 @@ def factors(text: str) -> list[float]:
     return [float(part) for part in text.split(",")]
 
 
-def read_options(args: argparse.Namespace) -> dict[str, object]:
+def read_options(args: argparse.Namespace) -> ReadKeywords:
     """The keywords of `open_recording` that the command line gives."""
-    return {f.name: getattr(args, f.name) for f in fields(ReadOptions) if hasattr(args, f.name)}
+    names = ReadKeywords.__annotations__
+    return cast(ReadKeywords, {name: value for name, value in vars(args).items() if name in names})
 
 
 def open_input(path: str | os.PathLike[str], args: argparse.Namespace) -> Recording:
     """Open a recording as the options say, with progress while a long text file is checked."""
     with Progress(f"checking {printable(Path(path).name)}") as progress:
-        return open_recording(path, **read_options(args), progress=progress.update)
+        options: ReadKeywords = {**read_options(args), "progress": progress.update}
+        return open_recording(path, **options)
+
+
+def progress_of(recording: Recording) -> Progress:
+    """The progress of a run over a recording."""
+    return Progress(printable(recording.path.name))

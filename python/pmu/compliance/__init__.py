@@ -1,19 +1,33 @@
 """The tests of IEC/IEEE 60255-118-1, for the estimators here and for a user's own block."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .json_file import read_json as read_json
+    from .json_file import write_json as write_json
+    from .judge import cramer_rao_bound as cramer_rao_bound
+    from .page import write_html as write_html
+    from .plan import TESTS as TESTS
+    from .plan import Plan as Plan
+    from .result import Result as Result
+    from .result import format_comparison as format_comparison
+    from .runner import comply as comply
+    from .runner import make_subject as make_subject
+    from .signals import Signal as Signal
+    from .signals import Tone as Tone
 
 # Public name -> module, loaded on first use: a flowgraph needs neither SciPy nor matplotlib.
 _EXPORTS = {
-    "comply": "bench",
-    "make_subject": "bench",
+    "comply": "runner",
+    "make_subject": "runner",
     "Plan": "plan",
     "TESTS": "plan",
     "Signal": "signals",
     "Tone": "signals",
     "Result": "result",
     "cramer_rao_bound": "judge",
-    "format_comparison": "text",
+    "format_comparison": "result",
     "read_json": "json_file",
     "write_json": "json_file",
     "write_html": "page",
@@ -22,7 +36,11 @@ _EXPORTS = {
 __all__ = sorted(_EXPORTS)
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> object:
     if name not in _EXPORTS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_EXPORTS[name]}", __name__), name)
+
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
+    __getattr__ = _load

@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from ..compliance.result import METRICS, Outcome, Result
-from .style import COLOURS, LIMIT_COLOUR, figure, literal
+from ..plots.style import COLOURS, LIMIT_COLOUR, figure, literal
+from .outcome import METRICS, Outcome
+from .result import Result
 
 _SWEPT = {
     "frequency": "frequency (Hz)",

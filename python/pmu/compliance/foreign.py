@@ -10,22 +10,22 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 from gnuradio import gr
 
-from ..blocks import symmetrical_components
-from ..errors import PmuError
-from ..report_sink import connect_reports
-from ..reports import Reports
+from ..blocks.report_sink import connect_reports
+from ..blocks.stages import symmetrical_components
+from ..core.errors import PmuError
+from ..core.reports import Reports
+from ..core.untyped import Block, Flowgraph
 from .plan import Plan
 from .signals import Signal
 from .streams import Player, TagFaithfulCollector
 from .subject import Subject
 
 #: Called with sample_rate, nominal_frequency, reporting_rate and channels; gives a new block.
-Factory = Callable[..., Any]
+Factory = Callable[..., Block]
 
 _PROBE = 12.0  # s of a steady signal, to see how soon reports start and how late they end
 _STALL = 15.0  # s of wall time with no sample taken, after which a block counts as dead
@@ -47,7 +47,7 @@ def load_factory(name: str) -> Factory:
     return factory
 
 
-def block_subject(plan: Plan, label: str, factory: Factory, options: dict[str, Any]) -> Subject:
+def block_subject(plan: Plan, label: str, factory: Factory, options: dict[str, object]) -> Subject:
     """A block from `factory`, in a fresh flowgraph for each run."""
 
     def run(samples: np.ndarray, start: int) -> Reports:
@@ -102,7 +102,7 @@ def _probe(plan: Plan, run: Callable[[np.ndarray, int], Reports]) -> tuple[float
     return usable.min() + 1.0, _PROBE - usable.max() + 1.0
 
 
-def _wait(flowgraph: Any, source: Player, label: str) -> None:
+def _wait(flowgraph: Flowgraph, source: Player, label: str) -> None:
     """An exception in a Python block ends its thread, but would leave the others waiting."""
     waiter = threading.Thread(target=flowgraph.wait, daemon=True)
     waiter.start()

@@ -5,16 +5,45 @@ import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
-from .. import __version__
-from ..errors import PmuError
-from ..files import replacing
-from .plan import Plan
-from .result import METRICS, Noise, Outcome, Point, Result, as_results
+from ..core.errors import PmuError
+from ..core.files import replacing
+from ..core.version import __version__
+from .outcome import METRICS, Noise, Outcome, Point
+from .plan import Conditions, Plan
+from .result import Result, as_results
 
 _FORMAT = "gr-pmu compliance"
 _FORMAT_VERSION = 1
+
+
+class _StoredPoint(TypedDict):
+    label: str
+    series: str
+    value: float
+    errors: dict[str, float | None]
+    unending: list[str]
+    fault: str | None
+    not_run: str | None
+
+
+_StoredTest = TypedDict(
+    "_StoredTest",
+    {
+        "class": str,
+        "test": str,
+        "metrics": dict[str, dict[str, float]],
+        "points": list[_StoredPoint],
+    },
+)
+
+
+class _StoredResult(TypedDict):
+    estimator: str
+    conditions: Conditions
+    noise: dict[str, float | None] | None
+    tests: list[_StoredTest]
 
 
 def write_json(path: str | os.PathLike[str], results: Result | Sequence[Result]) -> None:
@@ -55,7 +84,7 @@ def read_json(path: str | os.PathLike[str]) -> list[Result]:
         raise PmuError(f"{path} is damaged: {error}") from None
 
 
-def _store_result(result: Result) -> dict[str, Any]:
+def _store_result(result: Result) -> dict[str, object]:
     noise = result.noise and {name: _finite(v) for name, v in result.noise._asdict().items()}
     return {
         "estimator": result.estimator,
@@ -68,7 +97,7 @@ def _store_result(result: Result) -> dict[str, Any]:
     }
 
 
-def _load_result(stored: dict[str, Any]) -> Result:
+def _load_result(stored: _StoredResult) -> Result:
     noise = stored["noise"]
     return Result(
         str(stored["estimator"]),
@@ -78,7 +107,7 @@ def _load_result(stored: dict[str, Any]) -> Result:
     )
 
 
-def _store_outcome(outcome: Outcome) -> dict[str, Any]:
+def _store_outcome(outcome: Outcome) -> dict[str, object]:
     return {
         "class": outcome.performance_class,
         "test": outcome.name,
@@ -95,7 +124,7 @@ def _store_outcome(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _load_outcome(stored: dict[str, Any]) -> Outcome:
+def _load_outcome(stored: _StoredTest) -> Outcome:
     limits = {metric: float(entry["limit"]) for metric, entry in stored["metrics"].items()}
     if not limits or not all(m in METRICS and limit > 0 for m, limit in limits.items()):
         raise ValueError(f"the {stored['test']} test has the limits {limits}")
@@ -103,7 +132,7 @@ def _load_outcome(stored: dict[str, Any]) -> Outcome:
     return Outcome(str(stored["class"]), str(stored["test"]), limits, points)
 
 
-def _store_point(point: Point) -> dict[str, Any]:
+def _store_point(point: Point) -> _StoredPoint:
     return {
         "label": point.label,
         "series": point.series,
@@ -115,7 +144,7 @@ def _store_point(point: Point) -> dict[str, Any]:
     }
 
 
-def _load_point(stored: dict[str, Any], limits: dict[str, float]) -> Point:
+def _load_point(stored: _StoredPoint, limits: dict[str, float]) -> Point:
     errors = {} if stored["not_run"] else dict.fromkeys(limits, math.nan)
     errors |= {metric: _number(error) for metric, error in stored["errors"].items()}
     errors |= dict.fromkeys(stored["unending"], math.inf)
@@ -133,5 +162,5 @@ def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _number(value: Any) -> float:
+def _number(value: float | None) -> float:
     return math.nan if value is None else float(value)

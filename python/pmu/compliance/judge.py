@@ -7,8 +7,9 @@ import numpy as np
 
 from ..design.limits import Limits
 from .cases import Case, cases
+from .outcome import Noise, Outcome, Point
 from .plan import Plan
-from .result import Noise, Outcome, Point, Result
+from .result import Result
 from .step import StepResponse
 from .trace import Trace
 

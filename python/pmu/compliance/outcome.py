@@ -1,11 +1,10 @@
 """What a compliance run found."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..errors import PmuError
 from .plan import Plan
 from .step import StepResponse
 from .trace import Trace
@@ -105,8 +104,8 @@ class Noise(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
-    """The verdict on one estimator. `result["M", "ramp"]` is one test's `Outcome`."""
+class Findings:
+    """The outcome of every test on one estimator."""
 
     estimator: str
     plan: Plan
@@ -130,28 +129,3 @@ class Result:
     def failures(self) -> list[tuple[str, str]]:
         """The class and name of each failed test."""
         return [(o.performance_class, o.name) for o in self.outcomes if o.status == FAIL]
-
-    def __str__(self) -> str:
-        from .text import format_result
-
-        return format_result(self)
-
-
-def as_results(results: Result | Sequence[Result]) -> list[Result]:
-    """One result or several, as a list that is not empty."""
-    found = [results] if isinstance(results, Result) else list(results)
-    if not found:
-        raise PmuError("there is no result to show: give at least one")
-    return found
-
-
-def side_by_side(results: Result | Sequence[Result]) -> list[Result]:
-    """`as_results`, for a table or a page that states the conditions once."""
-    found = as_results(results)
-    for result in found:
-        if result.plan.settings() != found[0].plan.settings():
-            raise PmuError(
-                f"{found[0].estimator} and {result.estimator} were run under different "
-                "conditions: compare results of one plan"
-            )
-    return found

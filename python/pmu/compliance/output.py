@@ -1,16 +1,13 @@
 """The files that a run is to write."""
 
-import os
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..errors import PmuError
+from ..core.errors import PmuError
+from ..core.files import FilePath, check_writable
 from .json_file import write_json
 from .page import write_html
 from .result import Result
-
-FilePath = str | os.PathLike[str]
 
 
 class Outputs:
@@ -27,14 +24,3 @@ class Outputs:
         """Write each file."""
         for path, write in self._files:
             write(path, results)
-
-
-def check_writable(path: Path) -> None:
-    """Refuse a path at which no file can be made."""
-    if path.is_dir():
-        raise PmuError(f"cannot write {path}: it is a folder")
-    if path.is_file() or not path.exists():
-        try:
-            tempfile.TemporaryFile(dir=path.resolve().parent).close()
-        except OSError as error:
-            raise PmuError(f"cannot write {path}: {error.strerror}") from None

@@ -5,8 +5,8 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 
-from .. import __version__
-from ..files import replacing
+from ..core.files import replacing
+from ..core.version import __version__
 from . import text
 from .result import Result, side_by_side
 
@@ -78,7 +78,7 @@ def table(rows: Sequence[text.Row], numbers: range) -> Iterator[str]:
 
 
 def _plots(results: list[Result]) -> Iterator[str]:
-    from ..plots.compliance import outcome_svg  # matplotlib is loaded only for a page
+    from .figures import outcome_svg  # matplotlib is loaded only for a page
 
     yield "<h2>Errors against their limits</h2>"
     yield (

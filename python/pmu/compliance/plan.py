@@ -2,15 +2,30 @@
 
 from collections.abc import Iterable
 from numbers import Integral
-from typing import Any
+from typing import TypedDict, cast
 
+from ..core.errors import PmuError
 from ..design.limits import LOWEST_RATE, STANDARD_RATES, Limits, check_grid, limits_for, within
-from ..errors import PmuError
 
 #: Every test, in the order in which they are run and listed.
 TESTS = tuple(limits_for("M", 50, 50).tests)
 
 _LONGEST = 600.0  # s, of a test point or its lead-in
+
+
+class Conditions(TypedDict, total=False):
+    """The keywords of `Plan`."""
+
+    sample_rate: float | None
+    nominal_frequency: float
+    reporting_rate: int | None
+    classes: str
+    tests: str | Iterable[str] | None
+    phases: int
+    snr: float | None
+    seed: int
+    duration: float
+    settling: float | None
 
 
 class Plan:
@@ -75,9 +90,9 @@ class Plan:
         )
         self.tests = self._chosen(tests)
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Conditions:
         """The keywords that make this plan again, as JSON can hold them."""
-        return {**vars(self), "tests": list(self.tests)}
+        return cast(Conditions, {**vars(self), "tests": list(self.tests)})
 
     def limits(self, performance_class: str) -> Limits:
         """The limits of class "P" or "M" under these conditions."""

@@ -4,14 +4,14 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from inspect import signature
-from typing import Any
+from typing import cast
 
-from ..errors import PmuError
-from ..estimators import DEFAULT_ESTIMATOR
+from ..core.errors import PmuError
+from ..estimators.table import DEFAULT_ESTIMATOR
 from .cases import Case, all_cases
 from .foreign import Factory, block_subject, load_factory
 from .judge import judge, latency_point
-from .plan import Plan
+from .plan import Conditions, Plan
 from .result import Result
 from .subject import Subject, builtin_subject, describe
 from .trace import Trace
@@ -23,7 +23,7 @@ def comply(
     estimator: str | Factory = DEFAULT_ESTIMATOR,
     *,
     progress: Callable[[float], None] | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> Result:
     """Run the tests of IEC/IEEE 60255-118-1 on an estimator.
 
@@ -32,11 +32,13 @@ def comply(
     called with the share of the work done.
     """
     conditions = {key: settings.pop(key) for key in signature(Plan).parameters if key in settings}
-    return run_tests(make_subject(Plan(**conditions), estimator, **settings), progress)
+    return run_tests(
+        make_subject(Plan(**cast(Conditions, conditions)), estimator, **settings), progress
+    )
 
 
 def make_subject(
-    plan: Plan, estimator: str | Factory = DEFAULT_ESTIMATOR, /, **options: Any
+    plan: Plan, estimator: str | Factory = DEFAULT_ESTIMATOR, /, **options: object
 ) -> Subject:
     """Set an estimator up for a plan: to run its tests, or to play it signals of one's own."""
     if callable(estimator):

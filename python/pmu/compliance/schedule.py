@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..reports import Reports
-from ..timebase import NANOSECONDS
+from ..core.reports import Reports
+from ..core.timebase import NANOSECONDS
 from .cases import Case, all_cases
 from .judge import judge, latency_point
 from .plan import Plan

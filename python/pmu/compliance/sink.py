@@ -3,17 +3,17 @@
 import sys
 import threading
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from ..blocks import sequence_components
-from ..errors import PmuError
-from ..report_sink import PORT_TYPES, connect_reports
-from ..stream import WORK_DONE
-from .output import FilePath, Outputs
+from ..blocks.report_sink import PORT_TYPES, connect_reports
+from ..blocks.stages import sequence_components
+from ..core.errors import PmuError
+from ..core.files import FilePath
+from ..core.untyped import WORK_DONE, Pmt
+from .output import Outputs
 from .plan import Plan
 from .result import Result
 from .schedule import Schedule
@@ -28,12 +28,12 @@ class _Collector(TagFaithfulCollector):
 
     def __init__(self, channels: int) -> None:
         super().__init__(channels)
-        self.plan_message: Any = None
+        self.plan_message: Pmt = None
         self.ended = threading.Event()
         self.message_port_register_in(PLAN_PORT)
         self.set_msg_handler(PLAN_PORT, self.keep_plan)
 
-    def keep_plan(self, message: Any) -> None:
+    def keep_plan(self, message: Pmt) -> None:
         self.plan_message = message
 
     def stop(self) -> bool:
@@ -48,10 +48,10 @@ class _Announcer(gr.sync_block):
     been told that it is done, and may be gone.
     """
 
-    def __init__(self, ended: threading.Event, conclude: Callable[[], dict[str, Any]]) -> None:
+    def __init__(self, ended: threading.Event, conclude: Callable[[], dict[str, object]]) -> None:
         gr.sync_block.__init__(self, name="announcer", in_sig=None, out_sig=[np.uint8])
         self._ended = ended
-        self._conclude: Callable[[], dict[str, Any]] | None = conclude
+        self._conclude: Callable[[], dict[str, object]] | None = conclude
         self.message_port_register_out(_VERDICT_PORT)
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
@@ -96,7 +96,7 @@ class ComplianceSink(gr.hier_block2):
             return self._result
         raise self._error or PmuError("there is no verdict yet: run the flowgraph to its end")
 
-    def _conclude(self) -> dict[str, Any]:
+    def _conclude(self) -> dict[str, object]:
         """Judge, print and store; gives the message. An exception would hang the flowgraph."""
         try:
             self._result = result = self._judge()

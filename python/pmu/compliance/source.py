@@ -1,11 +1,11 @@
 """The test-signal source block."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pmt
 
-from .plan import Plan
+from .plan import Conditions, Plan
 from .schedule import Schedule
 from .signals import Truth
 from .streams import PLAN_PORT, Player
@@ -31,9 +31,9 @@ class SignalSource(Player):
         return super().work(input_items, output_items)
 
 
-def test_signal_source(sample_rate: float, **conditions: Any) -> SignalSource:
+def test_signal_source(sample_rate: float, **conditions: object) -> SignalSource:
     """The standard's test signals as a stream. `conditions` are the keywords of `Plan`.
 
     Connect the message port "plan" to that of a `compliance_sink`.
     """
-    return SignalSource(Plan(sample_rate=sample_rate, **conditions))
+    return SignalSource(Plan(**cast(Conditions, {"sample_rate": sample_rate, **conditions})))

@@ -7,11 +7,11 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..errors import PmuError
-from ..report_sink import ReportCollector
-from ..reports import Reports
-from ..stream import WORK_DONE
-from ..timebase import RX_RATE, RX_TIME, report_number, report_times, time_to_pmt
+from ..blocks.report_sink import ReportCollector
+from ..core.errors import PmuError
+from ..core.reports import Reports
+from ..core.timebase import RX_RATE, RX_TIME, report_number, report_times, time_to_pmt
+from ..core.untyped import WORK_DONE
 
 PLAN_PORT = pmt.intern("plan")
 

@@ -4,15 +4,15 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from ..blocks import sequence_components
-from ..errors import PmuError
-from ..estimators import estimate, estimator_timing
-from ..reports import Reports
-from ..timebase import NANOSECONDS
+from ..blocks.stages import sequence_components
+from ..core.errors import PmuError
+from ..core.reports import Reports
+from ..core.timebase import NANOSECONDS
+from ..estimators.table import Choice, estimate, estimator_timing
 from .plan import Plan
 from .signals import Signal
 from .trace import Trace, compare
@@ -92,28 +92,36 @@ class Subject:
         return signal, samples, origin, round((origin - lead) * NANOSECONDS)
 
 
-def describe(name: str, options: dict[str, Any]) -> str:
+def describe(name: str, options: dict[str, object]) -> str:
     """An estimator and its options, as `gr_pmu comply --estimator` takes them."""
-    shown = (f"{k}={v}" if np.ndim(v) == 0 else f"{k}=[{len(v)}]" for k, v in options.items())
+    shown = (
+        f"{k}=[{len(v)}]" if isinstance(v, list | tuple | np.ndarray) else f"{k}={v}"
+        for k, v in options.items()
+    )
     return ",".join([name, *shown])
 
 
-def builtin_subject(plan: Plan, name: str, options: dict[str, Any]) -> Subject:
+def builtin_subject(plan: Plan, name: str, options: dict[str, object]) -> Subject:
     """One of `ESTIMATORS`, run on arrays by the same kernel as in its block."""
-    settings: dict[str, Any] = {
-        "sample_rate": plan.sample_rate,
-        "estimator": name,
-        "nominal_frequency": plan.nominal_frequency,
-        "reporting_rate": plan.reporting_rate,
-    }
-    if taken := settings.keys() & options.keys():
+    conditions = {"sample_rate", "estimator", "nominal_frequency", "reporting_rate"}
+    if taken := conditions & options.keys():
         raise PmuError(f"{min(taken)} is a condition of the tests, not an option of {name}")
-    settings |= options
-    timing = estimator_timing(**settings)
+    choice = cast(Choice, {"estimator": name, **options})
+    nominal, rate = plan.nominal_frequency, plan.reporting_rate
+    timing = estimator_timing(
+        plan.sample_rate, nominal_frequency=nominal, reporting_rate=rate, **choice
+    )
 
     def run(samples: np.ndarray, start: int) -> Reports:
         start_time = np.datetime64(start, "ns")
-        reports = estimate(samples.T, start_time=start_time, **settings)
+        reports = estimate(
+            samples.T,
+            plan.sample_rate,
+            nominal_frequency=nominal,
+            reporting_rate=rate,
+            start_time=start_time,
+            **choice,
+        )
         if plan.phases == 3:
             reports = sequence_components(reports)
         return reports.map(lambda values: values[:, 0])

@@ -4,23 +4,24 @@ import math
 from collections.abc import Sequence
 from itertools import groupby
 
-from .result import FAIL, METRICS, NOT_RUN, PASS, Outcome, Point, Result, side_by_side
+from ..core.tables import aligned
+from .outcome import FAIL, METRICS, NOT_RUN, PASS, Findings, Outcome, Point
 
 RESULT_HEADER = ("Class", "Test", "Metric", "Worst", "Limit", "Margin", "At", "Verdict")
 
 Row = tuple[str, ...]
 
 
-def format_result(result: Result) -> str:
+def format_result(result: Findings) -> str:
     """One estimator: worst error, limit and margin of every test, then the verdict."""
     table = aligned([RESULT_HEADER, *result_rows(result)], right=(3, 4, 5))
     parts = [f"{result.estimator}: {result.plan}", table, "\n".join(notes(result)), verdict(result)]
     return "\n\n".join(part for part in parts if part)
 
 
-def format_comparison(results: Sequence[Result]) -> str:
+def comparison_text(results: Sequence[Findings]) -> str:
     """Several estimators, run under one plan, side by side."""
-    rows = comparison_rows(side_by_side(results))
+    rows = comparison_rows(results)
     table = aligned(rows, right=range(3, len(rows[0])))
     remarks = [f"{result.estimator}: {note}" for result in results for note in notes(result)]
     verdicts = [f"{result.estimator}: {verdict(result)}" for result in results]
@@ -28,7 +29,7 @@ def format_comparison(results: Sequence[Result]) -> str:
     return "\n\n".join(part for part in parts if part)
 
 
-def result_rows(result: Result) -> list[Row]:
+def result_rows(result: Findings) -> list[Row]:
     """The rows under `RESULT_HEADER`."""
     rows: list[Row] = []
     for outcome in result.outcomes:
@@ -51,7 +52,7 @@ def result_rows(result: Result) -> list[Row]:
     return rows
 
 
-def comparison_rows(results: Sequence[Result]) -> list[Row]:
+def comparison_rows(results: Sequence[Findings]) -> list[Row]:
     """A header, then each test's limit and every estimator's worst error."""
     rows: list[Row] = [("Class", "Test", "Metric", "Limit", *(r.estimator for r in results))]
     for outcomes in zip(*(result.outcomes for result in results), strict=True):
@@ -65,7 +66,7 @@ def comparison_rows(results: Sequence[Result]) -> list[Row]:
     return rows
 
 
-def notes(result: Result) -> list[str]:
+def notes(result: Findings) -> list[str]:
     """Faults, what was not run, and the noise figure."""
     lines = []
     for outcome in result.outcomes:
@@ -89,7 +90,7 @@ def notes(result: Result) -> list[str]:
     return lines
 
 
-def verdict(result: Result) -> str:
+def verdict(result: Findings) -> str:
     """One sentence for each class."""
     sentences = []
     for performance_class in result.plan.classes:
@@ -112,18 +113,6 @@ def quantity(value: float, metric: str) -> str:
     shown = METRICS[metric]
     value *= shown.scale
     return f"{value:.{4 if value >= 100 else 3}g} {shown.shown_unit}"
-
-
-def aligned(rows: Sequence[Sequence[str]], right: Sequence[int] = (), gap: str = "  ") -> str:
-    """Rows as columns of text; those in `right` are set flush right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        gap.join(
-            cell.rjust(width) if column in right else cell.ljust(width)
-            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    )
 
 
 def _row_start(outcome: Outcome, metric: str) -> Row:

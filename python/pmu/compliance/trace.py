@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..reports import Reports
-from ..status import VOID, status_names
-from ..timebase import NANOSECONDS
+from ..core.reports import Reports
+from ..core.status import VOID, status_names
+from ..core.timebase import NANOSECONDS
 from .plan import Plan
 from .signals import Signal
 

@@ -1,14 +1,48 @@
-"""Settings that have a value for each channel."""
+"""Checks of the arguments that many functions share."""
 
+import math
+import numbers
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TypeVar, cast, overload
 
 from .errors import PmuError
 
+NOMINAL_FREQUENCIES = (50, 60)  #: Hz
 
-def per_channel(what: str, given: Any, channels: int) -> list[Any]:
+_Value = TypeVar("_Value")
+
+
+def whole_number(name: str, value: object) -> int:
+    """`value` as an int, if it is one or a float with no fraction."""
+    number = float(value) if isinstance(value, numbers.Real) else math.nan
+    if not (abs(number) < 2**31 and number == math.floor(number)):
+        raise PmuError(f"{name} must be a whole number, not {value!r}")
+    return int(number)
+
+
+def real_number(name: str, value: object) -> float:
+    """`value` as a float, if it is a number."""
+    if not isinstance(value, numbers.Real):
+        raise PmuError(f"{name} must be a number, not {value!r}")
+    return float(value)
+
+
+def check_nominal(value: object) -> int:
+    """`value` as an int, if it is a grid's nominal frequency."""
+    for frequency in NOMINAL_FREQUENCIES:
+        if value == frequency:
+            return frequency
+    raise PmuError(f"nominal frequency must be 50 or 60 Hz, not {value!r}")
+
+
+@overload
+def per_channel(what: str, given: str | Sequence[str], channels: int) -> list[str]: ...
+@overload
+def per_channel(what: str, given: _Value | Sequence[_Value], channels: int) -> list[_Value]: ...
+def per_channel(what: str, given: object, channels: int) -> Sequence[object]:
     """One value a channel, from a single value or from a sequence of one or of that many."""
-    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    values = list(cast(Iterable[object], given if several else [given]))
     if len(values) not in (1, channels):
         raise PmuError(f"{len(values)} {what} for {channels} channel(s): give one, or one each")
     return values * (channels // len(values))

@@ -2,12 +2,12 @@
 
 import re
 from datetime import datetime, timedelta, timezone
-from typing import Any
 
 import numpy as np
 import pmt
 
 from .errors import PmuError
+from .untyped import Pmt
 
 TimeLike = datetime | np.datetime64 | str
 
@@ -65,13 +65,13 @@ def split_time(nanoseconds: int) -> tuple[int, float]:
     return seconds, rest / NANOSECONDS
 
 
-def time_to_pmt(nanoseconds: int) -> Any:
+def time_to_pmt(nanoseconds: int) -> Pmt:
     """The value of an rx_time tag."""
     seconds, fraction = split_time(nanoseconds)
     return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
 
 
-def time_from_pmt(value: Any) -> int:
+def time_from_pmt(value: Pmt) -> int:
     """Nanoseconds since 1970 from the value of an rx_time tag."""
     seconds = pmt.to_uint64(pmt.tuple_ref(value, 0))
     return int(seconds) * NANOSECONDS + round(pmt.to_double(pmt.tuple_ref(value, 1)) * NANOSECONDS)

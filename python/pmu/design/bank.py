@@ -7,13 +7,14 @@ Interpolation Functions". Both models fit each phasor's course over the window b
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypedDict
 
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
-from ..errors import PmuError
-from ..stream import real_number, whole_number
+from ..core.checks import check_nominal, real_number, whole_number
+from ..core.errors import PmuError
 
 MODELS = ("sinc", "taylor")
 
@@ -31,6 +32,18 @@ _LAST_TO_WIDEN = 13
 # The most that a phasor filter may magnify noise, in amplitude, over a DFT of its length.
 _MOST_NOISE = 10.0
 _WORST_CONDITION = 1e10
+
+
+class BankDesign(TypedDict, total=False):
+    """The keywords of `Bank` that do not follow from the signal."""
+
+    model: str
+    harmonics: int
+    cycles: float
+    order: int
+    bandwidth: float
+    dc: bool
+    weighting: str
 
 
 @dataclass(frozen=True)
@@ -62,8 +75,7 @@ class Bank:
                 raise PmuError(
                     f"unknown {name} {getattr(self, name)!r}: choose from {', '.join(choices)}"
                 )
-        if self.nominal_frequency not in (50, 60):
-            raise PmuError(f"nominal frequency must be 50 or 60 Hz, not {self.nominal_frequency!r}")
+        check_nominal(self.nominal_frequency)
         if self.tuning and self.order:
             raise PmuError("only a model of order 0 can be tuned")
         self._check_size()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import PmuError
+from ..core.errors import PmuError
 from . import mask
 from .setting import PAPER_SAMPLES, Setting
 from .shape import Shape

@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import PmuError
-from ..stream import real_number, whole_number
+from ..core.checks import real_number, whole_number
+from ..core.errors import PmuError
 from . import classic
 from .limits import check_grid
 from .setting import Setting
@@ -93,7 +92,7 @@ def design_fir(
     return FirDesign(design, setting, taps, setting.step, rocof_step, 0.0)
 
 
-def _checked_length(setting: Setting, length: Any) -> int:
+def _checked_length(setting: Setting, length: object) -> int:
     count = whole_number("length", length)
     most = round(_LONGEST * setting.sample_rate)
     if count % 2 == 0 or not 3 <= count <= most:
@@ -104,7 +103,7 @@ def _checked_length(setting: Setting, length: Any) -> int:
     return count
 
 
-def _length_for_margin(design: str, setting: Setting, length: int | None, margin: Any) -> int:
+def _length_for_margin(design: str, setting: Setting, length: int | None, margin: float) -> int:
     from .optimal import shortest_length
 
     if design != "optimal" or length is not None:

@@ -9,7 +9,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 
-from ..errors import PmuError
+from ..core.checks import check_nominal
+from ..core.errors import PmuError
 
 #: Nominal frequency -> the standard's reporting rates.
 STANDARD_RATES = {50: (10, 25, 50, 100), 60: (10, 12, 15, 20, 30, 60, 120)}
@@ -56,9 +57,7 @@ class Limits:
 
 def check_grid(sample_rate: object, nominal_frequency: object) -> tuple[float, int]:
     """Both as numbers, if an estimator can work at them. A sample rate of None is the default."""
-    if nominal_frequency not in tuple(STANDARD_RATES):
-        raise PmuError(f"the nominal frequency must be 50 or 60 Hz, not {nominal_frequency!r}")
-    nominal = 50 if nominal_frequency == 50 else 60
+    nominal = check_nominal(nominal_frequency)
     if sample_rate is None:
         return _DEFAULT_SAMPLE_RATE[nominal], nominal
     lowest = _FEWEST_SAMPLES_A_CYCLE * nominal

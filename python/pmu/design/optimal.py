@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import linprog
 
-from ..errors import PmuError
+from ..core.errors import PmuError
 from . import limits as standard
 from . import mask
 from .setting import Setting

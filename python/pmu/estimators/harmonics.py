@@ -1,20 +1,23 @@
 """The phasor, frequency and ROCOF of every harmonic, on arrays and as a block."""
 
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .design.bank import Bank
-from .environment import core
-from .reports import Reports
+from ..core.environment import core
+from ..core.reports import Reports
+from ..core.timebase import TimeLike
+from ..design.bank import Bank, BankDesign
 from .stream import method_block, run_method
-from .timebase import TimeLike
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 @lru_cache(maxsize=4)
-def bank_method(bank: Bank) -> Any:
+def bank_method(bank: Bank) -> core.Method:
     """The C++ method that applies a design."""
     return core.harmonic_method(bank.rows, bank.sample_rate, bank.nominal_frequency, bank.order)
 
@@ -66,15 +69,17 @@ def harmonic_bank_block(
     reporting_rate: float | None = None,
     start_time: TimeLike | None = None,
     full_scale: float | None = None,
-    **design: Any,
-) -> Any:
+    nominal_frequency: float = 50,
+    tuning: float | None = None,
+    **design: "Unpack[BankDesign]",
+) -> core.estimator_block:
     """`estimate_harmonics`, whose other keywords it takes, as a block with one input a channel.
 
     Outputs: phasor, frequency, ROCOF and status, each a vector of all the first channel's
     harmonics, then the second's, and so on.
     """
     return method_block(
-        bank_method(Bank(sample_rate, **design)),
+        bank_method(Bank(sample_rate, nominal_frequency, tuning=tuning, **design)),
         sample_rate,
         channels=channels,
         reporting_rate=reporting_rate,

@@ -2,15 +2,14 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .design.setting import Setting
-from .environment import core
-from .errors import PmuError
-from .stream import real_number, whole_number
+from ..core.checks import real_number, whole_number
+from ..core.environment import core
+from ..core.errors import PmuError
+from ..design.setting import Setting
 
 # García-Veloso, Paolone and Maza-Ortega, Table I.
 _THRESHOLD = 3.3e-3
@@ -26,7 +25,9 @@ class Grid:
     reporting_rate: int
 
 
-def _options(cycles: int, passes: int | None, iterations: int, threshold: float) -> Any:
+def _options(
+    cycles: int, passes: int | None, iterations: int, threshold: float
+) -> core.IpdftOptions:
     if passes is None:
         # With two cycles DC shares a bin with the fundamental, and parting them takes longer.
         passes = 8 if cycles == 2 else 1
@@ -38,11 +39,11 @@ def _options(cycles: int, passes: int | None, iterations: int, threshold: float)
     )
 
 
-def ipdft(grid: Grid, cycles: int = 3) -> Any:
+def ipdft(grid: Grid, cycles: int = 3) -> core.Method:
     return e_ipdft(grid, cycles, image_passes=0)
 
 
-def e_ipdft(grid: Grid, cycles: int = 3, image_passes: int | None = None) -> Any:
+def e_ipdft(grid: Grid, cycles: int = 3, image_passes: int | None = None) -> core.Method:
     return i_ipdft(grid, cycles, image_passes, iterations=0)
 
 
@@ -52,12 +53,14 @@ def i_ipdft(
     image_passes: int | None = None,
     iterations: int = _ITERATIONS,
     threshold: float = _THRESHOLD,
-) -> Any:
+) -> core.Method:
     options = _options(cycles, image_passes, iterations, threshold)
     return core.ipdft_method(grid.nominal_frequency, options)
 
 
-def _sogi(grid: Grid, options: Any, settling_time: float | None, enhanced: bool) -> Any:
+def _sogi(
+    grid: Grid, options: core.IpdftOptions, settling_time: float | None, enhanced: bool
+) -> core.Method:
     settling = 1 / grid.nominal_frequency if settling_time is None else settling_time
     return core.sogi_ipdft_method(
         grid.nominal_frequency, options, real_number("settling_time", settling), enhanced
@@ -70,7 +73,7 @@ def sogi_ipdft(
     iterations: int = 35,
     threshold: float = _THRESHOLD,
     settling_time: float | None = None,
-) -> Any:
+) -> core.Method:
     return _sogi(grid, _options(cycles, None, iterations, threshold), settling_time, False)
 
 
@@ -80,7 +83,7 @@ def esogi_ipdft(
     iterations: int = 35,
     threshold: float = _THRESHOLD,
     settling_time: float | None = None,
-) -> Any:
+) -> core.Method:
     return _sogi(grid, _options(cycles, None, iterations, threshold), settling_time, True)
 
 
@@ -90,7 +93,7 @@ def ht_ipdft(
     iterations: int = 100,
     threshold: float | None = None,
     event_threshold: float = 17.5e-3,
-) -> Any:
+) -> core.Method:
     """Defaults: Frigo, Derviškadić and Paolone, section III."""
     if threshold is None:
         # The paper has 1.1e-3 for two cycles, which misses 10 % at 75 Hz beside 52.5 Hz.
@@ -102,7 +105,7 @@ def ht_ipdft(
     )
 
 
-def joint(grid: Grid, cycles: int = 3) -> Any:
+def joint(grid: Grid, cycles: int = 3) -> core.Method:
     return core.joint_method(
         grid.nominal_frequency, _options(cycles, None, _ITERATIONS, _THRESHOLD)
     )
@@ -113,7 +116,7 @@ def fir(
     design: str | None = None,
     length: int | None = None,
     taps: ArrayLike | None = None,
-) -> Any:
+) -> core.Method:
     if taps is None:
         return _designed_fir(grid, design or "flat-top", length)
     if design is not None or length is not None:
@@ -126,8 +129,8 @@ def fir(
 
 
 @lru_cache(maxsize=8)
-def _designed_fir(grid: Grid, design: str, length: int | None) -> Any:
-    from .design.fir import design_fir
+def _designed_fir(grid: Grid, design: str, length: int | None) -> core.Method:
+    from ..design.fir import design_fir
 
     made = design_fir(
         design, grid.sample_rate, grid.nominal_frequency, grid.reporting_rate, length=length

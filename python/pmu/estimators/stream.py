@@ -1,21 +1,31 @@
 """Drives any method, on an array or as a block. Both go through the same C++ stream."""
 
 import math
-import numbers
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .environment import core
-from .errors import PmuError
-from .reports import Reports
-from .timebase import TimeLike, parse_time, split_time
+from ..core.checks import real_number, whole_number
+from ..core.environment import core
+from ..core.errors import PmuError
+from ..core.reports import Reports
+from ..core.timebase import TimeLike, parse_time, split_time
 
-#: What `work` returns to end its block. `gr.WORK_DONE` is an enum, not an int.
-WORK_DONE = -1
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class Settings(TypedDict, total=False):
+    """What a stream takes beside its method and its sample rate. See `estimate`."""
+
+    reporting_rate: float | None
+    start_time: TimeLike | None
+    complex_input: bool
+    full_scale: float | None
+    nrmse: bool
 
 
 @dataclass(frozen=True)
@@ -27,23 +37,8 @@ class Timing:
     settling: float  #: before that again, at the start and after a break or a bad sample
 
 
-def whole_number(name: str, value: Any) -> int:
-    """`value` as an int, if it is one or a float with no fraction."""
-    number: Any = value if isinstance(value, numbers.Real) else math.nan
-    if not (abs(number) < 2**31 and number == math.floor(number)):
-        raise PmuError(f"{name} must be a whole number, not {value!r}")
-    return int(number)
-
-
-def real_number(name: str, value: Any) -> float:
-    """`value` as a float, if it is a number."""
-    if not isinstance(value, numbers.Real):
-        raise PmuError(f"{name} must be a number, not {value!r}")
-    return float(value)
-
-
 def _settings(
-    method: Any,
+    method: core.Method,
     sample_rate: float,
     channels: int = 1,
     *,
@@ -52,7 +47,7 @@ def _settings(
     complex_input: bool = False,
     full_scale: float | None = None,
     nrmse: bool = False,
-) -> Any:
+) -> core.StreamSettings:
     rate = method.nominal_frequency if reporting_rate is None else reporting_rate
     return core.StreamSettings(
         real_number("sample rate", sample_rate),
@@ -83,19 +78,16 @@ def _as_columns(samples: np.ndarray) -> np.ndarray:
 
 
 def run_method(
-    method: Any,
+    method: core.Method,
     samples: ArrayLike,
     sample_rate: float,
     *,
     interferer: bool = False,
     per_harmonic: bool = False,
     threads: int | None = 1,
-    **settings: Any,
+    **settings: "Unpack[Settings]",
 ) -> Reports:
-    """Reports with shape (reports[, channels][, harmonics]).
-
-    `settings`: reporting_rate, start_time, full_scale, nrmse. `threads=None` uses every core.
-    """
+    """Reports with shape (reports[, channels][, harmonics]). `threads=None` uses every core."""
     if isinstance(samples, np.ma.MaskedArray):
         samples = np.ma.filled(samples.astype(float), np.nan)
     array = np.asarray(samples)
@@ -111,13 +103,20 @@ def run_method(
 
 
 def method_block(
-    method: Any, sample_rate: float, *, channels: int = 1, interferer: bool = False, **settings: Any
-) -> Any:
-    """The block. `settings`: those of `run_method`, and complex_input."""
+    method: core.Method,
+    sample_rate: float,
+    *,
+    channels: int = 1,
+    interferer: bool = False,
+    **settings: "Unpack[Settings]",
+) -> core.estimator_block:
+    """`run_method` as a block."""
     stream = _settings(method, sample_rate, channels, **settings)
     return core.estimator_block(method, stream, bool(interferer))
 
 
-def method_timing(method: Any, sample_rate: float, reporting_rate: float | None = None) -> Timing:
+def method_timing(
+    method: core.Method, sample_rate: float, reporting_rate: float | None = None
+) -> Timing:
     """The signal that one of the method's reports needs."""
     return Timing(*core.span(method, _settings(method, sample_rate, reporting_rate=reporting_rate)))

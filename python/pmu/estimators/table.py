@@ -3,16 +3,33 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 from numpy.typing import ArrayLike
 
+from ..core.checks import check_nominal, real_number, whole_number
+from ..core.environment import core
+from ..core.errors import PmuError
+from ..core.reports import Reports
+from ..core.timebase import TimeLike
 from . import methods
-from .errors import PmuError
 from .methods import Grid
-from .reports import Reports
-from .stream import Timing, method_block, method_timing, real_number, run_method, whole_number
-from .timebase import TimeLike
+from .stream import Timing, method_block, method_timing, run_method
+
+
+class Choice(TypedDict, total=False):
+    """An estimator and its options, as keywords."""
+
+    estimator: str
+    cycles: int
+    image_passes: int
+    iterations: int
+    threshold: float
+    settling_time: float
+    event_threshold: float
+    design: str
+    length: int
+    taps: ArrayLike
 
 
 @dataclass(frozen=True)
@@ -20,7 +37,7 @@ class Estimator:
     """A row of the table."""
 
     summary: str
-    build: Callable[..., Any]  #: (grid, **options) -> method
+    build: Callable[..., core.Method]  #: (grid, **options) -> method
     finds_interferer: bool = False
 
     @property
@@ -48,20 +65,19 @@ def _method(
     sample_rate: float,
     nominal_frequency: float,
     reporting_rate: float | None,
-    options: dict[str, Any],
-) -> Any:
+    options: dict[str, object],
+) -> core.Method:
     if name not in ESTIMATORS:
         raise PmuError(f"unknown estimator {name!r}: choose from {', '.join(ESTIMATORS)}")
     row = ESTIMATORS[name]
     given = {key: value for key, value in options.items() if value is not None}
     if unknown := [key for key in given if key not in row.options]:
         raise PmuError(f"{name} has no option {unknown[0]!r}: it takes {', '.join(row.options)}")
-    if nominal_frequency not in (50, 60):
-        raise PmuError(f"nominal frequency must be 50 or 60 Hz, not {nominal_frequency!r}")
-    rate = nominal_frequency if reporting_rate is None else reporting_rate
+    nominal = check_nominal(nominal_frequency)
+    rate = nominal if reporting_rate is None else reporting_rate
     grid = Grid(
         real_number("sample rate", sample_rate),
-        int(nominal_frequency),
+        nominal,
         whole_number("reporting rate", rate),
     )
     return row.build(grid, **given)
@@ -78,7 +94,7 @@ def estimate(
     full_scale: float | None = None,
     nrmse: bool = False,
     threads: int | None = 1,
-    **options: Any,
+    **options: object,
 ) -> Reports:
     """Synchrophasors, frequency and ROCOF of `samples`, which has shape (n,) or (n, channels).
 
@@ -113,8 +129,8 @@ def estimator_block(
     complex_input: bool = False,
     interferer: bool = False,
     nrmse: bool = False,
-    **options: Any,
-) -> Any:
+    **options: object,
+) -> core.estimator_block:
     """`estimate` as a GNU Radio block with one input a channel.
 
     Outputs: phasor, frequency, ROCOF, status; the interferer's frequency and magnitude if
@@ -140,7 +156,7 @@ def estimator_timing(
     estimator: str = DEFAULT_ESTIMATOR,
     nominal_frequency: float = 50,
     reporting_rate: float | None = None,
-    **options: Any,
+    **options: object,
 ) -> Timing:
     """How much signal, in seconds, an estimator needs around each report's instant."""
     method = _method(estimator, sample_rate, nominal_frequency, reporting_rate, options)

@@ -5,16 +5,14 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from ..errors import PmuError
-from ..per_channel import channel_names, per_channel
-from ..report_sink import ReportSink
-from ..reports import Reports
-from ..stream import real_number
-from ..timebase import NANOSECONDS
+from ..blocks.report_sink import ReportSink
+from ..core.checks import channel_names, per_channel, real_number
+from ..core.errors import PmuError
+from ..core.reports import Reports
+from ..core.timebase import NANOSECONDS
 
 try:
     from PyQt5.QtCore import QTimer
@@ -32,7 +30,7 @@ _MOST_PARTS = 64
 _LONGEST_SPAN = 3600  # s
 
 
-def _application() -> Any:
+def _application() -> object:
     ways = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if QApplication.instance():
         return QApplication.instance()

@@ -11,10 +11,10 @@ from PyQt5.QtGui import QColor
 
 import pyqtgraph  # isort: skip
 
-from ..readouts import quantity, time_bound
-from ..reports import Reports
-from ..status import Status, status_names
-from ..timebase import NANOSECONDS
+from ..core.readouts import quantity, time_bound
+from ..core.reports import Reports
+from ..core.status import Status, status_names
+from ..core.timebase import NANOSECONDS
 from .phasor_diagram import PhasorDiagram
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.

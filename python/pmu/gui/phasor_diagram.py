@@ -3,13 +3,12 @@
 import cmath
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPen, QPolygonF
 from PyQt5.QtWidgets import QWidget
 
-from ..readouts import quantity
+from ..core.readouts import quantity
 
 _RIMS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 _MARGIN = 34  # pixels around the rim, for its labels
@@ -46,7 +45,7 @@ class PhasorDiagram(QWidget):
             self._rims[unit] = _rim(max(sizes, default=0), rim)
         self.update()
 
-    def paintEvent(self, event: Any) -> None:
+    def paintEvent(self, event: object) -> None:
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.Antialiasing)
             painter.fillRect(self.rect(), Qt.GlobalColor.white)

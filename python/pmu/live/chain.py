@@ -4,16 +4,18 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypedDict
 
 from gnuradio import blocks, gr
 
-from ..errors import PmuError
-from ..estimators import estimator_block
-from ..report_sink import PORT_TYPES, ReportSink
-from .calibration import calibration
+from ..blocks.calibration import calibration
+from ..blocks.positive_sequence import append_positive_sequence
+from ..blocks.report_sink import PORT_TYPES, ReportSink
+from ..core.errors import PmuError
+from ..core.timebase import TimeLike
+from ..core.untyped import Block, Flowgraph
+from ..estimators.table import Choice, estimator_block
 from .clock import clock
-from .sequence import append_positive_sequence
 from .sources import Source
 
 
@@ -29,22 +31,33 @@ class Channel:
     phase: str = "A"
 
 
+class ClockOptions(TypedDict, total=False):
+    """Keywords of the Clock block."""
+
+    pps_edge: str
+    pps_delay: float
+    watch_waveform: bool
+    start_time: TimeLike | None
+    source_error: float | None
+
+
 class Chain:
     """Clock, estimator and calibration; for `three_phase`, the positive sequence of each three
     channels too. `clock_options` and `estimator_options` are those blocks' keywords."""
 
     def __init__(
         self,
-        graph: Any,
+        graph: Flowgraph,
         source: Source,
         channels: Sequence[Channel],
         *,
         nominal_frequency: float,
         three_phase: bool = False,
+        reporting_rate: int | None = None,
         pps_port: int | None = None,
         duration: float | None = None,
-        clock_options: dict[str, Any],
-        estimator_options: dict[str, Any],
+        clock_options: ClockOptions,
+        estimator_options: Choice,
     ) -> None:
         count, rate = len(channels), source.sample_rate
         self._graph = graph
@@ -52,6 +65,7 @@ class Chain:
             rate,
             channels=count,
             nominal_frequency=nominal_frequency,
+            reporting_rate=reporting_rate,
             full_scale=source.full_scale,
             **estimator_options,
         )
@@ -86,7 +100,7 @@ class Chain:
             self._ports = [(self._sequence, port) for port in range(len(PORT_TYPES))]
             self.channels += _positive_sequences(channels)
 
-    def _wire(self, block: Any) -> None:
+    def _wire(self, block: Block) -> None:
         for number, port in enumerate(self._ports):
             self._graph.connect(port, (block, number))
 

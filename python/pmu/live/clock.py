@@ -4,15 +4,14 @@ import math
 import time
 from collections.abc import Callable
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..errors import PmuError
-from ..stream import WORK_DONE, real_number, whole_number
-from ..timebase import (
+from ..core.checks import check_nominal, real_number, whole_number
+from ..core.errors import PmuError
+from ..core.timebase import (
     CLOCK_QUALITY,
     NANOSECONDS,
     RX_RATE,
@@ -22,6 +21,7 @@ from ..timebase import (
     time_from_pmt,
     time_to_pmt,
 )
+from ..core.untyped import WORK_DONE, Tag
 from .pulse_lock import EDGES
 from .timekeeper import Mark, Timekeeper
 
@@ -64,8 +64,7 @@ class clock(gr.basic_block):
             raise PmuError(f"channels must be at least 1, not {channels}")
         if not 0 < real_number("sample rate", sample_rate) < math.inf:
             raise PmuError(f"sample rate must be above 0 Hz, not {sample_rate}")
-        if nominal_frequency not in (50, 60):
-            raise PmuError(f"nominal frequency must be 50 or 60 Hz, not {nominal_frequency!r}")
+        check_nominal(nominal_frequency)
         if pps_edge not in EDGES:
             raise PmuError(f"unknown PPS edge {pps_edge!r}: choose from {', '.join(EDGES)}")
         if not abs(real_number("PPS delay", pps_delay)) < 0.5:
@@ -167,5 +166,5 @@ class clock(gr.basic_block):
                 self.add_item_tag(port, self.nitems_written(port) + self._written, key, value)
 
 
-def _offset(tag: Any) -> int:
+def _offset(tag: Tag) -> int:
     return int(tag.offset)

@@ -1,15 +1,14 @@
 """From an SDR's complex samples to the mains waveform."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..errors import PmuError
-from ..stream import WORK_DONE, real_number
-from ..timebase import (
+from ..core.checks import real_number
+from ..core.errors import PmuError
+from ..core.timebase import (
     NANOSECONDS,
     RX_RATE,
     RX_TIME,
@@ -18,6 +17,7 @@ from ..timebase import (
     time_from_pmt,
     time_to_pmt,
 )
+from ..core.untyped import WORK_DONE, Tag
 
 COMPONENTS = ("i", "q", "envelope")
 OUTPUT_RATE = 50e3  # Hz
@@ -109,7 +109,7 @@ class sdr_front_end(gr.basic_block):
         self._anchor = None if start is None else (0, start)
         self._window = 0  # the first input sample of the next output's window
         self._retag = True
-        self._passing: list[Any] = []  # other tags, for the next output
+        self._passing: list[Tag] = []  # other tags, for the next output
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [self._least_input]

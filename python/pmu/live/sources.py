@@ -7,11 +7,11 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
 from gnuradio import blocks, gr
 
-from ..errors import PmuError
+from ..core.errors import PmuError
+from ..core.untyped import Block, Flowgraph, Port
 from .front_end import sdr_front_end
 
 AUDIO_RATE = 48000  # Hz
@@ -30,11 +30,11 @@ class Source:
     """Waveforms at one rate, as (block, port)."""
 
     description: str
-    ports: list[tuple[Any, int]]
+    ports: list[Port]
     sample_rate: float
     full_scale: float | None = None  #: the size of a clipped sample
     #: Python blocks: they must stay referenced, and they keep a failure in `error`.
-    watched: list[Any] = field(default_factory=list)
+    watched: list[Block] = field(default_factory=list)
 
 
 @contextmanager
@@ -93,7 +93,7 @@ def audio_source(device: str, inputs: int, sample_rate: float | None) -> Source:
     return Source(f"sound card {device}", ports, offered, _AUDIO_FULL_SCALE)
 
 
-def _open_audio(device: str, rate: int) -> tuple[Any, int]:
+def _open_audio(device: str, rate: int) -> tuple[Block, int]:
     """The block, and the rate that the card really runs at."""
     from gnuradio import audio
 
@@ -120,7 +120,7 @@ def _open_audio(device: str, rate: int) -> tuple[Any, int]:
 
 
 def soapy_source(
-    graph: Any,
+    graph: Flowgraph,
     device: str,
     inputs: int,
     sample_rate: float | None,
@@ -169,7 +169,7 @@ def soapy_source(
     return Source(description, ports, front_ends[0].output_rate, watched=front_ends)
 
 
-def paced(graph: Any, port: tuple[Any, int], sample_rate: float) -> tuple[Any, int]:
+def paced(graph: Flowgraph, port: Port, sample_rate: float) -> Port:
     """A port at the pace of real time. Those that a block takes beside it keep in step."""
     throttle = blocks.throttle(gr.sizeof_float, sample_rate)
     throttle.set_max_noutput_items(max(round(sample_rate * PERIOD), 1))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..timebase import NANOSECONDS
+from ..core.timebase import NANOSECONDS
 from .edges import Edge, EdgeFinder
 from .jumps import JumpDetector
 from .line import Line

@@ -7,24 +7,16 @@ from typing import TextIO
 
 import numpy as np
 
-from ..errors import PmuError
-from ..harmonics import total_harmonic_distortion
-from ..per_channel import channel_names
-from ..report_sink import ReportSink
-from ..reports import Reports
-from ..status import status_names
-from ..timebase import FIRST_REAL_TIME, NANOSECONDS, TimeLike, optional_time
+from ..blocks.report_sink import ReportSink
+from ..core.checks import channel_names
+from ..core.columns import COLUMNS, EXTRA_COLUMNS, HARMONIC_COLUMNS
+from ..core.errors import PmuError
+from ..core.reports import Reports
+from ..core.status import status_names
+from ..core.timebase import FIRST_REAL_TIME, NANOSECONDS, TimeLike, optional_time
+from ..estimators.harmonics import total_harmonic_distortion
 
-COLUMNS = "time,elapsed_s,channel,magnitude,angle_deg,frequency_hz,rocof_hz_per_s,valid,status"
-HARMONIC_COLUMNS = "harmonic,thd_percent"
 STANDARD_OUTPUT = "-"
-
-#: Optional field of `Reports` -> its column, which follows the fixed ones.
-EXTRA_COLUMNS = {
-    "interferer_frequency": "interferer_frequency_hz",
-    "interferer_magnitude": "interferer_magnitude",
-    "nrmse": "nrmse",
-}
 
 _ROWS_AT_ONCE = 8192
 

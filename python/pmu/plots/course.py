@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..reports import Reports
+from ..core.reports import Reports
 
 _MOST_POINTS = 4096
 _MOST_VALUES = 1 << 19  # points times columns

@@ -1,11 +1,11 @@
 """The demo's reports beside their errors."""
 
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 
-from .. import disturbance
-from ..reports import Reports
+from ..core.files import FilePath
+from ..core.reports import Reports
 from .style import LIMIT_COLOUR, saved_figure
 
 # Label, and class M's limit in a steady state.
@@ -13,33 +13,33 @@ _ERRORS = (("TVE (%)", 1), ("Frequency error (mHz)", 5), ("ROCOF error (Hz/s)", 
 
 
 def plot_demo(
-    path: Path,
+    path: FilePath,
     time: np.ndarray,
     reports: Reports,
     errors: np.ndarray,
     stepped: np.ndarray,
+    stages: Sequence[tuple[str, float, float]],
     estimator: str,
 ) -> None:
     """`errors` holds TVE, FE and RFE, each of shape (reports, phases).
 
     `stepped` marks the reports that have a step in their window.
     """
-    _, frequency, rocof = disturbance.truth(time)
     measured = (
-        ("Magnitude (V RMS)", np.abs(reports.phasor), None),
-        ("Frequency (Hz)", reports.frequency, frequency),
-        ("ROCOF (Hz/s)", reports.rocof, rocof),
+        ("Magnitude (V RMS)", np.abs(reports.phasor), False),
+        ("Frequency (Hz)", reports.frequency, True),
+        ("ROCOF (Hz/s)", reports.rocof, True),
     )
     edges = np.flatnonzero(np.diff(stepped, prepend=False, append=False)).reshape(-1, 2)
     spans = time[edges - [0, 1]]
     with saved_figure(path, 11, 6.2) as figure:
         rows = figure.subplots(3, 2, sharex=True)
-        for (left, right), (label, values, true), error, (name, limit) in zip(
+        for (left, right), (label, values, spiky), error, (name, limit) in zip(
             rows, measured, errors, _ERRORS, strict=True
         ):
-            if true is not None:  # a step's spike would flatten the rest
+            if spiky:  # a step's spike would flatten the rest
                 values = np.where(stepped[:, None], np.nan, values)
-            left.plot(time, values, label=[f"phase {phase}" for phase in disturbance.PHASES])
+            left.plot(time, values, label=[f"phase {phase}" for phase in "ABC"])
             left.set_ylabel(label)
             right.semilogy(time, error, ".", markersize=2)
             for number, span in enumerate(spans):
@@ -52,7 +52,7 @@ def plot_demo(
         rows[0, 1].set_title("Error against the truth")
         rows[0, 0].legend(loc="lower right", ncol=3)
         rows[0, 1].legend(loc="upper center", bbox_to_anchor=(0.46, 1))
-        for name, start, _ in disturbance.STAGES[1::2]:
+        for name, start, _ in stages[1::2]:
             rows[0, 0].text(
                 start + 0.45 * (start < 2),
                 190 if start < 2 else 215,
@@ -61,5 +61,5 @@ def plot_demo(
                 backgroundcolor="w",
             )
         for bottom in rows[-1]:
-            bottom.set(xlabel="Time (s)", xlim=(0, disturbance.DURATION))
+            bottom.set(xlabel="Time (s)", xlim=(0, stages[-1][2]))
         figure.align_ylabels()

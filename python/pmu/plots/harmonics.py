@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ..harmonics import total_harmonic_distortion
+from ..estimators.harmonics import total_harmonic_distortion
 from .course import Course
 from .reports import draw_line, left_out, set_time_axis
 from .style import COLOURS, literal, saved_figure

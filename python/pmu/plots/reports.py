@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from .course import Course
@@ -48,14 +48,16 @@ def plot_reports(
     return left_out(len(shown), len(live))
 
 
-def draw_line(axes: Any, time: np.ndarray, values: np.ndarray, colour: Any) -> None:
+def draw_line(
+    axes: Axes, time: np.ndarray, values: np.ndarray, colour: str | tuple[float, ...]
+) -> None:
     """A line, and a dot for each value that has no neighbour to be joined to."""
     known = np.pad(np.isfinite(values), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
     axes.plot(time, values, color=colour, lw=0.9, marker=".", markersize=5, markevery=alone)
 
 
-def set_time_axis(axes: Any, course: Course) -> None:
+def set_time_axis(axes: Axes, course: Course) -> None:
     """Span the whole run, so that void reports at its ends show as a gap."""
     axes.set_xlabel("Time since the first sample (s)")
     if len(course.time) > 1:

@@ -10,8 +10,8 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
-from ..errors import PmuError
-from ..files import replacing
+from ..core.errors import PmuError
+from ..core.files import replacing
 
 #: Okabe and Ito's palette, which colour-blind readers can tell apart; grey in place of yellow.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c8c8c")

@@ -1,1 +1,1 @@
-"""Recordings in, report files out."""
+"""One interface to every recording, and a reader for each format."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import soundfile
 
-from ..errors import PmuError
+from ..core.errors import PmuError
 from .stored import Block, ReadOptions, Sampling, Stored, cut_short, numbered_channels, spans
 
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}

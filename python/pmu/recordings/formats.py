@@ -3,15 +3,15 @@
 from importlib import import_module
 from pathlib import Path
 
-from ..errors import PmuError
+from ..core.errors import PmuError
 from .stored import CHOICES, ReadOptions, Stored
 
 # Format -> its reader's module and function, and its file endings. A reader is imported only
 # when a file needs it.
 _FORMATS = {
     "audio": ("audio", "read", ".wav .wave .flac .w64 .rf64 .aif .aiff .ogg"),
-    "comtrade": ("comtrade", "read", ".cfg .cff .dat"),
-    "csv": ("table", "read", ".csv .tsv .txt .lvm .asc"),
+    "comtrade": ("comtrade.reader", "read", ".cfg .cff .dat"),
+    "csv": ("text.table", "read", ".csv .tsv .txt .lvm .asc"),
     "sigmf": ("sigmf_file", "read", ".sigmf .sigmf-meta .sigmf-data"),
     "npy": ("raw", "read_npy", ".npy"),
     "float32": ("raw", "read_float32", ".f32 .float32"),

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..core.checks import NOMINAL_FREQUENCIES
 from .recording import Recording
 from .resample import averaged
 
-_NOMINALS = (50, 60)
 _LONGEST_SEARCH = 3600  # s
 _WORKING_RATE = 1000  # Hz, at least
 _ENOUGH = 2.0  # votes; a second of clean signal gives 1
@@ -16,23 +16,25 @@ _ENOUGH = 2.0  # votes; a second of clean signal gives 1
 def choose_nominal_frequency(recording: Recording) -> tuple[int, str]:
     """50 or 60, and where that came from: as stated, else from the signal, else 50."""
     stated = recording.nominal_frequency
-    if stated in _NOMINALS:
+    if stated in NOMINAL_FREQUENCIES:
         return int(stated), "stated"
     found = _detect_nominal_frequency(recording)
     how = "detected" if found else "assumed: the signal holds neither 50 nor 60 Hz"
-    return found or _NOMINALS[0], how + (f"; the file states {stated:g} Hz" if stated else "")
+    return found or NOMINAL_FREQUENCIES[0], how + (
+        f"; the file states {stated:g} Hz" if stated else ""
+    )
 
 
 def _detect_nominal_frequency(recording: Recording) -> int | None:
     """50 or 60 from the signal, or None if it holds neither. Leading silence is passed over."""
     factor = max(int(recording.sample_rate / _WORKING_RATE), 1)
     rate = recording.sample_rate / factor
-    votes = np.zeros(len(_NOMINALS))
+    votes = np.zeros(len(NOMINAL_FREQUENCIES))
     for _, second in zip(range(_LONGEST_SEARCH), _seconds(recording, factor), strict=False):
         votes += _votes(second, rate)
         if votes.max() - votes.min() >= _ENOUGH:
             break
-    return _NOMINALS[int(votes.argmax())] if votes.any() else None
+    return NOMINAL_FREQUENCIES[int(votes.argmax())] if votes.any() else None
 
 
 def _seconds(recording: Recording, factor: int) -> Iterator[np.ndarray]:
@@ -58,7 +60,7 @@ def _votes(samples: np.ndarray, rate: float) -> np.ndarray:
     frequency = np.fft.rfftfreq(size, 1 / rate)
     band = (frequency > 30) & (frequency < 90)
     power = np.abs(np.fft.rfft(centred * taper, size, axis=0)) ** 2
-    frequency, votes = frequency[band], np.zeros(len(_NOMINALS))
+    frequency, votes = frequency[band], np.zeros(len(NOMINAL_FREQUENCIES))
     lobe = 2 * rate / len(samples)  # Hz either side of a tone
     for spectrum, total in zip(power[band].T, power.sum(axis=0), strict=True):
         if not spectrum.any():

@@ -6,7 +6,7 @@ from tokenize import TokenError
 
 import numpy as np
 
-from ..errors import PmuError
+from ..core.errors import PmuError
 from .stored import Block, ReadOptions, Sampling, Stored, cut_short, numbered_channels, spans
 
 

@@ -8,15 +8,19 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import PmuError
-from ..timebase import parse_time
+from ..core.errors import PmuError
+from ..core.tables import printable
+from ..core.timebase import parse_time
 from . import resample
 from .formats import read_stored
-from .stored import Channel, ReadOptions, Stored
+from .stored import Channel, ReadKeywords, ReadOptions, Stored
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 MAX_RATE = 1e6  # Hz; a faster file is averaged down
 _AVERAGED_RATE = 2.5e5  # Hz, at least: the average then takes under 0.02 % off 2.5 kHz
@@ -132,14 +136,14 @@ class Recording:
         )
 
 
-def open_recording(path: str | os.PathLike[str], **options: Any) -> Recording:
+def open_recording(path: str | os.PathLike[str], **options: "Unpack[ReadKeywords]") -> Recording:
     """Check a recording and describe it, without loading it. See `ReadOptions` for the options."""
     chosen = ReadOptions(**options)
     with _reading(path):
         return Recording(Path(path), read_stored(Path(path), chosen), chosen)
 
 
-def read_recording(path: str | os.PathLike[str], **options: Any) -> Recording:
+def read_recording(path: str | os.PathLike[str], **options: "Unpack[ReadKeywords]") -> Recording:
     """`open_recording`, with `samples` loaded."""
     recording = open_recording(path, **options)
     _ = recording.samples
@@ -167,11 +171,6 @@ def _reading(path: str | os.PathLike[str]) -> Iterator[None]:
     # A value beyond float32 becomes infinite, which the estimators flag.
     with naming(path), np.errstate(all="ignore"):
         yield
-
-
-def printable(text: str) -> str:
-    """Text from a file, without the control characters that a terminal would obey."""
-    return "".join(c if c.isprintable() else " " for c in text).strip()
 
 
 def _distinctly_named(channels: Sequence[Channel]) -> list[Channel]:

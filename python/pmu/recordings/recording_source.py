@@ -2,16 +2,20 @@
 
 import os
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..errors import PmuError
-from ..stream import WORK_DONE
-from ..timebase import RX_RATE, RX_TIME, parse_time, time_to_pmt
+from ..core.errors import PmuError
+from ..core.timebase import RX_RATE, RX_TIME, parse_time, time_to_pmt
+from ..core.untyped import WORK_DONE
 from .recording import Recording, open_recording
+from .stored import ReadKeywords
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 # Samples over all ports that one call may put out: each call into Python costs as much as
 # thousands of samples.
@@ -32,7 +36,7 @@ class recording_source(gr.sync_block):
         recording: Recording | str | os.PathLike[str],
         *,
         ports: int | None = None,
-        **options: Any,
+        **options: "Unpack[ReadKeywords]",
     ) -> None:
         if not isinstance(recording, Recording):
             recording = open_recording(recording, **options)

@@ -4,14 +4,16 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from sigmf import sigmffile
 
-from ..errors import PmuError
-from ..timebase import NANOSECONDS, parse_time
+from ..core.errors import PmuError
+from ..core.timebase import NANOSECONDS, parse_time
 from .stored import Block, ReadOptions, Sampling, Stored, cut_short, numbered_channels, spans
+
+_Capture = TypedDict("_Capture", {"core:sample_start": int, "core:datetime": str}, total=False)
 
 
 def read(path: Path, options: ReadOptions) -> Stored:
@@ -29,7 +31,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
         raise PmuError(f"it is cut short, damaged or not SigMF ({reason})") from None
 
 
-def _describe(file: Any, options: ReadOptions) -> Stored:
+def _describe(file: sigmffile.SigMFFile, options: ReadOptions) -> Stored:
     if file.data_file is None and file.data_buffer is None:
         raise PmuError("its .sigmf-data file is missing: put the two side by side")
     datatype = file.get_global_field("core:datatype")
@@ -75,7 +77,7 @@ def _describe(file: Any, options: ReadOptions) -> Stored:
 
 
 def _clock(
-    captures: list[dict[str, Any]], offset: int, rate: float
+    captures: list[_Capture], offset: int, rate: float
 ) -> tuple[int | None, np.ndarray, np.ndarray]:
     """The first sample's time; where each capture begins, and the seconds lost before it."""
     start, firsts, delays = None, [0], [0.0]

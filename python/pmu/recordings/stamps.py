@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import PmuError
+from ..core.errors import PmuError
 from .stored import Sampling
 
 _KEPT = 1 << 15  # stamps kept for the straight-line fit, however long the file

@@ -4,11 +4,12 @@ import codecs
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import TypedDict
 
 import numpy as np
 
-from ..errors import PmuError
-from ..timebase import TimeLike
+from ..core.errors import PmuError
+from ..core.timebase import TimeLike
 
 MAX_CHANNELS = 1024
 
@@ -68,6 +69,24 @@ class ReadOptions:
         if self.sample_rate is None:
             raise PmuError(f"{why}: give the rate with --sample-rate")
         return self.sample_rate
+
+
+class ReadKeywords(TypedDict, total=False):
+    """`ReadOptions`, for a function that takes them as keywords."""
+
+    channels: str | int | Sequence[str | int] | None
+    scale: float | Sequence[float] | None
+    sample_rate: float | None
+    start_time: TimeLike | None
+    nominal_frequency: float | None
+    format: str | None
+    encoding: str | None
+    side: str | None
+    time_unit: str | None
+    decimal: str | None
+    date_order: str | None
+    raw_channels: int | None
+    progress: Callable[[float], None] | None
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """What one would write without this module. Each stops at raw bins or filter outputs."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
 from gnuradio.filter import freq_xlating_fir_filter_fcf
 
+from ..core.untyped import Block
 from ..design.fir import design_fir
 from .signals import SAMPLE_RATE
 
@@ -21,7 +21,7 @@ def block_dft(samples: np.ndarray) -> Callable[[], object]:
     return lambda: samples.reshape(-1, _CYCLE) @ matrix
 
 
-def xlating_block() -> Any:
+def xlating_block() -> Block:
     """The stock demodulating filter, with the flat-top taps and 50 outputs a second."""
     taps = design_fir("flat-top", SAMPLE_RATE, 50, 50).taps
     return freq_xlating_fir_filter_fcf(_CYCLE, taps.tolist(), 50, SAMPLE_RATE)

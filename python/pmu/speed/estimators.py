@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from ..estimators import ESTIMATORS, estimate
+from ..core.stopwatch import cpu_times
+from ..estimators.table import ESTIMATORS, estimate
 from . import baselines
 from .signals import SAMPLE_RATE, mains, scaled_size
-from .timing import Row, at_most, cpu_times
+from .timing import Row, at_most
 
 # Estimator -> the most time that it may take, in units of numpy.sum's.
 _CLEAN = {"i-ipdft": 2, "joint": 3, "fir": 2, "sogi-ipdft": 4, "ht-ipdft": 30}

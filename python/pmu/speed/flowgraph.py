@@ -6,12 +6,12 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from gnuradio import blocks, gr
 
-from ..blocks import terminate_outputs
-from ..estimators import estimator_block
+from ..blocks.stages import terminate_outputs
+from ..core.untyped import Block
+from ..estimators.table import estimator_block
 from .baselines import xlating_block
 from .signals import SAMPLE_RATE, mains, scaled_size
 from .timing import Row, at_least
@@ -23,7 +23,7 @@ _REPEATS = 7
 
 def run(scale: float) -> list[Row]:
     size = scaled_size(scale)
-    makers: dict[str, Callable[[], Any]] = {
+    makers: dict[str, Callable[[], Block]] = {
         "": partial(blocks.null_sink, gr.sizeof_float),
         **{name: partial(estimator_block, SAMPLE_RATE, estimator=name) for name in _TARGETS},
         "baseline: freq_xlating_fir_filter_fcf": xlating_block,
@@ -38,7 +38,7 @@ def run(scale: float) -> list[Row]:
 
 
 def _shares(
-    source: str, path: Path, count: int | None, makers: dict[str, Callable[[], Any]]
+    source: str, path: Path, count: int | None, makers: dict[str, Callable[[], Block]]
 ) -> list[Row]:
     """`count` samples from the repeated file; or if None, the file once with no head block."""
     runs = [
@@ -54,7 +54,7 @@ def _shares(
     ]
 
 
-def _wall_time(path: Path, count: int | None, block: Any) -> float:
+def _wall_time(path: Path, count: int | None, block: Block) -> float:
     graph = gr.top_block()
     source = blocks.file_source(gr.sizeof_float, str(path), bool(count))
     graph.connect(source, *([blocks.head(gr.sizeof_float, count)] if count else []), block)

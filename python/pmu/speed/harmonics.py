@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..core.stopwatch import cpu_times
 from ..design.bank import Bank
-from ..harmonics import estimate_harmonics
-from .timing import Row, at_least, cpu_times
+from ..estimators.harmonics import estimate_harmonics
+from .timing import Row, at_least
 
 _SAMPLE_RATE = 10_000
 _SECONDS = 200

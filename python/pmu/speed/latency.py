@@ -11,7 +11,7 @@ from gnuradio import blocks, gr
 
 from ..c37118.frames import TIME_BASE, Command, command_frame
 from ..c37118.sink import c37118_sink
-from ..estimators import estimator_timing
+from ..estimators.table import estimator_timing
 from ..live.chain import Chain, Channel, quick_hand_over
 from ..live.sources import AUDIO_RATE, PERIOD, Source
 from .timing import Row, at_most

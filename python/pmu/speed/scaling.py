@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from ..estimators import DEFAULT_ESTIMATOR, estimate
+from ..core.stopwatch import cpu_times
+from ..estimators.table import DEFAULT_ESTIMATOR, estimate
 from .signals import SAMPLE_RATE, mains, scaled_size
-from .timing import Row, at_most, cpu_times
+from .timing import Row, at_most
 
 _CHANNELS = 256
 _LONGER = 4  # than the usual size: each channel has 6 s, over which its start-up is spread

@@ -1,4 +1,4 @@
-"""gr_pmu live: a sound card, an SDR or a recording to C37.118.2, a log and a display."""
+"""Builds the live flowgraph that the options describe, and watches it run."""
 
 import argparse
 import os
@@ -7,22 +7,20 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from gnuradio import gr
 
-from ..c37118.sink import c37118_sink
-from ..errors import PmuError
-from ..estimators import estimator_timing
-from ..io.csv_sink import STANDARD_OUTPUT, csv_sink
-from ..io.recording import printable
-from ..live.chain import Chain, quick_hand_over
-from .live_input import Input, open_input
-from .live_options import add_arguments
-from .live_status import StatusLine
-from .options import estimator_options
-
-__all__ = ["add_arguments", "run"]
+from ...c37118.sink import c37118_sink
+from ...core.errors import PmuError
+from ...core.tables import printable
+from ...core.untyped import Block, Flowgraph
+from ...estimators.table import Choice, estimator_timing
+from ...live.chain import Chain, quick_hand_over
+from ...outputs.csv_sink import STANDARD_OUTPUT, csv_sink
+from ..options import estimator_options
+from ..progress import quieten_gnu_radio
+from .inputs import Input, open_input
+from .status import StatusLine
 
 _TICK = 0.05  # s between looks at the flowgraph
 _LONGEST_STOP = 3.0  # s that a driver may take to return
@@ -36,18 +34,18 @@ _NEEDS = {
 
 def run(args: argparse.Namespace) -> int:
     _check(args)
-    # GNU Radio logs to standard output. What stops a block is raised here instead.
-    gr.logging().set_default_level(gr.log_levels.off)
+    quieten_gnu_radio()  # what stops a block is raised here instead
     with _stop_requests() as stop, quick_hand_over():
         graph = gr.top_block("gr_pmu live")
         given = open_input(graph, args)
-        estimator = {**estimator_options(args), "reporting_rate": args.reporting_rate}
+        estimator = estimator_options(args)
         chain = Chain(
             graph,
             given.source,
             given.channels,
             nominal_frequency=given.nominal_frequency,
             three_phase=args.phases == 3,
+            reporting_rate=args.reporting_rate,
             pps_port=given.pps_port,
             duration=args.duration,
             clock_options={
@@ -126,13 +124,16 @@ def _stop_requests() -> Iterator[threading.Event]:
 
 
 def _server(
-    args: argparse.Namespace, given: Input, chain: Chain, estimator: dict[str, Any]
+    args: argparse.Namespace, given: Input, chain: Chain, estimator: Choice
 ) -> c37118_sink | None:
     if args.serve is None and args.serve_udp is None and not args.send_udp:
         return None
     channels = chain.channels
     timing = estimator_timing(
-        given.source.sample_rate, nominal_frequency=given.nominal_frequency, **estimator
+        given.source.sample_rate,
+        nominal_frequency=given.nominal_frequency,
+        reporting_rate=args.reporting_rate,
+        **estimator,
     )
     largest = [abs(channel.gain) for channel in channels]
     if given.peaks and args.number_format == "integer":
@@ -165,8 +166,8 @@ def _server(
     )
 
 
-def _display(given: Input, chain: Chain) -> Any:
-    from ..gui.display import qt_display
+def _display(given: Input, chain: Chain) -> Block:
+    from ...gui.display import qt_display
 
     return qt_display(
         len(chain.channels),
@@ -176,7 +177,7 @@ def _display(given: Input, chain: Chain) -> Any:
     )
 
 
-def _start(graph: Any, given: Input) -> None:
+def _start(graph: Flowgraph, given: Input) -> None:
     try:
         graph.start()
     except RuntimeError as error:  # a sound card is set up only now

@@ -5,18 +5,19 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ..errors import PmuError
-from ..io.formats import files_of
-from ..io.nominal import choose_nominal_frequency
-from ..io.recording import open_recording
-from ..io.recording_source import recording_source
-from ..live import sources
-from ..live.chain import Channel
-from ..per_channel import channel_names, per_channel
+from ...core.checks import channel_names, per_channel
+from ...core.errors import PmuError
+from ...core.timebase import TimeLike
+from ...core.untyped import Flowgraph, Port
+from ...live import sources
+from ...live.chain import Channel
+from ...recordings.formats import files_of
+from ...recordings.nominal import choose_nominal_frequency
+from ...recordings.recording import Recording, open_recording
+from ...recordings.recording_source import recording_source
 
 # A recording's unit -> the unit of the reports, and the factor between them.
 _UNITS = {
@@ -35,12 +36,12 @@ class Input:
     channels: list[Channel]
     pps_port: int | None
     nominal_frequency: float
-    start_time: Any = None
+    start_time: TimeLike | None = None
     #: The largest sample that each port can give, which sets the integer format's scale
     peaks: Callable[[], np.ndarray] | None = None
 
 
-def open_input(graph: Any, args: argparse.Namespace) -> Input:
+def open_input(graph: Flowgraph, args: argparse.Namespace) -> Input:
     """Open the device or the recording."""
     made = _open_device(graph, args) if args.replay is None else _open_replay(graph, args)
     if args.start_time == "now":
@@ -60,7 +61,7 @@ def _port(text: str) -> int:
     return int(text) - 1
 
 
-def _open_device(graph: Any, args: argparse.Namespace) -> Input:
+def _open_device(graph: Flowgraph, args: argparse.Namespace) -> Input:
     pps = None if args.pps_channel is None else _port(args.pps_channel)
     if args.channels:
         ports = [_port(text) for text in args.channels]
@@ -92,8 +93,8 @@ def _open_device(graph: Any, args: argparse.Namespace) -> Input:
     return Input(source, channels, pps, args.nominal_frequency or 50)
 
 
-def _open_replay(graph: Any, args: argparse.Namespace) -> Input:
-    def opened(channels: Any) -> Any:
+def _open_replay(graph: Flowgraph, args: argparse.Namespace) -> Input:
+    def opened(channels: list[str] | None) -> Recording:
         return open_recording(
             args.replay,
             channels=channels,
@@ -117,7 +118,7 @@ def _open_replay(graph: Any, args: argparse.Namespace) -> Input:
 
     block = recording_source(recording)
     block.on_error = None
-    ports: list[tuple[Any, int]] = [(block, port) for port in range(len(recording.names))]
+    ports: list[Port] = [(block, port) for port in range(len(recording.names))]
     ports[0] = sources.paced(graph, ports[0], recording.sample_rate)
     scales = {channel.full_scale for channel in measured.channels}
     full_scale = scales.pop() if len(scales) == 1 else None

@@ -3,12 +3,11 @@
 import argparse
 import math
 from collections.abc import Callable
-from typing import Any
 
-from ..c37118.server import MAX_CLIENTS
-from ..live.front_end import COMPONENTS
-from ..live.pulse_lock import EDGES
-from .options import add_estimator_options, add_grid_options
+from ...c37118.server import MAX_CLIENTS
+from ...live.front_end import COMPONENTS
+from ...live.pulse_lock import EDGES
+from ..options import add_estimator_options, add_grid_options
 
 
 def _number(text: str) -> float:
@@ -26,7 +25,7 @@ def _positive(text: str) -> float:
     return value
 
 
-def _list_of(item: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+def _list_of(item: Callable[[str], object]) -> Callable[[str], list[object]]:
     return lambda text: [item(part.strip()) for part in text.split(",")]
 
 

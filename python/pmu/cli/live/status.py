@@ -7,13 +7,13 @@ import time
 
 import numpy as np
 
-from ..c37118.sink import c37118_sink
-from ..io.recording import printable
-from ..live.chain import Chain
-from ..readouts import quantity, time_bound
-from ..report_sink import ReportSink
-from ..reports import Reports
-from ..status import Status, status_names
+from ...blocks.report_sink import ReportSink
+from ...c37118.sink import c37118_sink
+from ...core.readouts import quantity, time_bound
+from ...core.reports import Reports
+from ...core.status import Status, status_names
+from ...core.tables import printable
+from ...live.chain import Chain
 
 _TERMINAL_PERIOD = 0.25  # s
 _LOG_PERIOD = 5.0  # s

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..design import limits
-from .signals import Signal, Tone, Truth
+from ...design import limits
+from ..signals import Signal, Tone, Truth
 
 DEVIATION = 0.5  # Hz either side of nominal
 _LEVEL = 0.1  # of each harmonic
@@ -62,11 +62,12 @@ class Setting(NamedTuple):
 
 def _part(harmonic: int, frequency: float, **course: float) -> Signal:
     """A harmonic that follows the fundamental: its phase moves `harmonic` times as far."""
-    scaled: dict[str, Any] = {
+    scaled = {
         name: value * harmonic if name in ("ramp_rate", "phase_modulation") else value
         for name, value in course.items()
     }
-    return Signal(harmonic * frequency, 1.0 if harmonic == 1 else _LEVEL, **scaled)
+    steady = Signal(harmonic * frequency, 1.0 if harmonic == 1 else _LEVEL)
+    return replace(steady, **scaled)  # type: ignore[arg-type]
 
 
 def _pairs(setting: Setting, frequency: float, **course: float) -> Iterator[Case]:

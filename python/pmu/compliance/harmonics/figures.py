@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from ..compliance.harmonic_bench import ERRORS, HarmonicOutcome
-from ..compliance.harmonic_cases import DEVIATION, TESTS
-from ..design.bank import Bank
-from .style import COLOURS, LIMIT_COLOUR, figure, saved_figure
+from ...design.bank import Bank
+from ...plots.style import COLOURS, LIMIT_COLOUR, figure, saved_figure
+from .cases import DEVIATION, TESTS
+from .runner import ERRORS, HarmonicOutcome
 
 _LABELS = ("TVE (%)", "FE (Hz)", "RFE (Hz/s)")
 _FLOOR = -120  # dB

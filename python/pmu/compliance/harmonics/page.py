@@ -4,10 +4,10 @@ import base64
 from collections.abc import Iterator
 from html import escape
 
-from .harmonic_bench import HarmonicResult
-from .harmonic_tables import PREAMBLE, conditions, outcome_table, published_tables
-from .page import page, table
-from .published.table import Table
+from ..page import page, table
+from ..published.table import Table
+from .runner import HarmonicResult
+from .tables import PREAMBLE, conditions, outcome_table, published_tables
 
 
 def harmonic_page(result: HarmonicResult) -> str:
@@ -16,7 +16,7 @@ def harmonic_page(result: HarmonicResult) -> str:
 
 
 def _body(result: HarmonicResult) -> Iterator[str]:
-    from ..plots.bank import outcome_svg
+    from .figures import outcome_svg
 
     yield f"<h1>Harmonic phasor tests</h1>\n<p>{escape(conditions(result.banks[0]))}.</p>"
     yield f"<p>{escape(PREAMBLE)}</p>"

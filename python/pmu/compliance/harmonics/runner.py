@@ -3,20 +3,19 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from .. import __version__
-from ..design.bank import Bank
-from ..design.limits import limits_for
-from ..errors import PmuError
-from ..harmonics import bank_method
-from ..stream import run_method
-from ..timebase import NANOSECONDS
-from .harmonic_cases import TESTS, Case, Setting
-from .step import StepResponse
-from .trace import Trace
+from ...core.errors import PmuError
+from ...core.timebase import NANOSECONDS
+from ...core.version import __version__
+from ...design.bank import Bank
+from ...design.limits import limits_for
+from ...estimators.harmonics import bank_method
+from ...estimators.stream import run_method
+from ..step import StepResponse
+from ..trace import Trace
+from .cases import TESTS, Case, Setting
 
 FORMAT_VERSION = 1
 
@@ -53,7 +52,7 @@ class HarmonicResult:
     seed: int
     outcomes: dict[str, HarmonicOutcome]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """The content of the JSON file. What is not finite is None."""
         design = ("sample_rate", "nominal_frequency", "harmonics", "cycles", "order", "bandwidth")
         return {
@@ -67,7 +66,7 @@ class HarmonicResult:
             "tests": [self._test(outcome) for outcome in self.outcomes.values()],
         }
 
-    def _test(self, outcome: HarmonicOutcome) -> dict[str, Any]:
+    def _test(self, outcome: HarmonicOutcome) -> dict[str, object]:
         step = TESTS[outcome.name].step
         figures = np.where(np.isfinite(outcome.figures), outcome.figures, None)  # type: ignore[call-overload]
         return {

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..design.bank import MODELS, Bank
-from .harmonic_bench import ERRORS, HarmonicOutcome, HarmonicResult
-from .harmonic_cases import DEVIATION, TESTS
-from .published.table import Table
+from ...design.bank import MODELS, Bank
+from ..published.table import Table
+from .cases import DEVIATION, TESTS
+from .runner import ERRORS, HarmonicOutcome, HarmonicResult
 
 PREAMBLE = (
     "No standard covers harmonic phasors. The limits are borrowed from the fundamental's in "

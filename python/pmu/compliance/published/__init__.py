@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from importlib import import_module
 
-from ...errors import PmuError
+from ...core.errors import PmuError
 from .table import Table
 
 #: Name -> "module:function" here. Each function takes the noise seed and a progress callback.

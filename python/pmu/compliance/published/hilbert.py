@@ -8,9 +8,9 @@ from itertools import product
 
 import numpy as np
 
-from ...blocks import hilbert_filter
+from ...blocks.stages import hilbert_filter
+from ..outcome import METRICS
 from ..plan import Plan
-from ..result import METRICS
 from ..signals import Signal, Tone
 from ..step import StepResponse
 from ..subject import Subject, builtin_subject

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...bench.timing import cpu_times
-from ..bench import comply
+from ...core.stopwatch import cpu_times
+from ..outcome import METRICS
 from ..plan import Plan
-from ..result import METRICS, Result
+from ..result import Result
+from ..runner import comply
 from ..signals import Signal, Tone
 from ..subject import builtin_subject
 from ..trace import Trace

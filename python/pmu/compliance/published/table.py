@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ...core.tables import aligned
 from ..signals import Signal
 from ..subject import Subject
-from ..text import aligned
 from ..trace import Trace
 
 Progress = Callable[[float], None]

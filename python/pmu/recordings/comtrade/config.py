@@ -4,11 +4,11 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from ..errors import PmuError
-from ..timebase import NANOSECONDS
-from . import dates
-from .stored import Channel, check_channel_count
-from .text import number, shown
+from ...core.errors import PmuError
+from ...core.timebase import NANOSECONDS
+from ..stored import Channel, check_channel_count
+from ..text import dates
+from ..text.cells import number, shown
 
 DATA_TYPES = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import PmuError
-from .comtrade_config import Config
-from .stored import BLOCK_VALUES
-from .text import Dialect, Lines, line_blocks
+from ...core.errors import PmuError
+from ..stored import BLOCK_VALUES
+from ..text.cells import Dialect, Lines, line_blocks
+from .config import Config
 
 _VALUE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 _NO_STAMP = 0xFFFFFFFF

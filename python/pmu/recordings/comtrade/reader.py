@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import PmuError
-from .comtrade_config import Analogue, Config, parse_config
-from .comtrade_data import BinaryData, Section, TextData
-from .comtrade_time import sample_times
-from .encoding import detect_encoding, guess_note
-from .formats import header_of, sibling
-from .stored import Block, ReadOptions, Stored
+from ...core.errors import PmuError
+from ..formats import header_of, sibling
+from ..stored import Block, ReadOptions, Stored
+from ..text.encoding import detect_encoding, guess_note
+from .config import Analogue, Config, parse_config
+from .data import BinaryData, Section, TextData
+from .sampling import sample_times
 
 MAX_HEADER = 1 << 22  # bytes
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..errors import PmuError
-from .comtrade_config import Config
-from .comtrade_data import BinaryData, TextData
-from .stamps import StampSurvey, smoothed
-from .stored import Sampling, cut_short
+from ...core.errors import PmuError
+from ..stamps import StampSurvey, smoothed
+from ..stored import Sampling, cut_short
+from .config import Config
+from .data import BinaryData, TextData
 
 Data = TextData | BinaryData
 

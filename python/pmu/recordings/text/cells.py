@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import PmuError
+from ...core.errors import PmuError
 
 CHUNK_BYTES = 1 << 19
 MAX_LINE = 100_000  # characters; the csv module takes no field of over 131072

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from ..errors import PmuError
+from ...core.errors import PmuError
+from ..stored import MAX_CHANNELS
 from . import dates
-from .stored import MAX_CHANNELS
-from .text import MISSING, Dialect, Lines, number, shown
+from .cells import MISSING, Dialect, Lines, number, shown
 
 _SAMPLED_CELLS = 4000  # of the rows by which a table is judged
 _MOST_COLUMNS = 2 * MAX_CHANNELS

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import PmuError
-from .csv_sink import COLUMNS
+from ...core.columns import COLUMNS
+from ...core.errors import PmuError
+from ..stamps import StampSurvey, smoothed
+from ..stored import Block, Channel, ReadOptions, Sampling, Stored, check_channel_count
+from .cells import CHUNK_BYTES, Lines, line_blocks
 from .encoding import detect_encoding, guess_note
-from .stamps import StampSurvey, smoothed
-from .stored import Block, Channel, ReadOptions, Sampling, Stored, check_channel_count
-from .table_layout import Column, Layout, find_layout
-from .table_time import CalendarClock, NumericClock, assign_roles, header_rate, read_columns
-from .text import CHUNK_BYTES, Lines, line_blocks
+from .layout import Column, Layout, find_layout
+from .time_column import CalendarClock, NumericClock, assign_roles, header_rate, read_columns
 
 _OVERLOAD = 9e37  # SCPI instruments write 9.9e37 for a sample out of range, 9.91e37 for none
 _SLOWEST_IN_SECONDS = 300  # Hz; a column with no unit that gives less is not in seconds

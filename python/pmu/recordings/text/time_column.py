@@ -7,13 +7,13 @@ from decimal import Decimal
 
 import numpy as np
 
-from ..errors import PmuError
-from ..timebase import NANOSECONDS
+from ...core.errors import PmuError
+from ...core.timebase import NANOSECONDS
+from ..stamps import rounding
+from ..stored import ReadOptions
 from . import dates
-from .stamps import rounding
-from .stored import ReadOptions
-from .table_layout import Column, Kind, Layout, plain
-from .text import Lines, number, shown
+from .cells import Lines, number, shown
+from .layout import Column, Kind, Layout, plain
 
 #: Seconds since the first row, the lines that they stand on, and the step they are rounded to.
 Stamps = tuple[np.ndarray, Sequence[int], float]

@@ -1,0 +1,1 @@
+"""A recording played through a flowgraph to its summary."""

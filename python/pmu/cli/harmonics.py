@@ -1,0 +1,47 @@
+"""`gr_pmu harmonics`: a recording to the phasor of every harmonic, and its THD."""
+
+import argparse
+
+from ..analysis.harmonics import CYCLES, WEIGHTING, measure_harmonics
+from ..design.bank import Bank
+from .bank_options import add_bank_options, bank_options, count
+from .batch import Task, add_batch_options, run_batch
+from .options import add_grid_options
+from .progress import quieten_gnu_radio
+from .reading import open_input, progress_of
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_batch_options(parser)
+    add_grid_options(parser)
+    group = parser.add_argument_group("the harmonic bank")
+    group.add_argument(
+        "--harmonics",
+        type=count,
+        default=Bank.harmonics,
+        metavar="N",
+        help=f"the last harmonic to measure (default: {Bank.harmonics})",
+    )
+    group.add_argument(
+        "--cycles", type=float, metavar="N", help=f"window in nominal cycles (default: {CYCLES})"
+    )
+    add_bank_options(group, Bank.model, WEIGHTING, dc=True)
+
+
+def run(args: argparse.Namespace) -> int:
+    return run_batch(_measure, args)
+
+
+def _measure(task: Task, args: argparse.Namespace) -> str:
+    quieten_gnu_radio()
+    recording = open_input(task.path, args)
+    with progress_of(recording) as progress:
+        summary = measure_harmonics(
+            recording,
+            output=task.output,
+            plot=task.plot,
+            reporting_rate=args.reporting_rate,
+            progress=progress.update,
+            **bank_options(args),
+        )
+    return str(summary)

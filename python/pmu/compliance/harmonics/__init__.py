@@ -1,0 +1,1 @@
+"""The tests of Chen et al. on the harmonic bank."""

@@ -1,0 +1,1 @@
+"""Errors, argument checks, status, reports, time, text tables and the C++ module."""

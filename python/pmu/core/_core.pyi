@@ -1,0 +1,83 @@
+"""The C++ module: see bindings/core.cc."""
+
+from typing import ClassVar
+
+import numpy as np
+from gnuradio import gr
+from numpy.typing import ArrayLike
+
+class Method:
+    @property
+    def harmonics(self) -> int: ...
+    @property
+    def nominal_frequency(self) -> int: ...
+
+class IpdftOptions:
+    def __init__(
+        self, cycles: int, image_passes: int, iterations: int, threshold: float
+    ) -> None: ...
+
+class StreamSettings:
+    def __init__(
+        self,
+        sample_rate: float,
+        reporting_rate: int,
+        channels: int,
+        start: tuple[int, float],
+        is_complex: bool,
+        full_scale: float,
+        nrmse: bool,
+        /,
+    ) -> None: ...
+
+class QuadratureType:
+    hilbert_accurate: ClassVar[QuadratureType]
+    hilbert_fast: ClassVar[QuadratureType]
+    sogi: ClassVar[QuadratureType]
+
+class estimator_block(gr.block):
+    def __init__(self, method: Method, settings: StreamSettings, interferer: bool, /) -> None: ...
+    def error(self) -> str: ...
+
+class quadrature_block(gr.sync_block):
+    def __init__(
+        self, kind: QuadratureType, sample_rate: float, centre: float, settling: float, /
+    ) -> None: ...
+    def response(self, frequency: float) -> complex: ...
+    def group_delay(self, frequency: float) -> float: ...
+    def settling(self) -> float: ...
+
+class rocof_block(gr.block):
+    def __init__(self, reporting_rate: float, span: int, channels: int, /) -> None: ...
+    def delay(self) -> float: ...
+
+class sequence_block(gr.sync_block):
+    def __init__(self) -> None: ...
+
+def ipdft_method(nominal: float, options: IpdftOptions, /) -> Method: ...
+def sogi_ipdft_method(
+    nominal: float, options: IpdftOptions, settling_time: float, enhanced: bool, /
+) -> Method: ...
+def ht_ipdft_method(nominal: float, options: IpdftOptions, event_threshold: float, /) -> Method: ...
+def joint_method(nominal: float, options: IpdftOptions, /) -> Method: ...
+def fir_method(
+    nominal: float,
+    taps: ArrayLike,
+    sample_rate: float,
+    frequency_step: int,
+    rocof_step: int,
+    droop_correction: float,
+    /,
+) -> Method: ...
+def harmonic_method(
+    rows: ArrayLike, sample_rate: float, nominal_frequency: float, order: int = 2
+) -> Method: ...
+def span(method: Method, settings: StreamSettings, /) -> tuple[float, float, float]: ...
+def estimate(
+    method: Method, settings: StreamSettings, samples: np.ndarray, interferer: bool, threads: int, /
+) -> tuple[np.ndarray, dict[str, np.ndarray]]: ...
+def symmetrical_components(
+    phasor: ArrayLike, frequency: ArrayLike, rocof: ArrayLike, status: ArrayLike, /
+) -> dict[str, np.ndarray]: ...
+def simd_targets() -> list[str]: ...
+def use_simd_target(name: str, /) -> None: ...

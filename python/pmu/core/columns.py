@@ -1,0 +1,11 @@
+"""The columns of a report file, for its writers and for the readers that must know one."""
+
+COLUMNS = "time,elapsed_s,channel,magnitude,angle_deg,frequency_hz,rocof_hz_per_s,valid,status"
+HARMONIC_COLUMNS = "harmonic,thd_percent"
+
+#: Optional field of `Reports` -> its column, which follows the fixed ones.
+EXTRA_COLUMNS = {
+    "interferer_frequency": "interferer_frequency_hz",
+    "interferer_magnitude": "interferer_magnitude",
+    "nrmse": "nrmse",
+}

@@ -1,0 +1,1 @@
+"""The table of estimators, and the stream that drives any of them."""

@@ -1,0 +1,1 @@
+"""COMTRADE: IEEE C37.111 and IEC 60255-24."""

@@ -1,0 +1,1 @@
+"""Samples as text: tables, their cells, dates and encodings."""
