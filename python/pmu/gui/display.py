@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from PyQt5.QtCore import QCoreApplication
 
 from ..blocks.report_sink import ReportSink
 from ..core.checks import channel_names, per_channel, real_number
@@ -30,7 +31,7 @@ _MOST_PARTS = 64
 _LONGEST_SPAN = 3600  # s
 
 
-def _application() -> object:
+def _application() -> QCoreApplication:
     ways = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if QApplication.instance():
         return QApplication.instance()
