@@ -35,12 +35,25 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: uncertainty
+  label: Uncertainty inputs
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels * max(harmonics, 1)}'}
 - {label: frequency, dtype: float, vlen: '${channels * max(harmonics, 1)}'}
 - {label: rocof, dtype: float, vlen: '${channels * max(harmonics, 1)}'}
 - {label: status, dtype: int, vlen: '${channels * max(harmonics, 1)}'}
+- {label: phasor bound, dtype: float, vlen: '${channels}', optional: true,
+   hide: '${not uncertainty}'}
+- {label: frequency bound, dtype: float, vlen: '${channels}', optional: true,
+   hide: '${not uncertainty}'}
+- {label: rocof bound, dtype: float, vlen: '${channels}', optional: true,
+   hide: '${not uncertainty}'}
 
 asserts:
 - ${channels >= 1}
@@ -57,12 +70,15 @@ templates:
         start_time=${start_time},
         harmonics=${harmonics},
         flush=${flush},
+        extras=pmu.UNCERTAINTIES if ${uncertainty} else (),
     )
 
 documentation: |-
   Writes one row for each report and channel: time (UTC), elapsed_s, channel, magnitude (RMS), angle_deg, frequency_hz, rocof_hz_per_s, valid, status.
 
   After a Harmonic Bank, set Harmonics to the bank's: each harmonic then has a row, with the further columns harmonic and thd_percent.
+
+  Uncertainty inputs take a Joint Estimator's three bounds, and add a column for each.
 
   Channel names is a list such as ['VA', 'VB', 'VC']. elapsed_s counts from the first sample's time if that is given, and otherwise from the first report. A stream with no clock has an empty time column and counts from its first sample.
 

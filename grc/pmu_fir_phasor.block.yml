@@ -55,6 +55,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: rocof_window
+  label: ROCOF window (s; 0 = shortest)
+  dtype: real
+  default: '0'
+  hide: ${'none' if rocof_window else 'part'}
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -73,6 +78,7 @@ asserts:
 - ${1 <= reporting_rate <= sample_rate}
 - ${channels >= 1}
 - ${full_scale >= 0}
+- ${rocof_window == 0 or 2 / nominal_frequency <= rocof_window <= 60}
 - ${length == 0 or (length >= 3 and length % 2 == 1)}
 - ${design != 'taps' or len(taps) % 2 == 1}
 
@@ -87,6 +93,7 @@ templates:
         reporting_rate=${reporting_rate},
         start_time=${start_time},
         full_scale=${full_scale},
+        rocof_window=${rocof_window},
         nrmse=${nrmse},
     % if design == 'taps':
         taps=${taps},
@@ -103,6 +110,8 @@ documentation: |-
   Own taps are a real low-pass of odd length and any gain, centred on the report's instant.
 
   One input a channel. Each output item is one report, at k / reporting rate of a UTC second: phasor (RMS), frequency (Hz), ROCOF (Hz/s) and status flags. What could not be measured is NaN.
+
+  With a ROCOF window, ROCOF is the mean over that time, as grid codes ask. It lags by half of it, and a phase jump does not enter it.
 
   rx_time and rx_rate tags on the first input overrule the start time and the sample rate.
 

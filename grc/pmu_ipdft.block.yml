@@ -75,6 +75,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: rocof_window
+  label: ROCOF window (s; 0 = shortest)
+  dtype: real
+  default: '0'
+  hide: ${'none' if rocof_window else 'part'}
 
 inputs:
 - {label: in, dtype: '${input_type}', multiplicity: '${channels}'}
@@ -97,6 +102,7 @@ asserts:
 - ${1 <= reporting_rate <= sample_rate}
 - ${channels >= 1}
 - ${full_scale >= 0}
+- ${rocof_window == 0 or 2 / nominal_frequency <= rocof_window <= 60}
 - ${2 <= cycles <= 20}
 - ${iterations >= 0}
 - ${0 <= threshold <= 1}
@@ -113,6 +119,7 @@ templates:
         reporting_rate=${reporting_rate},
         start_time=${start_time},
         full_scale=${full_scale},
+        rocof_window=${rocof_window},
         interferer=${interferer or nrmse},
         nrmse=${nrmse},
         complex_input=${input_type == 'complex'},
@@ -132,6 +139,8 @@ documentation: |-
   After a Hilbert Filter or a SOGI-QSG, choose the complex input. The filter's gain, phase and delay are then removed without further settings.
 
   One input a channel. Each output item is one report, at k / reporting rate of a UTC second: phasor (RMS), frequency (Hz), ROCOF (Hz/s) and status flags. What could not be measured is NaN.
+
+  With a ROCOF window, ROCOF is the mean over that time, as grid codes ask. It lags by half of it, and a phase jump does not enter it.
 
   rx_time and rx_rate tags on the first input overrule the start time and the sample rate.
 

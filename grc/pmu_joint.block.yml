@@ -50,6 +50,18 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: rocof_window
+  label: ROCOF window (s; 0 = shortest)
+  dtype: real
+  default: '0'
+  hide: ${'none' if rocof_window else 'part'}
+- id: uncertainty
+  label: Uncertainty outputs
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -65,6 +77,12 @@ outputs:
    hide: '${not interferer}'}
 - {label: nrmse, dtype: float, vlen: '${channels}', optional: true,
    hide: '${not nrmse}'}
+- {label: phasor bound, dtype: float, vlen: '${channels}', optional: true,
+   hide: '${not uncertainty}'}
+- {label: frequency bound, dtype: float, vlen: '${channels}', optional: true,
+   hide: '${not uncertainty}'}
+- {label: rocof bound, dtype: float, vlen: '${channels}', optional: true,
+   hide: '${not uncertainty}'}
 
 asserts:
 - ${nominal_frequency in (50, 60)}
@@ -72,6 +90,7 @@ asserts:
 - ${1 <= reporting_rate <= sample_rate}
 - ${channels >= 1}
 - ${full_scale >= 0}
+- ${rocof_window == 0 or 2 / nominal_frequency <= rocof_window <= 60}
 - ${2 <= cycles <= 20}
 
 templates:
@@ -85,18 +104,24 @@ templates:
         reporting_rate=${reporting_rate},
         start_time=${start_time},
         full_scale=${full_scale},
-        interferer=${interferer or nrmse},
-        nrmse=${nrmse},
+        rocof_window=${rocof_window},
+        interferer=${interferer or nrmse or uncertainty},
+        nrmse=${nrmse or uncertainty},
+        uncertainty=${uncertainty},
         cycles=${cycles},
     )
     pmu.terminate_outputs(self, self.${id})
 
 documentation: |-
-  Synchrophasors by a least-squares fit of the fundamental together with DC, harmonics, modulation and an interferer, as far as the window holds them. The best choice for most work.
+  Synchrophasors by a least-squares fit of the fundamental together with DC, harmonics, modulation and interferers, as far as the window holds them. At a fault or a phase jump it reports the side on which the instant lies. The best choice for most work.
+
+  The uncertainty outputs are 99 % bounds on the error of estimation. They do not cover the transducer or the clock.
 
   Two cycles give the least latency, and three the lower noise.
 
   One input a channel. Each output item is one report, at k / reporting rate of a UTC second: phasor (RMS), frequency (Hz), ROCOF (Hz/s) and status flags. What could not be measured is NaN.
+
+  With a ROCOF window, ROCOF is the mean over that time, as grid codes ask. It lags by half of it, and a phase jump does not enter it.
 
   rx_time and rx_rate tags on the first input overrule the start time and the sample rate.
 

@@ -17,13 +17,18 @@ std::uint64_t samples_a_call(const kernel::stream_settings& settings)
         std::clamp(over_all_channels / settings.channels, 1.0, settings.sample_rate));
 }
 
-std::vector<float kernel::report::*> extra_fields(bool interferer, bool nrmse)
+std::vector<float kernel::report::*> extra_fields(bool interferer,
+                                                  const kernel::stream_settings& settings)
 {
     std::vector<float kernel::report::*> fields;
     if (interferer)
         fields = {&kernel::report::interferer_frequency, &kernel::report::interferer_magnitude};
-    if (nrmse)
+    if (settings.nrmse)
         fields.push_back(&kernel::report::nrmse);
+    if (settings.uncertainty)
+        fields.insert(fields.end(),
+                      {&kernel::report::phasor_uncertainty, &kernel::report::frequency_uncertainty,
+                       &kernel::report::rocof_uncertainty});
     return fields;
 }
 
@@ -202,8 +207,8 @@ estimator_block::sptr estimator_block::make(kernel::method_ptr method,
                                             bool interferer)
 {
     kernel::stream stream(std::move(method), settings); // throws before any block exists
-    return gnuradio::make_block_sptr<estimator_block_impl>(
-        std::move(stream), settings, extra_fields(interferer, settings.nrmse));
+    return gnuradio::make_block_sptr<estimator_block_impl>(std::move(stream), settings,
+                                                           extra_fields(interferer, settings));
 }
 
 } // namespace gr::pmu

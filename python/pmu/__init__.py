@@ -22,10 +22,12 @@ if TYPE_CHECKING:
     from .blocks.stages import symmetrical_components as symmetrical_components
     from .blocks.stages import terminate_outputs as terminate_outputs
     from .c37118.sink import c37118_sink as c37118_sink
+    from .compliance.field.runner import comply_field as comply_field
     from .compliance.runner import comply as comply
     from .compliance.sink import compliance_sink as compliance_sink
     from .compliance.source import test_signal_source as test_signal_source
     from .core.errors import PmuError as PmuError
+    from .core.reports import UNCERTAINTIES as UNCERTAINTIES
     from .core.reports import Reports as Reports
     from .core.status import Status as Status
     from .design.fir import design_fir as design_fir
@@ -86,6 +88,8 @@ _EXPORTS = {
     "describe_recording": "analysis.info",
     "demo": "analysis.demo",
     "Summary": "analysis.summary",
+    "comply_field": "compliance.field.runner",
+    "UNCERTAINTIES": "core.reports",
 }
 
 __all__ = sorted(_EXPORTS)

@@ -33,3 +33,18 @@ def test_the_summary_holds_the_figures(wav, tmp_path):
     np.testing.assert_allclose(summary.overview.mean_magnitude, 230, rtol=1e-4)
     np.testing.assert_allclose(summary.overview.mean_frequency, 50.1, atol=1e-3)
     assert (tmp_path / "a.csv").read_text().count("\n") == summary.overview.count + 1
+
+
+def test_bounds_follow_the_usual_columns_and_reach_the_plot(wav, tmp_path, capfd):
+    files = ["-o", str(tmp_path / "a.csv"), "--plot", str(tmp_path / "a.svg")]
+    assert main(["measure", str(wav), "--uncertainty", "--rocof-window", "0.5", *files]) == 0
+    assert "lags by 0.25 s" in capfd.readouterr().out
+    table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
+    assert table.dtype.names[8:] == (
+        "status",
+        "phasor_uncertainty",
+        "frequency_uncertainty_hz",
+        "rocof_uncertainty_hz_per_s",
+    )
+    assert (np.abs(table["frequency_hz"] - 50.1) <= table["frequency_uncertainty_hz"] + 5e-6).all()
+    assert "PolyCollection" in (tmp_path / "a.svg").read_text()

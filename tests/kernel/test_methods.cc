@@ -150,4 +150,28 @@ TEST_P(estimators, recover_from_anything_however_the_stream_is_cut)
     }
 }
 
+TEST_P(estimators, joint_follows_edges_and_learns_tones)
+{
+    for (const double rate : {400.0, 4000.0, 50e3}) {
+        auto x = tone(rate, 2.5);
+        for (std::size_t n = 0; n < x.size(); ++n) {
+            const double t = n / rate;
+            if (t > 0.3 && t < 0.37)
+                x[n] = 8 * (std::cos(2 * pi * frequency * t) + std::exp((0.3 - t) / 0.03));
+            if (t > 0.5)
+                x[n] += 0.1 * (std::cos(2 * pi * 21 * t) + std::cos(2 * pi * 77 * t));
+        }
+        stream_settings chosen = settings(rate);
+        chosen.uncertainty = true;
+        chosen.rocof_window = 0.1;
+        stream reports(make_joint(50, {}), chosen);
+        report_rows rows;
+        const float* lane = x.data();
+        reports.push(&lane, x.size(), rows);
+        const report& last = rows.reports.back();
+        expect_the_tone(rows.instants.back().nanoseconds, last.phasor, last.frequency);
+        EXPECT_LT(last.frequency_uncertainty, 5e-3);
+    }
+}
+
 } // namespace

@@ -9,7 +9,8 @@ namespace gr::pmu {
  * \brief Samples in, reports out, by any estimation method.
  *
  * One input for each channel. The outputs are phasor, frequency, ROCOF and status; then, if asked
- * for, the interferer's frequency and magnitude; then nRMSE. Each item is one report: a vector
+ * for, the interferer's frequency and magnitude; then nRMSE; then the uncertainties of
+ * phasor, frequency and ROCOF. Each item is one report: a vector
  * with an element for each channel, and for each harmonic of a bank.
  *
  * The first input's rx_time, rx_rate, clock_quality and quadrature_filter tags are obeyed. The

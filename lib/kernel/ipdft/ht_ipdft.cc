@@ -138,9 +138,7 @@ private:
         auto fast = d_fast.fit(w, beyond, options);
         if (!fast)
             return bad_samples();
-        estimate result = d_fast.compensate(*fast);
-        result.status |= in_window ? status::transient : 0;
-        return result;
+        return d_fast.compensate(*fast);
     }
 
     ipdft_options d_options;

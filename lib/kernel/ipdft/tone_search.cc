@@ -17,12 +17,10 @@ void check(const ipdft_options& options)
 
 std::int32_t tone_fit::flags() const
 {
-    constexpr double noise_share = 0.4;   // of the energy: more than any mains waveform leaves
-    constexpr double steady_share = 2e-5; // about what a step of 3 % leaves
+    constexpr double noise_share = 0.4; // of the energy: more than any mains waveform leaves
     if (!(residual < noise_share * energy))
         return status::no_signal;
-    return (interferer ? status::interference : 0) |
-           (near_residual > steady_share * energy ? status::transient : 0);
+    return interferer ? status::interference : 0;
 }
 
 bool is_better(const tone_fit& two_tones, const tone_fit& simpler)

@@ -17,10 +17,9 @@ void check(const ipdft_options& options);
 struct tone_fit {
     tone fundamental;
     std::optional<tone> interferer;
-    complex offset = 0;       //!< DC, as it appears in bin 0
-    double energy = 0;        //!< of the bins, less DC
-    double residual = 0;      //!< energy left when the tones and DC are taken out
-    double near_residual = 0; //!< the part of that below the second harmonic's bins
+    complex offset = 0;  //!< DC, as it appears in bin 0
+    double energy = 0;   //!< of the bins, less DC
+    double residual = 0; //!< energy left when the tones and DC are taken out
 
     //! Takes out the tones and what bin 0 then holds, and sums what is left.
     void measure(const spectrum& x, bool with_offset)
@@ -41,8 +40,6 @@ struct tone_fit {
                 left_imag -= offset.imag() * shape;
             }
             const double_pair left = left_real * left_real + left_imag * left_imag;
-            if (k == x.size - 4)
-                near_residual = total(unexplained) + left[0];
             all += real * real + imag * imag;
             unexplained += left;
         }

@@ -1,8 +1,13 @@
 // The joint estimator. See docs/joint.md.
 #include "kernel/simd/read_ahead.h"
 #include "kernel/ipdft/hann_analyser.h"
+#include "kernel/joint/bounds.h"
 #include "kernel/joint/model_choice.h"
+#include "kernel/joint/side_fit.h"
+#include "kernel/joint/tone_memory.h"
 #include "kernel/ipdft/tone_search.h"
+
+#include <utility>
 
 namespace gr::pmu::kernel {
 
@@ -11,16 +16,35 @@ namespace {
 // No model is tried on a tone further from nominal than this share.
 constexpr double search_range = 0.2;
 
+// For this long after an edge, in s, a window that the bins' models miss is fitted as a waveform.
+constexpr double aftermath = 0.5;
+
+// The stretch that is fitted beside several tones reaches this many cycles before the window.
+constexpr double tone_cycles = 1;
+
+// Tones under this share of the fundamental are not reported, and after a while forgotten.
+constexpr double least_interferer = 2e-3;
+
 class joint_estimator : public estimator {
 public:
-    joint_estimator(int nominal_frequency, const ipdft_options& options, double sample_rate,
+    joint_estimator(int nominal_frequency, const ipdft_options& options, const input_format& input,
                     int grid_rate, const table_cache<projection>& tables, const hann_window& taper)
         : d_options(options),
-          d_analyser(nominal_frequency, options.cycles, sample_rate, grid_rate, tables),
-          d_tapered(taper, sample_rate, grid_rate),
+          d_analyser(nominal_frequency, options.cycles, input.sample_rate, grid_rate, tables),
+          d_tapered(taper, input.sample_rate, grid_rate),
+          d_fitter(input.uncertainty),
           d_chooser(static_cast<double>(nominal_frequency) / (options.cycles * grid_rate)),
-          d_two_cycles(2 * grid_rate / nominal_frequency)
+          d_two_cycles(2 * grid_rate / nominal_frequency),
+          d_cycle(input.sample_rate / nominal_frequency),
+          d_frequency(nominal_frequency),
+          d_sides(input.sample_rate, nominal_frequency),
+          d_memory(input.sample_rate, nominal_frequency,
+                   nominal_frequency * std::max(0.55 / options.cycles, 0.18)),
+          d_wave(input.sample_rate, nominal_frequency),
+          d_wave_fitter(nominal_frequency)
     {
+        if (input.uncertainty)
+            d_bounds.emplace(static_cast<double>(nominal_frequency) / (options.cycles * grid_rate));
     }
 
     void run(const window* windows, std::size_t count, estimate* out) override
@@ -41,9 +65,20 @@ private:
             d_chooser.skip();
             return bad_samples();
         }
+        const std::int64_t edge = w.edges->up_to(w).latest();
+        const auto since_edge = static_cast<double>(w.first - edge - 2 * w.edges->blur());
+        const bool is_aftermath = since_edge < aftermath * w.sample_rate;
+        if (since_edge < 0 || (is_aftermath && d_sides.has_offset()))
+            return from_one_side(w);
+
+        d_memory.watch(w, edge, d_doubt && !w.edges->is_quiet());
+        if (!d_memory.tones().empty())
+            if (const auto found = beside_tones(w))
+                return *found;
+
         d_fitter.load(bins);
         if (const auto fit = d_chooser.resume(d_fitter); fit && in_range(fit->frequency))
-            return from_fit(*fit, bins.bin_width);
+            return from_fit(w, *fit, bins.bin_width);
 
         spectrum hann(bin_count(d_options.cycles));
         if (!d_tapered.analyse(w, hann))
@@ -54,14 +89,95 @@ private:
         if (!in_range(first))
             d_chooser.skip();
         else if (const auto fit = d_chooser.search(d_fitter, first))
-            return from_fit(*fit, bins.bin_width);
+            return from_fit(w, *fit, bins.bin_width);
+        if (is_aftermath)
+            if (const estimate found = from_one_side(w); found.valid())
+                return found;
+        return from_taper(w, hann, bins.bin_width);
+    }
 
-        // A taper keeps a step's effect short, and free of overshoot.
+    estimate from_one_side(const window& w)
+    {
+        d_steady = 0;
+        d_doubt = true;
+        return with_bounds_if_asked(d_sides.measure(w, d_tones));
+    }
+
+    std::optional<estimate> beside_tones(const window& w)
+    {
+        const std::int64_t settled = w.edges->up_to(w).latest() + 2 * w.edges->blur();
+        d_wave.load(w,
+                    std::max<std::int64_t>(settled, w.first - std::lround(tone_cycles * d_cycle)),
+                    w.first + static_cast<std::int64_t>(w.size));
+        const auto found =
+            d_wave_fitter.fit(d_wave, 0, d_wave.size(), w.sample_rate, w.first + w.centre,
+                              {0, d_frequency}, d_memory.tones());
+        const bool is_strong = found && found->value.interferer_magnitude >
+                                            least_interferer * std::abs(found->value.phasor);
+        d_weak = is_strong ? 0 : d_weak + 1;
+        if (!found || d_weak > 10 * d_two_cycles) {
+            d_weak = 0;
+            d_memory.forget();
+            return std::nullopt;
+        }
+        if (std::exchange(d_lessons, d_memory.lessons()) != d_memory.lessons())
+            d_tone_noise = found->noise;
+        else if (found->noise > 4 * d_tone_noise)
+            d_memory.distrust();
+        estimate result = found->value;
+        if (!is_strong) {
+            result.status = 0;
+            result.interferer_frequency = result.interferer_magnitude = static_cast<float>(unknown);
+        }
+        result.rocof_cycles = ++d_steady > d_two_cycles ? 2 : 1;
+        remember(w, result, found->deviation);
+        return with_bounds_if_asked(result);
+    }
+
+    // A taper keeps down what no model holds.
+    estimate from_taper(const window& w, spectrum& hann, double bin_width)
+    {
         d_steady = 0;
         const tone steady = find_steady(hann, d_options.image_passes, d_tapered.samples(w),
                                         w.centre, real_signal{});
-        return to_estimate(find_tones(hann, steady, d_options, real_signal{}),
-                           d_tapered.bin_width(), unfiltered);
+        estimate result = to_estimate(find_tones(hann, steady, d_options, real_signal{}),
+                                      d_tapered.bin_width(), unfiltered);
+        const auto& best = d_chooser.best();
+        d_doubt = result.valid() && in_range(result.frequency / bin_width);
+        if (best && d_doubt)
+            remember(w, result, 2 * deviation(*best) * bin_width);
+        if (best && d_bounds)
+            d_bounds->apply(w, *best, bin_width, result);
+        else if (d_bounds) { // no tone explains the window at all
+            result.phasor_uncertainty = static_cast<float>(std::abs(result.phasor));
+            result.frequency_uncertainty = static_cast<float>(bin_width / 2);
+        }
+        return result;
+    }
+
+    estimate with_bounds_if_asked(estimate value) const
+    {
+        if (!d_bounds)
+            value.phasor_uncertainty = value.frequency_uncertainty = value.rocof_uncertainty =
+                static_cast<float>(unknown);
+        return value;
+    }
+
+    static double deviation(const joint_fit& fit)
+    {
+        return std::sqrt(fit.frequency_variance * fit.residual / fit.freedom);
+    }
+
+    // What the next edge will start from, unless the window was mostly noise.
+    void remember(const window& w, const estimate& value, double deviation)
+    {
+        if (!(deviation < 0.2)) // Hz
+            return;
+        d_frequency = value.frequency;
+        d_sides.believe(w, value.frequency, deviation);
+        d_tones = d_memory.tones();
+        if (d_tones.empty() && (value.status & status::interference))
+            d_tones.push_back(value.interferer_frequency);
     }
 
     bool in_range(double bin) const
@@ -69,7 +185,7 @@ private:
         return std::abs(bin - d_options.cycles) < search_range * d_options.cycles;
     }
 
-    estimate from_fit(const joint_fit& fit, double bin_width)
+    estimate from_fit(const window& w, const joint_fit& fit, double bin_width)
     {
         using kind = joint_model::kind;
         const bool steady = fit.model.type == kind::steady || fit.model.type == kind::interfered;
@@ -89,6 +205,10 @@ private:
             result.interferer_frequency = static_cast<float>(fit.interferer_frequency * bin_width);
             result.interferer_magnitude = static_cast<float>(fit.interferer_magnitude);
         }
+        d_doubt = fit.model.type != kind::steady;
+        remember(w, result, deviation(fit) * bin_width);
+        if (d_bounds)
+            d_bounds->apply(w, fit, bin_width, result);
         return result;
     }
 
@@ -99,6 +219,19 @@ private:
     model_chooser d_chooser;
     std::int64_t d_two_cycles; // windows
     std::int64_t d_steady = 0; // windows in a row with a steady fundamental
+    std::optional<bounds> d_bounds;
+
+    double d_cycle;       // samples
+    double d_frequency;   // the last one measured
+    bool d_doubt = false; // whether the last window held more than a steady tone and harmonics
+    side_fitter d_sides;
+    tone_memory d_memory;
+    std::vector<double> d_tones; // that the last window with no edge held
+    coarse_wave d_wave;
+    wave_fitter d_wave_fitter;
+    int d_lessons = 0;
+    std::int64_t d_weak = 0; // windows in a row
+    double d_tone_noise = 0; // what the tones left when they were fresh
 };
 
 class joint : public method {
@@ -110,12 +243,14 @@ public:
     {
     }
 
+    bool gives_uncertainty() const override { return true; }
+
     timing span(const input_format&) const override { return d_taper.span(); }
 
     std::unique_ptr<estimator> make(const input_format& input, int grid_rate) const override
     {
-        return std::make_unique<joint_estimator>(nominal_frequency(), d_options, input.sample_rate,
-                                                 grid_rate, d_tables, d_taper);
+        return std::make_unique<joint_estimator>(nominal_frequency(), d_options, input, grid_rate,
+                                                 d_tables, d_taper);
     }
 
 private:

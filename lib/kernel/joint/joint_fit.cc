@@ -155,6 +155,26 @@ void joint_fitter::solve(const pair* coefficients, pair* amplitudes) const
     }
 }
 
+// Of the sum of weights[c] times amplitude c, in each part. The weights are used up.
+joint_fitter::pair joint_fitter::variance(pair* weights) const
+{
+    pair sum{};
+    for (int c = 1; c < d_columns; ++c) {
+        for (int earlier = 1; earlier < c; ++earlier)
+            weights[c] -= d_mix[c][earlier] * weights[earlier];
+        sum += weights[c] * weights[c] * d_inverse_norms[c];
+    }
+    return sum;
+}
+
+double joint_fitter::near_residual(int anchor) const
+{
+    pair sum{};
+    for (int i = std::max(anchor - 1, 0); i < std::min(anchor + 2, d_size); ++i)
+        sum += d_residual[i] * d_residual[i];
+    return total(sum);
+}
+
 std::optional<joint_fit> joint_fitter::fit(const joint_model& model, double bin,
                                            double interferer_pole)
 {
@@ -195,6 +215,7 @@ std::optional<joint_fit> joint_fitter::fit_tones(joint_fit fit)
         const double aa = total(a * a * dot(d_slopes[0], d_slopes[0]));
         const double ar = total(a * dot(d_slopes[0], d_residual));
         double moves[2] = {ar / aa, 0}, gain = ar * moves[0];
+        double stiffness[2] = {aa, 0}; // of the residual against each pole, the other being free
         if (interfered) {
             const double ab = total(a * b * dot(d_slopes[0], d_slopes[1]));
             const double bb = total(b * b * dot(d_slopes[1], d_slopes[1]));
@@ -204,6 +225,8 @@ std::optional<joint_fit> joint_fitter::fit_tones(joint_fit fit)
                 std::clamp((br * aa - ar * ab) / (aa * bb * (1 + 1e-9) - ab * ab), -most, most);
             moves[0] = (ar - ab * moves[1]) / aa;
             gain = ar * moves[0] + br * moves[1];
+            stiffness[0] = aa * (1 + 1e-9) - ab * ab / bb;
+            stiffness[1] = stiffness[0] * bb / aa;
         }
         const double before = total(dot(d_residual, d_residual));
         fit.bin = unwarp(main.value + moves[0]);
@@ -229,6 +252,23 @@ std::optional<joint_fit> joint_fitter::fit_tones(joint_fit fit)
         fit.residual = total(dot(d_residual, d_residual));
         fit.frequency = fit.bin;
         fit.phasor = phasor(amplitudes[1], fit.bin, main.anchor);
+        fit.frequency_variance = 1 / (4 * main.value * stiffness[0]);
+        if (d_samples != 0)
+            fit.frequency_variance /= 1 - main.value * pi * pi / (d_samples * d_samples);
+        if (d_variances) {
+            const complex unit = phasor(pair{1, 1}, fit.bin, main.anchor);
+            const pair scale{unit.real(), unit.imag()};
+            pair weights[max_columns] = {{}, scale}, pull[max_columns];
+            fit.phasor_variance = total(variance(weights));
+            for (int t = 0; t < moving; ++t) { // what a pole's error does to the amplitudes
+                solve(slope_shares[t], pull);
+                const pair shift = scale * pull[1] * amplitudes[columns[t]];
+                // The fundamental's own is mostly undone by the scale, which moves with it.
+                fit.phasor_variance +=
+                    total(shift * shift) / stiffness[t] * (t == 0 && !interfered ? 0.25 : 1);
+            }
+            fit.near_residual = near_residual(main.anchor);
+        }
         if (d_lead != 0)
             fit.phasor *= std::polar(1.0, 2 * pi * fit.bin * d_lead);
         if (interfered) {
@@ -275,6 +315,23 @@ joint_fit joint_fitter::fit_envelope(joint_fit fit)
     const complex rate = slope / fit.phasor;
     fit.frequency = fit.bin + rate.real();
     fit.rocof = -2 * pi * (bend / fit.phasor - rate * rate).imag();
+
+    // The phasor and its derivatives are sums of the amplitudes; a phase takes half of each error.
+    const auto spread = [&](int power) {
+        pair weights[max_columns] = {};
+        for (int t = 0; t < size; ++t) {
+            const double bin = fit.bin + sidebands[t];
+            const complex unit = phasor(pair{1, 1}, bin, pole_at(bin).anchor);
+            weights[t + 1] = pair{unit.real(), unit.imag()} * std::pow(sidebands[t], power);
+        }
+        return total(variance(weights));
+    };
+    fit.frequency_variance = spread(1) / (2 * std::norm(fit.phasor));
+    if (d_variances) {
+        fit.phasor_variance = spread(0);
+        fit.rocof_variance = 2 * pi * pi * spread(2) / std::norm(fit.phasor);
+        fit.near_residual = near_residual(pole_at(fit.bin).anchor);
+    }
     return fit;
 }
 

@@ -44,10 +44,18 @@ struct joint_fit {
     double interferer_energy = 0;          //!< that only it explains
     double interferer_frequency = unknown; //!< NaN for an offset that drifts or decays
     double interferer_magnitude = unknown; //!< RMS
+
+    // In noise of variance 1 for each degree of freedom. Only the frequency's is always given.
+    double frequency_variance = 0;
+    double phasor_variance = 0; //!< of its two parts together
+    double rocof_variance = 0;
+    double near_residual = 0; //!< the energy left in the three bins round the fundamental
 };
 
 class joint_fitter {
 public:
+    explicit joint_fitter(bool variances) : d_variances(variances) {}
+
     //! Takes the next window.
     void load(const plain_spectrum& window);
 
@@ -87,7 +95,10 @@ private:
     std::optional<joint_fit> fit_tones(joint_fit fit);
     joint_fit fit_envelope(joint_fit fit);
     int freedom(const joint_model& model) const;
+    pair variance(pair* weights) const;
+    double near_residual(int anchor) const;
 
+    bool d_variances;
     int d_size = 0;
     double d_samples = -1;
     double d_lead = 0;

@@ -18,7 +18,7 @@ constexpr joint_model candidates[] = {
 constexpr double rounding = 1e-13;    // of float32, for each degree of freedom
 constexpr double negligible = 1e-8;   // too small to hide a step
 constexpr double slight = 3e-7;       // may pass for noise without proof
-constexpr double unremarkable = 1e-5; // less than a step that is flagged as a transient
+constexpr double unremarkable = 1e-5; // less than a step of 3 % leaves
 
 // A residual above the noise is accepted if it is under this share of a steady tone's. Modulation
 // that the cluster almost follows leaves less, and a step far more.
@@ -127,6 +127,7 @@ std::optional<joint_fit> model_chooser::search(joint_fitter& fitter, double bin)
         if (best && !review && d_noise.explains(*best, 0.7))
             break;
     }
+    d_best = best;
     if (!best || !is_close(*best))
         return d_last = std::nullopt;
 

@@ -39,15 +39,22 @@ public:
     //! \param bin a first estimate of the fundamental
     std::optional<joint_fit> search(joint_fitter& fitter, double bin);
 
+    //! The best fit of the last search, even if that refused it; nothing if none converged.
+    const std::optional<joint_fit>& best() const { return d_best; }
+
     //! Notes a window that no model was tried on.
-    void skip() { d_last.reset(); }
+    void skip()
+    {
+        d_last.reset();
+        d_best.reset();
+    }
 
 private:
     void schedule_review(const joint_fit& chosen);
 
     double d_step;
     noise_tracker d_noise;
-    std::optional<joint_fit> d_last;
+    std::optional<joint_fit> d_last, d_best;
 
     // All in windows.
     double d_unexplained = 0; // for how long noise has not explained the best residual

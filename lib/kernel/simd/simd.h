@@ -70,6 +70,17 @@ std::size_t halve(float* x, std::size_t count, float* scratch);
 //! out[0], out[1] = a . x, b . x, in double precision. Any length.
 void dot_pair(const double* a, const double* b, const float* x, std::size_t count, double* out);
 
+//! out[k] = the mean of the k-th `size` samples, for k < count.
+void block_means(const float* x, std::size_t size, std::size_t count, double* out);
+
+//! out[c] = v . (columns + c pitch), for c < count. The pitch is their length, and is padded().
+void dots(const double* columns, std::size_t pitch, std::size_t count, const double* v,
+          double* out);
+
+//! out = the sum of weights[c] (columns + c pitch), for c < count.
+void combine(const double* columns, std::size_t pitch, std::size_t count, const double* weights,
+             double* out);
+
 //! The largest |y[n]|, where y is the sixth difference of x through three sections of
 //! y[n] = x[n-2] - a1 y[n-1] - a2 y[n-2].
 //! \param poles [section][a1, a2]

@@ -16,7 +16,7 @@ constexpr std::size_t group_channels = 64;
 constexpr std::size_t interleaved_samples = 4096;
 
 // Other channels go in pieces of this many windows' length, so that the reports stay there.
-constexpr double piece_windows = 150;
+constexpr double piece_windows = 250;
 
 std::size_t run_group(const method_ptr& algorithm, stream_settings settings,
                       const sample_array& array, std::size_t first, std::size_t channels,
@@ -76,6 +76,12 @@ void report_columns::write(std::size_t index, const report* reports, std::size_t
             interferer_magnitude[index] = r->interferer_magnitude;
         if (nrmse)
             nrmse[index] = r->nrmse;
+        if (phasor_uncertainty)
+            phasor_uncertainty[index] = r->phasor_uncertainty;
+        if (frequency_uncertainty)
+            frequency_uncertainty[index] = r->frequency_uncertainty;
+        if (rocof_uncertainty)
+            rocof_uncertainty[index] = r->rocof_uncertainty;
     }
 }
 

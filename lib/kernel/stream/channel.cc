@@ -14,14 +14,6 @@ std::size_t fewest_samples(const timing& span, double sample_rate)
     return static_cast<std::size_t>((span.before + span.after) * sample_rate * 0.997);
 }
 
-std::size_t power_of_two_above(std::size_t size)
-{
-    std::size_t power = 1;
-    while (power <= size)
-        power *= 2;
-    return power;
-}
-
 } // namespace
 
 channel::channel(const method& algorithm, const input_format& input,
@@ -34,10 +26,12 @@ channel::channel(const method& algorithm, const input_format& input,
       d_nrmse_reach(
           settings.nrmse ? std::min(algorithm.span(input).before, algorithm.span(input).after) : 0),
       d_estimates(estimator::max_batch * d_harmonics),
-      d_cycle(std::max(1, grid_rate / algorithm.nominal_frequency())),
-      d_cycle_rate(static_cast<double>(grid_rate) / d_cycle),
-      d_frequencies(power_of_two_above(max_rocof_cycles * d_cycle))
+      d_edges(input.sample_rate, algorithm.nominal_frequency()),
+      d_memory(algorithm.span(input).settling),
+      d_rocof(grid_rate, algorithm.nominal_frequency())
 {
+    if (settings.rocof_window > 0)
+        d_mean_rocof.emplace(settings.rocof_window, grid_rate);
 }
 
 void channel::run(const slot* slots, std::size_t count, const float* samples,
@@ -50,6 +44,7 @@ void channel::run(const slot* slots, std::size_t count, const float* samples,
         windows[i] = slots[i].shape;
         windows[i].samples = samples + (windows[i].first - origin);
         windows[i].quadrature = quadrature ? quadrature + (windows[i].first - origin) : nullptr;
+        windows[i].edges = &d_edges;
     }
     d_estimator->run(windows, count, d_estimates.data());
 
@@ -66,8 +61,20 @@ void channel::run(const slot* slots, std::size_t count, const float* samples,
             flags |= d_monitor.judge(windows[i], fundamental);
         const bool valid = !(flags & status::voiding);
 
-        const double slope =
-            differentiate(valid ? fundamental.frequency : unknown, fundamental.rocof_cycles);
+        if (!valid)
+            fundamental.frequency = unknown;
+
+        const window& w = windows[i];
+        const double since_edge =
+            static_cast<double>(w.first - d_edges.up_to(w).latest() - d_edges.blur());
+        double reach = d_memory;
+        if (d_mean_rocof)
+            d_mean_rocof->apply(fundamental, w.number,
+                                fundamental.one_sided || since_edge > reach * w.sample_rate);
+        else
+            reach += d_rocof.apply(fundamental, fundamental.rocof_cycles);
+        if (valid && since_edge <= reach * w.sample_rate)
+            flags |= status::transient;
         if (!s.row)
             continue;
         report* out = s.row + d_column;
@@ -75,8 +82,6 @@ void channel::run(const slot* slots, std::size_t count, const float* samples,
             std::fill_n(out, d_harmonics, report::flagged(flags));
             continue;
         }
-        if (fundamental.rocof_cycles > 0)
-            fundamental.rocof = slope;
         if (d_nrmse_reach > 0)
             fundamental.nrmse = static_cast<float>(nrmse(windows[i], fundamental, d_nrmse_reach));
         for (std::size_t h = 0; h < d_harmonics; ++h) {
@@ -87,21 +92,6 @@ void channel::run(const slot* slots, std::size_t count, const float* samples,
         for (std::size_t h = 0; h < d_harmonics && s.carrier != 1.0; ++h, carrier *= s.carrier)
             out[h].phasor = estimates[h].phasor * carrier;
     }
-}
-
-double channel::differentiate(double frequency, int cycles)
-{
-    if (std::isnan(frequency)) {
-        d_unbroken = 0;
-        return unknown;
-    }
-    const std::size_t now = d_unbroken++, mask = d_frequencies.size() - 1;
-    d_frequencies[now & mask] = frequency;
-    for (; cycles > 0; --cycles)
-        if (now >= cycles * d_cycle)
-            return (frequency - d_frequencies[(now - cycles * d_cycle) & mask]) * d_cycle_rate /
-                   cycles;
-    return unknown;
 }
 
 } // namespace gr::pmu::kernel

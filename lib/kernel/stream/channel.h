@@ -1,7 +1,9 @@
 // One channel of a stream: from its windows to finished reports.
 #pragma once
 
+#include "kernel/stream/edge_finder.h"
 #include "kernel/stream/monitor.h"
+#include "kernel/stream/rocof.h"
 
 #include <gnuradio/pmu/kernel/stream.h>
 
@@ -26,11 +28,6 @@ public:
              std::int64_t origin);
 
 private:
-    //! Records a frequency, and gives its slope over the last `cycles`, or over fewer.
-    double differentiate(double frequency, int cycles);
-
-    static constexpr int max_rocof_cycles = 2;
-
     std::unique_ptr<estimator> d_estimator;
     std::size_t d_harmonics;
     std::size_t d_column;
@@ -38,10 +35,10 @@ private:
     double d_nrmse_reach; // s; 0 if not wanted
     std::vector<estimate> d_estimates;
 
-    std::size_t d_cycle;               // windows in a cycle
-    double d_cycle_rate;               // the inverse of their duration
-    std::vector<double> d_frequencies; // a ring whose size is a power of two
-    std::size_t d_unbroken = 0;        // frequencies recorded since the last void one
+    edge_finder d_edges;
+    double d_memory; // s before a window that its filter still remembers
+    recent_rocof d_rocof;
+    std::optional<mean_rocof> d_mean_rocof;
 };
 
 } // namespace gr::pmu::kernel

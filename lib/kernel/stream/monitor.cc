@@ -61,7 +61,7 @@ monitor::monitor(std::size_t size, double sample_rate, int nominal_frequency, do
     d_probes.resize((count + 3) / 4 * 4); // sample 0 is the reference, and adds nothing
 }
 
-std::int32_t monitor::judge(const window& w, const report& fundamental)
+std::int32_t monitor::judge(const window& w, const estimate& fundamental)
 {
     const float* x = w.samples;
     double_pair sum{}, squares{};
@@ -88,7 +88,9 @@ std::int32_t monitor::judge(const window& w, const report& fundamental)
 
     std::int32_t flags = d_last_clipped >= w.first ? status::clipping : 0;
     const double power = std::norm(fundamental.phasor);
-    if (!(power > d_least_share * variance && power < 16 * variance))
+    if (fundamental.one_sided) // the window as a whole says nothing of one side
+        d_life = life::live;
+    else if (!(power > d_least_share * variance && power < 16 * variance))
         flags |= status::no_signal;
     if (variance > 0 && std::abs(fundamental.frequency - d_nominal_frequency) >
                             frequency_range * d_nominal_frequency)

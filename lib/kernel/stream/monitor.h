@@ -14,7 +14,7 @@ public:
     monitor(std::size_t size, double sample_rate, int nominal_frequency, double full_scale);
 
     //! Which of no_signal, out_of_range and clipping hold for a window's fundamental.
-    std::int32_t judge(const window& w, const report& fundamental);
+    std::int32_t judge(const window& w, const estimate& fundamental);
 
 private:
     //! The power of the window that began at sample `first`.

@@ -19,7 +19,10 @@ constexpr double steering_seconds = 25e-6;
 // A gap up to this long, in seconds, is filled with void reports.
 constexpr double longest_fill = 1;
 
-// Kept before the next window, which steering may move back.
+// Kept before every window: an edge is told from the cycles before it, and a fit may lie there.
+constexpr double history_cycles = 2.5;
+
+// Kept before that again, since steering may move a window back.
 constexpr std::int64_t spare_samples = 2;
 
 void check_time(const utc_time& time)
@@ -40,6 +43,12 @@ const stream_settings& checked(const stream_settings& settings, const method& al
             "this estimator takes real samples; only the IpDFT ones follow a quadrature filter");
     require(!(settings.is_complex && settings.nrmse),
             "nRMSE needs the waveform itself, not a quadrature filter's output");
+    require(!settings.uncertainty || algorithm.gives_uncertainty(),
+            "this estimator cannot bound its errors: use joint, or leave the uncertainty out");
+    const double shortest = 2.0 / algorithm.nominal_frequency();
+    require(settings.rocof_window == 0 ||
+                (settings.rocof_window >= 0.999 * shortest && settings.rocof_window <= 60),
+            "the ROCOF window must be from two cycles to 60 s, not ", settings.rocof_window, " s");
     return settings;
 }
 
@@ -50,8 +59,8 @@ public:
     state(method_ptr algorithm, const stream_settings& settings)
         : d_method(std::move(algorithm)),
           d_settings(checked(settings, *d_method)),
-          d_input{settings.sample_rate, settings.is_complex, nullptr},
-          d_thinning(d_method->differentiates()
+          d_input{settings.sample_rate, settings.is_complex, nullptr, settings.uncertainty},
+          d_thinning(d_method->differentiates() || settings.rocof_window > 0
                          ? (d_method->nominal_frequency() - 1) / settings.reporting_rate + 1
                          : 1),
           d_clock(0, settings.start_time, settings.sample_rate),
@@ -68,7 +77,7 @@ public:
     void push(const float* const* lanes, std::size_t count, report_rows& out)
     {
         // Windows that reach back into earlier samples are cut from a copy; the rest in place.
-        const std::size_t overlap = d_least_size + 2 * spare_samples + 2;
+        const std::size_t overlap = d_history_size + d_least_size + 2 * spare_samples + 2;
         const std::size_t copied = count < 3 * overlap ? count : overlap;
         for (std::size_t i = 0; i < d_kept.size(); ++i) {
             d_kept[i].insert(d_kept[i].end(), lanes[i], lanes[i] + copied);
@@ -139,6 +148,8 @@ private:
         steered.sample_rate = rate;
         d_span = d_method->span(steered);
         d_least_size = static_cast<std::size_t>((d_span.before + d_span.after) * rate + 1e-6);
+        d_history_size = static_cast<std::size_t>(history_cycles * d_input.sample_rate /
+                                                  d_method->nominal_frequency());
         d_clock = sample_clock(index, time, rate);
         ++d_epoch;
     }
@@ -184,7 +195,9 @@ private:
 
     std::int64_t oldest_needed()
     {
-        return std::clamp(next_window().first - spare_samples, d_kept_from, d_total);
+        return std::clamp(next_window().first - spare_samples -
+                              static_cast<std::int64_t>(d_history_size),
+                          d_kept_from, d_total);
     }
 
     complex carrier() const
@@ -206,12 +219,13 @@ private:
             slot slots[estimator::max_batch];
             std::size_t count = 0;
             for (std::size_t i = 0; i < estimator::max_batch; ++i, d_next.advance()) {
-                const window w = next_window();
+                window w = next_window();
                 const std::int64_t end = w.first + static_cast<std::int64_t>(w.size);
                 more = end <= d_total;
                 if (!more)
                     break;
                 const bool whole = w.first >= origin;
+                w.history = std::clamp<std::int64_t>(w.first - origin, 0, d_history_size);
                 const bool settled = whole && w.first >= d_span.settling * w.sample_rate;
                 const clock_quality quality = d_history.worst(w.first, end);
                 const std::int32_t flags = (settled ? 0 : status::gap) |
@@ -244,6 +258,7 @@ private:
     const int d_thinning; // windows for each report: ROCOF needs one a cycle
     timing d_span;
     std::size_t d_least_size = 0;
+    std::size_t d_history_size = 0; // samples kept before a window
     std::vector<channel> d_channels;
 
     sample_clock d_clock;

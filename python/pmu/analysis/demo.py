@@ -10,8 +10,9 @@ from gnuradio import blocks, gr
 from ..blocks.report_sink import ReportCollector, connect_reports
 from ..core.files import FilePath, replacing
 from ..core.reports import Reports
+from ..core.status import Status
 from ..core.tables import aligned, figure
-from ..estimators.table import DEFAULT_ESTIMATOR, Choice, estimator_block, estimator_timing
+from ..estimators.table import DEFAULT_ESTIMATOR, Choice, estimator_block
 from ..outputs.csv_sink import csv_sink
 from ..plots.demo import plot_demo
 from ..plots.style import check_plot_path
@@ -21,14 +22,12 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 _HEADER = ("Stage", "From s", "Reports", "TVE %", "FE mHz", "RFE Hz/s")
-_ROCOF_LAG = 2 / disturbance.NOMINAL_FREQUENCY  # s of earlier reports that ROCOF may draw on
 
 
 def demo(plot: FilePath, *, output: FilePath | None = None, **choice: "Unpack[Choice]") -> str:
     """What `gr_pmu demo` does: draws `plot`, and returns the table of errors."""
     check_plot_path(plot)
     options: Choice = {"estimator": DEFAULT_ESTIMATOR, **choice}
-    timing = estimator_timing(disturbance.SAMPLE_RATE, **options)
     with ExitStack() as files:
         reports = _measure(options, files.enter_context(replacing(output)) if output else None)
         time = reports.time.view(np.int64) / 1e9
@@ -40,15 +39,14 @@ def demo(plot: FilePath, *, output: FilePath | None = None, **choice: "Unpack[Ch
                 np.abs(reports.rocof - rocof[:, None]),
             ]
         )
-        since = time[:, None] - disturbance.STEPS
-        stepped = ((since > -timing.after) & (since < timing.before + _ROCOF_LAG)).any(axis=1)
+        stepped = (reports.status & Status.TRANSIENT).any(axis=1) | ~reports.valid.all(axis=1)
         plot_demo(plot, time, reports, errors, stepped, disturbance.STAGES, options["estimator"])
 
     rows = [
         _row(name, f"{start:.1f}", errors[:, (time >= start) & (time < end) & ~stepped])
         for name, start, end in disturbance.STAGES
     ]
-    rows.append(_row("(a step in the window)", "", errors[:, stepped]))
+    rows.append(_row("(an edge in the window)", "", errors[:, stepped]))
     return (
         f"Three phases of 230 V at {disturbance.SAMPLE_RATE} samples a second, with harmonics and "
         f"noise,\nmeasured by {options['estimator']} in a GNU Radio flowgraph. Worst errors "

@@ -7,13 +7,13 @@ NOMINAL_FREQUENCY = 50
 DURATION = 8.0  #: s
 PHASES = ("A", "B", "C")
 
-#: When phase A's voltage steps down and up again, in s.
+#: When a fault pulls phase A's voltage down and back, and when it is cleared, in s.
 SAG = (1.003, 1.303)
 
 #: Name, start and end in s. The 5th and 7th harmonics and the noise are there throughout.
 STAGES = (
     ("steady", 0.0, SAG[0]),
-    ("phase A sags 30 %", *SAG),
+    ("fault: A sags and turns 25°", *SAG),
     ("frequency falls and swings", SAG[1], 6.0),
     ("4 % interferer at 23 Hz", 6.0, DURATION),
 )
@@ -46,7 +46,7 @@ def truth(time: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Phasors of shape (instants, 3), frequency and ROCOF, at `time` in s."""
     angle, deviation, rocof = _course(time)
     phasor = _VOLTAGE * np.exp(1j * (angle[:, None] - 2 * np.pi / 3 * np.arange(3)))
-    phasor[(time >= SAG[0]) & (time < SAG[1]), 0] *= 0.7
+    phasor[(time >= SAG[0]) & (time < SAG[1]), 0] *= 0.4 * np.exp(-1j * np.radians(25))
     return phasor, NOMINAL_FREQUENCY + deviation, rocof
 
 

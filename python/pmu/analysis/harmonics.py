@@ -132,7 +132,7 @@ def _plan(
 
 def _fits(recording: Recording, bank: Bank, rate: int) -> bool:
     method = bank_method(bank)
-    timing = method_timing(method, bank.sample_rate, rate)
+    timing = method_timing(method, bank.sample_rate, reporting_rate=rate)
     return playback.gives_a_report(
         recording, timing, rate, partial(run_method, method, per_harmonic=True)
     )

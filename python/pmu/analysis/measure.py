@@ -5,15 +5,11 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-from gnuradio import blocks
-
-from ..blocks.report_sink import PORT_TYPES, connect_reports
-from ..blocks.stages import symmetrical_components
+from ..blocks.stages import sequence_components
 from ..core.errors import PmuError
 from ..core.files import FilePath
+from ..core.reports import UNCERTAINTIES, Reports
 from ..core.tables import aligned, figure
-from ..core.untyped import Block, Flowgraph
 from ..estimators.table import (
     DEFAULT_ESTIMATOR,
     Choice,
@@ -71,6 +67,10 @@ def measure(
     )
     method = f"{options['estimator']}, {nominal} Hz nominal ({how}), {rate} reports a second"
     notes: list[str] = []
+    if window := options.get("rocof_window"):
+        notes.append(f"ROCOF is the mean over {window:g} s, and lags by {window / 2:g} s")
+    if options.get("uncertainty"):
+        notes.append("the uncertainties cover estimation, not the transducers or the clock")
 
     def draw(path: Path, overview: Overview) -> None:
         from ..plots.reports import plot_reports
@@ -79,7 +79,7 @@ def measure(
         title = f"{recording.path.name}: {options['estimator']}, {rate} reports a second"
         notes.extend(plot_reports(path, overview.course, names, units, title))
 
-    follow = _add_sequences if three_phase else None
+    derive = _add_sequences if three_phase else None
     overview = playback.play(
         recording,
         estimator,
@@ -88,7 +88,8 @@ def measure(
         output=output,
         plot=plot,
         progress=progress,
-        follow=follow,
+        extras=UNCERTAINTIES if options.get("uncertainty") else (),
+        derive=derive,
     )
     if three_phase and overview.mean_magnitude[4] > overview.mean_magnitude[3]:
         notes.append("the negative sequence is the larger: check that the order is A, B, C")
@@ -138,17 +139,8 @@ def _check_phases(recording: Recording) -> None:
         )
 
 
-def _add_sequences(flowgraph: Flowgraph, estimator: Block) -> list[Block]:
-    """Outputs with the three phases and then the three sequences."""
-    sequences = symmetrical_components()
-    connect_reports(flowgraph, estimator, sequences)
-    joined = [[[source, element] for source in (0, 1) for element in range(3)]]
-    outputs = []
-    for port, kind in enumerate(PORT_TYPES):
-        outputs.append(blocks.vector_map(np.dtype(kind).itemsize, [3, 3], joined))
-        flowgraph.connect((estimator, port), (outputs[-1], 0))
-        flowgraph.connect((sequences, port), (outputs[-1], 1))
-    return outputs
+def _add_sequences(reports: Reports) -> Reports:
+    return reports.beside(sequence_components(reports))
 
 
 def _table(overview: Overview, names: list[str], units: list[str]) -> str:

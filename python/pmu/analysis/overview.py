@@ -2,19 +2,17 @@
 
 import numpy as np
 
-from ..blocks.report_sink import ReportSink
 from ..core.reports import Reports
 from ..core.status import Status
 from ..core.timebase import NANOSECONDS
 from ..plots.course import Course
 
 
-class Overview(ReportSink):
+class Overview:
     """Totals for each channel and harmonic; and, if `traced`, their `course` over time."""
 
     def __init__(self, channels: int, harmonics: int | None, origin: int, traced: bool) -> None:
         width = channels * (harmonics or 1)
-        super().__init__("overview", width)
         self._origin = origin
         self.course = Course(width) if traced else None
         self.count = 0  #: reports
@@ -27,6 +25,7 @@ class Overview(ReportSink):
         self._terms = np.zeros((3, width), np.int64)
 
     def receive(self, reports: Reports) -> None:
+        """Take the next reports."""
         self.count += len(reports)
         self.valid += reports.valid.sum(axis=0)
         seen = np.bitwise_or.reduce(reports.status, axis=None)

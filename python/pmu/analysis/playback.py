@@ -1,21 +1,21 @@
 """Plays a recording through a flowgraph, into a CSV file, a plot and a summary."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
 from gnuradio import gr
 
-from ..blocks.report_sink import connect_reports
+from ..blocks.report_sink import PORT_TYPES, ReportSink, connect_reports
 from ..core.errors import PmuError
 from ..core.files import FilePath, replacing
 from ..core.reports import Reports
 from ..core.timebase import NANOSECONDS, parse_time
 from ..core.untyped import Block, Flowgraph
 from ..estimators.stream import Timing
-from ..outputs.csv_sink import STANDARD_OUTPUT, csv_sink
+from ..outputs.csv_file import STANDARD_OUTPUT, CsvFile
 from ..recordings.recording import Recording, open_recording
 from ..recordings.recording_source import recording_source
 from .overview import Overview
@@ -36,12 +36,13 @@ def play(
     plot: FilePath | None,
     progress: Callable[[float], None] | None,
     harmonics: int | None = None,
-    follow: Callable[[Flowgraph, Block], list[Block]] | None = None,
+    extras: Sequence[str] = (),
+    derive: Callable[[Reports], Reports] | None = None,
 ) -> Overview:
-    """Run source -> `estimator` -> sinks. No file is replaced unless all goes well.
+    """Run source -> `estimator` -> files and totals. No file is replaced unless all goes well.
 
-    `follow(flowgraph, estimator)` adds blocks after the estimator, and returns the four outputs
-    that then carry the reports of the channels in `names`.
+    `extras` are the fields on the estimator's further ports. `derive` turns its reports into those
+    of the channels in `names`.
     """
     flowgraph = gr.top_block()
     source = recording_source(recording)
@@ -49,30 +50,50 @@ def play(
     for channel in range(len(recording.channels)):
         flowgraph.connect((source, channel), (estimator, channel))
     overview = Overview(len(names), harmonics, parse_time(recording.start_time), bool(plot))
-    sinks: list[Block] = [overview]
+    relay = _Relay(len(recording.channels) * (harmonics or 1), extras, derive)
+    relay.takers.append(overview.receive)
+    connect_reports(flowgraph, estimator, relay, len(PORT_TYPES) + len(extras))
     with ExitStack() as files:
         picture = files.enter_context(replacing(plot)) if plot else None
-        if output:
-            if str(output) != STANDARD_OUTPUT:
-                output = files.enter_context(replacing(output))
-            start = recording.start_time
-            sinks.append(
-                csv_sink(output, len(names), names=names, start_time=start, harmonics=harmonics)
-            )
-        ports = follow(flowgraph, estimator) if follow else None
-        for sink in sinks:
-            if ports is None:
-                connect_reports(flowgraph, estimator, sink)
-            for number, port in enumerate(ports or ()):
-                flowgraph.connect(port, (sink, number))
-        _run(flowgraph)
-        if error := next((block.error for block in (source, *sinks) if block.error), None):
+        with ExitStack() as writers:
+            if output:
+                if str(output) != STANDARD_OUTPUT:
+                    output = files.enter_context(replacing(output))
+                table = CsvFile(
+                    output,
+                    len(names),
+                    names=names,
+                    start_time=recording.start_time,
+                    harmonics=harmonics,
+                    extras=extras,
+                )
+                relay.takers.append(writers.enter_context(closing(table)).receive)
+            _run(flowgraph)
+        if error := source.error or relay.error:
             raise error
         if estimator.error() or not overview.count:
             raise PmuError(estimator.error() or "it is too short to give a report")
         if picture:
             draw(picture, overview)
     return overview
+
+
+class _Relay(ReportSink):
+    """Hands the reports to each of `takers`."""
+
+    logs_errors = False
+
+    def __init__(
+        self, width: int, extras: Sequence[str], derive: Callable[[Reports], Reports] | None
+    ) -> None:
+        super().__init__("relay", width, extras)
+        self.takers: list[Callable[[Reports], None]] = []
+        self._derive = derive
+
+    def receive(self, reports: Reports) -> None:
+        reports = self._derive(reports) if self._derive else reports
+        for take in self.takers:
+            take(reports)
 
 
 def _run(flowgraph: Flowgraph) -> None:

@@ -71,6 +71,11 @@ py::tuple estimate_array(const method_handle& handle, const stream_settings& set
     }
     if (settings.nrmse)
         out.nrmse = add_column<float>(fields, "nrmse", size);
+    if (settings.uncertainty) {
+        out.phasor_uncertainty = add_column<float>(fields, "phasor_uncertainty", size);
+        out.frequency_uncertainty = add_column<float>(fields, "frequency_uncertainty", size);
+        out.rocof_uncertainty = add_column<float>(fields, "rocof_uncertainty", size);
+    }
     {
         const py::gil_scoped_release unlocked;
         rows = estimate_all(handle.method, settings, array, out, threads);
@@ -150,10 +155,11 @@ void bind_stream(py::module& m)
     py::class_<stream_settings>(m, "StreamSettings")
         .def(py::init([](double sample_rate, int reporting_rate, std::size_t channels,
                          std::pair<std::int64_t, double> start, bool is_complex, double full_scale,
-                         bool nrmse) {
+                         bool nrmse, bool uncertainty, double rocof_window) {
             return stream_settings{
                 sample_rate, reporting_rate, channels, {start.first, start.second},
-                is_complex,  full_scale,     nrmse};
+                is_complex,  full_scale,     nrmse,    uncertainty,
+                rocof_window};
         }));
 
     m.def("span", [](const method_handle& handle, const stream_settings& settings) {

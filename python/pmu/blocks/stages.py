@@ -1,11 +1,14 @@
 """The blocks that stand before and after an estimator."""
 
+from dataclasses import replace
+
+import numpy as np
 from gnuradio import blocks
 
 from ..core.checks import real_number, whole_number
 from ..core.environment import core
 from ..core.errors import PmuError
-from ..core.reports import Reports
+from ..core.reports import UNCERTAINTIES, Reports
 from ..core.untyped import Block, Flowgraph
 
 _HILBERT_DESIGNS = {
@@ -67,7 +70,17 @@ def sequence_components(reports: Reports) -> Reports:
     fields = core.symmetrical_components(
         reports.phasor, reports.frequency, reports.rocof, reports.status
     )
-    return Reports(reports.time, **fields).map(lambda values: values.reshape(shape))
+    found = Reports(reports.time, **fields).map(lambda values: values.reshape(shape))
+    if reports.phasor_uncertainty is None:
+        return found
+    # Each bound is the sum of the phases' own, as each phase enters: their errors may be alike.
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shares = np.abs(reports.phasor / (3 * found.phasor[:, :1]))
+    bounds = {
+        name: np.repeat((weights * getattr(reports, name)).sum(axis=1, keepdims=True), 3, axis=1)
+        for name, weights in zip(UNCERTAINTIES, (1 / 3, shares, shares), strict=True)
+    }
+    return replace(found, **bounds)
 
 
 def terminate_outputs(flowgraph: Flowgraph, block: Block) -> None:

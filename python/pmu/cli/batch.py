@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ..core.errors import PmuError
 from ..core.tables import printable
-from ..outputs.csv_sink import STANDARD_OUTPUT
+from ..outputs.csv_file import STANDARD_OUTPUT
 from ..recordings.formats import files_of, header_of, recordings_in
 from ..recordings.recording import naming
 from ..recordings.stored import ReadOptions

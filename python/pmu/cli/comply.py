@@ -5,13 +5,15 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .. import compliance
+from ..compliance.field.result import format_results
+from ..compliance.field.runner import DRAWS
 from ..compliance.output import Outputs
 from ..compliance.published import PUBLISHED, published_tables
 from ..compliance.runner import run_tests
 from ..core.errors import PmuError
 from ..estimators.table import DEFAULT_ESTIMATOR, ESTIMATORS
 from . import comply_harmonics
-from .options import add_grid_options, add_method_options, method_options
+from .options import add_grid_options, add_method_options, add_report_options, method_options
 from .progress import Progress
 from .unused import defaults_of, refuse_unused
 
@@ -22,8 +24,10 @@ _CONDITIONS = (
     *("snr", "seed", "duration", "settling"),
 )
 _PHASOR_ONLY = (
+    "rocof_window",
     *("estimator", "design", "length", "classes", "tests", "phases", "duration", "settling"),
 )
+_STANDARD_ONLY = ("classes", "phases", "snr", "duration", "settling")
 _PUBLISHED_TAKES = ("published", "seed")
 
 
@@ -38,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"compared side by side (default: {DEFAULT_ESTIMATOR}; fir with --design)",
     )
     add_method_options(parser)
+    add_report_options(parser, uncertainty=False)
     parser.add_argument(
         "--class",
         dest="classes",
@@ -80,6 +85,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"set a paper's figures beside measured ones: {', '.join(PUBLISHED)}",
     )
+    group = parser.add_argument_group("beyond the standard")
+    group.add_argument(
+        "--field",
+        action="store_true",
+        help="faults, phase jumps, oscillations and noise, by gr-pmu's own limits; --tests then "
+        f"chooses from: {', '.join(compliance.FAMILIES)}",
+    )
+    group.add_argument("--draws", type=int, metavar="N", help=f"of each family (default: {DRAWS})")
     comply_harmonics.add_arguments(parser)
 
 
@@ -91,11 +104,42 @@ def run(args: argparse.Namespace) -> int:
             tables = published_tables(args.published, args.seed, progress.update)
         print("\n\n".join(map(str, tables)))
         return 0
+    if not args.field:
+        refuse_unused(args, {"draws": None}, "without --field")
     if args.harmonics is not None:
-        refuse_unused(args, dict.fromkeys(_PHASOR_ONLY), "with --harmonics")
+        refuse_unused(args, dict.fromkeys(_PHASOR_ONLY) | {"field": False}, "with --harmonics")
         return comply_harmonics.run(args)
     refuse_unused(args, defaults_of(comply_harmonics.add_arguments), "without --harmonics")
-    return _run_tests(args)
+    return _run_field_tests(args) if args.field else _run_tests(args)
+
+
+def _run_field_tests(args: argparse.Namespace) -> int:
+    refuse_unused(args, dict.fromkeys(_STANDARD_ONLY), "with --field, which draws its own signals")
+    Outputs(args.json, args.html)  # refuses a bad path before the run
+    chosen = _chosen(args)
+    with Progress("comply") as progress:
+        results = [
+            compliance.comply_field(
+                name,
+                families=args.tests,
+                draws=DRAWS if args.draws is None else args.draws,
+                seed=args.seed,
+                nominal_frequency=args.nominal_frequency,
+                sample_rate=args.sample_rate,
+                reporting_rate=args.reporting_rate,
+                progress=_part(progress, index, len(chosen)),
+                **options,
+            )
+            for index, (name, options) in enumerate(chosen)
+        ]
+    try:
+        print(format_results(results))
+    finally:  # a closed pipe must not cost the files
+        if args.json:
+            compliance.write_field_json(args.json, results)
+        if args.html:
+            compliance.write_field_html(args.html, results)
+    return 0 if all(result.passed for result in results) else _FAILED
 
 
 def _run_tests(args: argparse.Namespace) -> int:
@@ -136,7 +180,7 @@ def _chosen(args: argparse.Namespace) -> list[tuple[str, dict[str, object]]]:
         takers = [
             options
             for name, options in chosen
-            if name not in ESTIMATORS or option in ESTIMATORS[name].options
+            if name not in ESTIMATORS or option in (*ESTIMATORS[name].options, "rocof_window")
         ]
         if not takers:
             raise PmuError(f"--{option} is no option of {', '.join(name for name, _ in chosen)}")

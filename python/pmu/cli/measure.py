@@ -4,7 +4,7 @@ import argparse
 
 from ..analysis.measure import measure
 from .batch import Task, add_batch_options, run_batch
-from .options import add_estimator_options, add_grid_options, estimator_options
+from .options import add_estimator_options, add_grid_options, add_report_options, estimator_options
 from .progress import quieten_gnu_radio
 from .reading import open_input, progress_of
 
@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_batch_options(parser)
     add_grid_options(parser)
     add_estimator_options(parser)
+    add_report_options(parser)
     parser.add_argument(
         "--three-phase",
         action="store_true",

@@ -41,9 +41,27 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--length", type=int, metavar="TAPS", help="the fir filter's length")
 
 
+def add_report_options(parser: argparse.ArgumentParser, *, uncertainty: bool = True) -> None:
+    """What any estimator may be asked to report."""
+    parser.add_argument(
+        "--rocof-window",
+        type=float,
+        metavar="S",
+        help="ROCOF as the mean over this time, such as 0.5; it lags by half of it",
+    )
+    if uncertainty:
+        parser.add_argument(
+            "--uncertainty",
+            action="store_true",
+            default=None,
+            help="add a 99 %% bound on the error of estimation to each value (joint only)",
+        )
+
+
 def method_options(args: argparse.Namespace) -> Choice:
-    """Those of `add_method_options` that were given, as keywords."""
-    given = {name: getattr(args, name) for name in ("cycles", "design", "length")}
+    """Those of `add_method_options` and `add_report_options` that were given, as keywords."""
+    names = ("cycles", "design", "length", "rocof_window", "uncertainty")
+    given = {name: getattr(args, name, None) for name in names}
     return cast(Choice, {name: value for name, value in given.items() if value is not None})
 
 

@@ -4,6 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .field.criteria import FAMILIES as FAMILIES
+    from .field.files import read_field_json as read_field_json
+    from .field.files import write_field_html as write_field_html
+    from .field.files import write_field_json as write_field_json
+    from .field.result import FieldResult as FieldResult
+    from .field.runner import comply_field as comply_field
     from .json_file import read_json as read_json
     from .json_file import write_json as write_json
     from .judge import cramer_rao_bound as cramer_rao_bound
@@ -31,6 +37,12 @@ _EXPORTS = {
     "read_json": "json_file",
     "write_json": "json_file",
     "write_html": "page",
+    "comply_field": "field.runner",
+    "FAMILIES": "field.criteria",
+    "FieldResult": "field.result",
+    "read_field_json": "field.files",
+    "write_field_json": "field.files",
+    "write_field_html": "field.files",
 }
 
 __all__ = sorted(_EXPORTS)

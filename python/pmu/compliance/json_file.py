@@ -3,12 +3,13 @@
 import json
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TypedDict
+from typing import TypedDict, cast
 
 from ..core.errors import PmuError
-from ..core.files import replacing
+from ..core.files import FilePath, replacing
 from ..core.version import __version__
 from .outcome import METRICS, Noise, Outcome, Point
 from .plan import Conditions, Plan
@@ -49,35 +50,49 @@ class _StoredResult(TypedDict):
 def write_json(path: str | os.PathLike[str], results: Result | Sequence[Result]) -> None:
     """Store everything but the curves. A figure that is not finite is null."""
     results = as_results(results)
-    document = {
-        "format": _FORMAT,
-        "format_version": _FORMAT_VERSION,
-        "gr_pmu_version": __version__,
-        "units": {name: metric.unit for name, metric in METRICS.items()},
-        "passed": all(result.passed for result in results),
-        "results": [_store_result(result) for result in results],
-    }
-    with replacing(path) as temporary:
-        temporary.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
+    write_document(
+        path,
+        _FORMAT,
+        _FORMAT_VERSION,
+        units={name: metric.unit for name, metric in METRICS.items()},
+        passed=all(result.passed for result in results),
+        results=[_store_result(result) for result in results],
+    )
 
 
 def read_json(path: str | os.PathLike[str]) -> list[Result]:
     """The results in a file of `write_json`, judged again by the limits stored with them."""
+    with read_document(path, _FORMAT, _FORMAT_VERSION, "gr_pmu comply --json") as results:
+        return [_load_result(stored) for stored in cast(list[_StoredResult], results)]
+
+
+def write_document(path: FilePath, kind: str, version: int, **content: object) -> None:
+    """A JSON file that names its format and that format's version."""
+    heading = {"format": kind, "format_version": version, "gr_pmu_version": __version__}
+    with replacing(path) as temporary:
+        text = json.dumps(heading | content, indent=1, allow_nan=False)
+        temporary.write_text(text + "\n", "utf-8")
+
+
+@contextmanager
+def read_document(path: FilePath, kind: str, version: int, writer: str) -> Iterator[object]:
+    """The results in such a file. What goes wrong inside the `with` is told as damage to it."""
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:
         raise PmuError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, RecursionError) as error:
         raise PmuError(f"{path} is not JSON: {error}") from None
-    if not isinstance(document, dict) or document.get("format") != _FORMAT:
-        raise PmuError(f"{path} is not a compliance result: write one with gr_pmu comply --json")
-    if (version := document.get("format_version")) != _FORMAT_VERSION:
+    if not isinstance(document, dict) or document.get("format") != kind:
+        what = kind.removeprefix("gr-pmu ")
+        raise PmuError(f"{path} is not a {what} result: write one with {writer}")
+    if (found := document.get("format_version")) != version:
         raise PmuError(
-            f"{path} has format version {version!r}, and gr-pmu {__version__} reads version "
-            f"{_FORMAT_VERSION}: use a later gr-pmu"
+            f"{path} has format version {found!r}, and gr-pmu {__version__} reads version "
+            f"{version}: use a later gr-pmu"
         )
     try:
-        return [_load_result(stored) for stored in document["results"]]
+        yield document["results"]
     except KeyError as error:
         raise PmuError(f"{path} is damaged: {error} is missing or unknown") from None
     except (TypeError, ValueError, AttributeError) as error:

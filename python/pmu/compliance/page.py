@@ -77,6 +77,12 @@ def table(rows: Sequence[text.Row], numbers: range) -> Iterator[str]:
     yield "</table></div>"
 
 
+def image(title: str, picture: bytes, kind: str = "svg+xml") -> str:
+    """A picture as HTML that holds it."""
+    source = f"data:image/{kind};base64,{base64.b64encode(picture).decode()}"
+    return f'<img alt="{escape(title)}" src="{source}">'
+
+
 def _plots(results: list[Result]) -> Iterator[str]:
     from .figures import outcome_svg  # matplotlib is loaded only for a page
 
@@ -87,6 +93,5 @@ def _plots(results: list[Result]) -> Iterator[str]:
     )
     for outcome in results[0].outcomes:
         if svg := outcome_svg(results, (outcome.performance_class, outcome.name)):
-            title = escape(f"Class {outcome.performance_class}: {outcome.name}")
-            source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
-            yield f'<section><h3>{title}</h3><img alt="{title}" src="{source}"></section>'
+            title = f"Class {outcome.performance_class}: {outcome.name}"
+            yield f"<section><h3>{escape(title)}</h3>{image(title, svg)}</section>"

@@ -129,6 +129,7 @@ def builtin_subject(plan: Plan, name: str, options: dict[str, object]) -> Subjec
     period = 1 / plan.reporting_rate
     # The first report of a stream may have no ROCOF, and the next few a less settled one.
     needed = timing.before + timing.settling + 5 * max(period, 1 / plan.nominal_frequency)
+    needed += choice.get("rocof_window") or 0
     lead = needed if plan.settling is None else plan.settling
     window = None if timing.settling else timing.before + timing.after  # an IIR filter has none
     return Subject(describe(name, options), plan, run, lead, timing.after + period, window, True)

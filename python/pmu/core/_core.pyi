@@ -27,6 +27,8 @@ class StreamSettings:
         is_complex: bool,
         full_scale: float,
         nrmse: bool,
+        uncertainty: bool,
+        rocof_window: float,
         /,
     ) -> None: ...
 

@@ -8,4 +8,7 @@ EXTRA_COLUMNS = {
     "interferer_frequency": "interferer_frequency_hz",
     "interferer_magnitude": "interferer_magnitude",
     "nrmse": "nrmse",
+    "phasor_uncertainty": "phasor_uncertainty",
+    "frequency_uncertainty": "frequency_uncertainty_hz",
+    "rocof_uncertainty": "rocof_uncertainty_hz_per_s",
 }

@@ -7,12 +7,15 @@ import numpy as np
 
 from .status import VOID
 
+#: The fields that `uncertainty=True` adds, in the order of a block's ports.
+UNCERTAINTIES = ("phasor_uncertainty", "frequency_uncertainty", "rocof_uncertainty")
+
 
 @dataclass(frozen=True, eq=False)
 class Reports:
     """Reports along the first axis; then channels, then harmonics, where there are any.
 
-    What could not be measured is NaN. The last three fields are None unless they were asked for
+    What could not be measured is NaN. The fields after `status` are None unless they were asked for
     or the estimator finds them.
     """
 
@@ -24,6 +27,10 @@ class Reports:
     interferer_frequency: np.ndarray | None = None  #: Hz
     interferer_magnitude: np.ndarray | None = None  #: RMS
     nrmse: np.ndarray | None = None  #: RMS residual over the fundamental's peak
+    #: 99 % bounds on the error of estimation. The transducer and the clock add their own.
+    phasor_uncertainty: np.ndarray | None = None  #: a radius, in the phasor's unit
+    frequency_uncertainty: np.ndarray | None = None  #: Hz
+    rocof_uncertainty: np.ndarray | None = None  #: Hz/s
 
     @property
     def valid(self) -> np.ndarray:
@@ -40,6 +47,15 @@ class Reports:
     def map(self, change: Callable[[np.ndarray], np.ndarray]) -> "Reports":
         """The reports with `change` applied to every field but the time."""
         return replace(self, **{name: change(getattr(self, name)) for name in self._measured()})
+
+    def beside(self, other: "Reports") -> "Reports":
+        """These channels and then the other's, for the same instants, in this one's types."""
+        joined = {}
+        for name in self._measured():
+            own, theirs = getattr(self, name), getattr(other, name)
+            theirs = np.full(other.status.shape, np.nan) if theirs is None else theirs
+            joined[name] = np.concatenate([own, theirs], axis=1, dtype=own.dtype)
+        return replace(self, **joined)
 
     def _measured(self) -> list[str]:
         return [f.name for f in fields(self)[1:] if getattr(self, f.name) is not None]

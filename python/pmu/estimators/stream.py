@@ -26,6 +26,8 @@ class Settings(TypedDict, total=False):
     complex_input: bool
     full_scale: float | None
     nrmse: bool
+    uncertainty: bool
+    rocof_window: float | None
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ def _settings(
     complex_input: bool = False,
     full_scale: float | None = None,
     nrmse: bool = False,
+    uncertainty: bool = False,
+    rocof_window: float | None = None,
 ) -> core.StreamSettings:
     rate = method.nominal_frequency if reporting_rate is None else reporting_rate
     return core.StreamSettings(
@@ -57,6 +61,8 @@ def _settings(
         bool(complex_input),
         real_number("full scale", full_scale or 0),
         bool(nrmse),
+        bool(uncertainty),
+        real_number("ROCOF window", rocof_window or 0),
     )
 
 
@@ -116,7 +122,7 @@ def method_block(
 
 
 def method_timing(
-    method: core.Method, sample_rate: float, reporting_rate: float | None = None
+    method: core.Method, sample_rate: float, **settings: "Unpack[Settings]"
 ) -> Timing:
     """The signal that one of the method's reports needs."""
-    return Timing(*core.span(method, _settings(method, sample_rate, reporting_rate=reporting_rate)))
+    return Timing(*core.span(method, _settings(method, sample_rate, **settings)))

@@ -30,6 +30,8 @@ class Choice(TypedDict, total=False):
     design: str
     length: int
     taps: ArrayLike
+    uncertainty: bool
+    rocof_window: float | None
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Estimator:
     summary: str
     build: Callable[..., core.Method]  #: (grid, **options) -> method
     finds_interferer: bool = False
+    gives_uncertainty: bool = False
 
     @property
     def options(self) -> tuple[str, ...]:
@@ -53,7 +56,7 @@ ESTIMATORS = {
     "sogi-ipdft": Estimator("IpDFT of a SOGI's quadrature pair", methods.sogi_ipdft, True),
     "esogi-ipdft": Estimator("e-IpDFT; SOGI-IpDFT under interference", methods.esogi_ipdft, True),
     "ht-ipdft": Estimator("IpDFT of the analytic signal", methods.ht_ipdft, True),
-    "joint": Estimator("least-squares fit of all tones together", methods.joint, True),
+    "joint": Estimator("least-squares fit of all tones together", methods.joint, True, True),
     "fir": Estimator("demodulation and a low-pass FIR filter", methods.fir),
 }
 
@@ -94,6 +97,8 @@ def estimate(
     full_scale: float | None = None,
     nrmse: bool = False,
     threads: int | None = 1,
+    uncertainty: bool = False,
+    rocof_window: float | None = None,
     **options: object,
 ) -> Reports:
     """Synchrophasors, frequency and ROCOF of `samples`, which has shape (n,) or (n, channels).
@@ -102,6 +107,10 @@ def estimate(
     whole window fits. `start_time` is the time of the first sample. A sample of size `full_scale`
     or more counts as clipped. `nrmse` adds that field. `threads` spreads the channels over
     threads (None: one a core). `options` are the estimator's own, such as `cycles` or `design`.
+
+    `uncertainty` adds a 99 % bound to each phasor, frequency and ROCOF; only `joint` can. It covers
+    the estimation, not the transducer or the clock. `rocof_window`, in seconds, makes ROCOF the
+    mean over that time, which lags by half of it.
     """
     method = _method(estimator, sample_rate, nominal_frequency, reporting_rate, options)
     return run_method(
@@ -112,6 +121,8 @@ def estimate(
         start_time=start_time,
         full_scale=full_scale,
         nrmse=nrmse,
+        uncertainty=uncertainty,
+        rocof_window=rocof_window,
         interferer=ESTIMATORS[estimator].finds_interferer,
         threads=threads,
     )
@@ -129,12 +140,15 @@ def estimator_block(
     complex_input: bool = False,
     interferer: bool = False,
     nrmse: bool = False,
+    uncertainty: bool = False,
+    rocof_window: float | None = None,
     **options: object,
 ) -> core.estimator_block:
     """`estimate` as a GNU Radio block with one input a channel.
 
     Outputs: phasor, frequency, ROCOF, status; the interferer's frequency and magnitude if
-    `interferer`; nRMSE if `nrmse`. `complex_input` is for an IpDFT after a quadrature filter.
+    `interferer`; nRMSE if `nrmse`; the bounds of phasor, frequency and ROCOF if
+    `uncertainty`. `complex_input` is for an IpDFT after a quadrature filter.
     rx_time and rx_rate tags overrule `start_time` and `sample_rate`.
     """
     return method_block(
@@ -147,6 +161,8 @@ def estimator_block(
         complex_input=complex_input,
         interferer=interferer,
         nrmse=nrmse,
+        uncertainty=uncertainty,
+        rocof_window=rocof_window,
     )
 
 
@@ -156,8 +172,16 @@ def estimator_timing(
     estimator: str = DEFAULT_ESTIMATOR,
     nominal_frequency: float = 50,
     reporting_rate: float | None = None,
+    uncertainty: bool = False,
+    rocof_window: float | None = None,
     **options: object,
 ) -> Timing:
     """How much signal, in seconds, an estimator needs around each report's instant."""
     method = _method(estimator, sample_rate, nominal_frequency, reporting_rate, options)
-    return method_timing(method, sample_rate, reporting_rate)
+    return method_timing(
+        method,
+        sample_rate,
+        reporting_rate=reporting_rate,
+        uncertainty=uncertainty,
+        rocof_window=rocof_window,
+    )

@@ -1,5 +1,6 @@
 """The demo's reports beside their errors."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,27 +24,26 @@ def plot_demo(
 ) -> None:
     """`errors` holds TVE, FE and RFE, each of shape (reports, phases).
 
-    `stepped` marks the reports that have a step in their window.
+    `stepped` marks the reports that have an edge in their window. `stages` have a name, a start
+    and an end; every second one is labelled.
     """
     measured = (
-        ("Magnitude (V RMS)", np.abs(reports.phasor), False),
-        ("Frequency (Hz)", reports.frequency, True),
-        ("ROCOF (Hz/s)", reports.rocof, True),
+        ("Magnitude (V RMS)", np.abs(reports.phasor)),
+        ("Frequency (Hz)", reports.frequency),
+        ("ROCOF (Hz/s)", reports.rocof),
     )
     edges = np.flatnonzero(np.diff(stepped, prepend=False, append=False)).reshape(-1, 2)
     spans = time[edges - [0, 1]]
     with saved_figure(path, 11, 6.2) as figure:
         rows = figure.subplots(3, 2, sharex=True)
-        for (left, right), (label, values, spiky), error, (name, limit) in zip(
+        for (left, right), (label, values), error, (name, limit) in zip(
             rows, measured, errors, _ERRORS, strict=True
         ):
-            if spiky:  # a step's spike would flatten the rest
-                values = np.where(stepped[:, None], np.nan, values)
             left.plot(time, values, label=[f"phase {phase}" for phase in "ABC"])
             left.set_ylabel(label)
             right.semilogy(time, error, ".", markersize=2)
             for number, span in enumerate(spans):
-                key = None if number else "a step in the window"
+                key = None if number else "an edge in the window"
                 left.axvspan(*span, color="0.85", zorder=0)
                 right.axvspan(*span, color="0.85", zorder=0, label=key)
             right.axhline(limit, color=LIMIT_COLOUR, ls="--", label="class M steady-state limit")
@@ -53,13 +53,8 @@ def plot_demo(
         rows[0, 0].legend(loc="lower right", ncol=3)
         rows[0, 1].legend(loc="upper center", bbox_to_anchor=(0.46, 1))
         for name, start, _ in stages[1::2]:
-            rows[0, 0].text(
-                start + 0.45 * (start < 2),
-                190 if start < 2 else 215,
-                name,
-                ha="left" if start < 2 else "center",
-                backgroundcolor="w",
-            )
+            place = rows[0, 0].get_xaxis_transform()
+            rows[0, 0].text(start + 0.4, 0.6, textwrap.fill(name, 16), transform=place)
         for bottom in rows[-1]:
             bottom.set(xlabel="Time (s)", xlim=(0, stages[-1][2]))
         figure.align_ylabels()

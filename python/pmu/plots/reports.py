@@ -31,6 +31,16 @@ def plot_reports(
             if column in voltages or not voltages:  # a small current's would hide the grid's
                 draw_line(frequency, *course.line("frequency", column), colour)
                 draw_line(rocof, *course.line("rocof", column), colour)
+        for column, colour in zip(shown, COLOURS, strict=False):
+            draw_band(
+                axes[panels.index(units[column])],
+                course.time,
+                course.band("magnitude", column),
+                colour,
+            )
+            if column in voltages or not voltages:
+                draw_band(frequency, course.time, course.band("frequency", column), colour)
+                draw_band(rocof, course.time, course.band("rocof", column), colour)
         labels = [f"Magnitude ({literal(unit) + ' ' if unit else ''}RMS)" for unit in panels]
         labels += ["Angle (°)", "Frequency (Hz)", "ROCOF (Hz/s)"]
         for panel, label in zip(axes, labels, strict=True):
@@ -55,6 +65,21 @@ def draw_line(
     known = np.pad(np.isfinite(values), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
     axes.plot(time, values, color=colour, lw=0.9, marker=".", markersize=5, markevery=alone)
+
+
+def draw_band(
+    axes: Axes, time: np.ndarray, band: tuple[np.ndarray, np.ndarray] | None, colour: str
+) -> None:
+    """Shade the uncertainty round lines that are drawn. It widens their scale, but only so far."""
+    if band is None:
+        return
+    drawn = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines])
+    widths = band[1] - band[0]
+    if np.isfinite(widths).any():
+        low, high = np.nanmin(drawn), np.nanmax(drawn)
+        margin = max(0.15 * (high - low), float(np.nanmedian(widths)))
+        axes.fill_between(time, *band, color=colour, alpha=0.15, lw=0)
+        axes.set_ylim(low - margin, high + margin)
 
 
 def set_time_axis(axes: Axes, course: Course) -> None:

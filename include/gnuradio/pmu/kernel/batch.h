@@ -20,9 +20,12 @@ struct report_columns {
     double* frequency;
     double* rocof;
     std::int32_t* status;
-    float* interferer_frequency = nullptr; //!< these three are left out if null
+    float* interferer_frequency = nullptr; //!< these and the rest are left out if null
     float* interferer_magnitude = nullptr;
     float* nrmse = nullptr;
+    float* phasor_uncertainty = nullptr;
+    float* frequency_uncertainty = nullptr;
+    float* rocof_uncertainty = nullptr;
 
     void write(std::size_t index, const report* reports, std::size_t count) const;
 };

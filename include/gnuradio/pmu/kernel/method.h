@@ -15,6 +15,7 @@ struct input_format {
     bool is_complex = false;
     //! The filter that made a complex input; with none, it is taken as an ideal analytic signal.
     std::shared_ptr<const quadrature_response> filter;
+    bool uncertainty = false; //!< whether estimates are to carry their bounds
 };
 
 //! The signal that a report needs, in seconds.
@@ -24,6 +25,8 @@ struct timing {
     double settling = 0; //!< before that again, at the start and after a break
 };
 
+class edge_finder;
+
 //! The samples of one channel from `timing::before` an instant to `timing::after` it.
 struct window {
     const float* samples;
@@ -31,15 +34,20 @@ struct window {
     std::size_t size;
     double centre; //!< the instant, in samples from samples[0]
     double sample_rate;
-    std::int64_t first;  //!< index of samples[0] since the last break
-    std::int64_t number; //!< the instant, in steps of the stream's grid
-    std::uint32_t epoch; //!< changes whenever samples are mapped to time anew
+    std::int64_t first;           //!< index of samples[0] since the last break
+    std::int64_t number;          //!< the instant, in steps of the stream's grid
+    std::uint32_t epoch;          //!< changes whenever samples are mapped to time anew
+    std::size_t history = 0;      //!< samples before samples[0] that may be read too
+    edge_finder* edges = nullptr; //!< the channel's
 };
 
 //! A report whose angle is still against a cosine that peaks at the report's own instant.
 struct estimate : report {
     //! When not 0, the stream takes ROCOF from the change of frequency over this many cycles.
     int rocof_cycles = 0;
+    //! Made from the instant's side of an edge alone, where the estimator has found a signal or
+    //! has said that there is none.
+    bool one_sided = false;
 };
 
 //! Serves one channel from one break to the next. Windows come in order.
@@ -70,6 +78,8 @@ public:
     virtual bool differentiates() const { return true; }
 
     virtual bool accepts_complex() const { return false; }
+
+    virtual bool gives_uncertainty() const { return false; }
 
     //! \throws std::invalid_argument if the method cannot serve this input.
     virtual timing span(const input_format& input) const = 0;

@@ -37,6 +37,11 @@ struct report {
     float nrmse = static_cast<float>(unknown); //!< RMS residual over the fundamental's peak
     std::int32_t status = 0;
 
+    // 99 % bounds on the error of estimation, if asked for. The transducer and clock add theirs.
+    float phasor_uncertainty = static_cast<float>(unknown);    //!< a radius
+    float frequency_uncertainty = static_cast<float>(unknown); //!< Hz
+    float rocof_uncertainty = static_cast<float>(unknown);     //!< Hz/s
+
     bool valid() const { return (status & status::voiding) == 0; }
 
     //! A report that holds nothing but flags.

@@ -17,6 +17,8 @@ struct stream_settings {
     bool is_complex = false;
     double full_scale = 0; //!< a sample of this size or more is clipped; 0 if not known
     bool nrmse = false;
+    bool uncertainty = false;
+    double rocof_window = 0; //!< s over which ROCOF is the mean; 0 leaves it to the estimator
 };
 
 //! When a row of reports is for.

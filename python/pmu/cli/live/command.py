@@ -16,7 +16,8 @@ from ...core.tables import printable
 from ...core.untyped import Block, Flowgraph
 from ...estimators.table import Choice, estimator_timing
 from ...live.chain import Chain, quick_hand_over
-from ...outputs.csv_sink import STANDARD_OUTPUT, csv_sink
+from ...outputs.csv_file import STANDARD_OUTPUT
+from ...outputs.csv_sink import csv_sink
 from ..options import estimator_options
 from ..progress import quieten_gnu_radio
 from .inputs import Input, open_input

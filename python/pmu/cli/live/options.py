@@ -7,7 +7,7 @@ from collections.abc import Callable
 from ...c37118.server import MAX_CLIENTS
 from ...live.front_end import COMPONENTS
 from ...live.pulse_lock import EDGES
-from ..options import add_estimator_options, add_grid_options
+from ..options import add_estimator_options, add_grid_options, add_report_options
 
 
 def _number(text: str) -> float:
@@ -34,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_channels(parser)
     add_grid_options(parser)
     add_estimator_options(parser)
+    add_report_options(parser)
     _add_clock(parser)
     _add_outputs(parser)
     _add_stream(parser)

@@ -1,10 +1,9 @@
 """The harmonic tests as one HTML page."""
 
-import base64
 from collections.abc import Iterator
 from html import escape
 
-from ..page import page, table
+from ..page import image, page, table
 from ..published.table import Table
 from .runner import HarmonicResult
 from .tables import PREAMBLE, conditions, outcome_table, published_tables
@@ -29,8 +28,7 @@ def _body(result: HarmonicResult) -> Iterator[str]:
 def _section(shown: Table, svg: bytes = b"") -> Iterator[str]:
     yield f"<section><h3>{escape(shown.title)}</h3>"
     if svg:
-        source = "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
-        yield f'<img alt="{escape(shown.title)}" src="{source}">'
+        yield image(shown.title, svg)
     rows = [tuple(map(str, row)) for row in (shown.header, *shown.rows)]
     yield from table(rows, range(1, len(shown.header)))
     yield f"<p>{escape(shown.note)}</p></section>"

@@ -1,0 +1,142 @@
+#include "kernel/joint/side_fit.h"
+
+namespace gr::pmu::kernel {
+
+namespace {
+
+// An instant within this many cycles of an edge may lie on its other side.
+constexpr double doubtful_cycles = 0.15;
+
+// For this many cycles after an edge, the frequency before it is believed.
+constexpr double believed_cycles = 6;
+
+// An offset in a fit that leaves more than this share of the power may stand for something else.
+constexpr double close_fit = 3e-5;
+
+double instant_of(const window& w) { return static_cast<double>(w.first) + w.centre; }
+
+} // namespace
+
+side_fitter::side_fitter(double sample_rate, int nominal_frequency)
+    : d_cycle(sample_rate / nominal_frequency),
+      d_wave(sample_rate, nominal_frequency),
+      d_fitters{wave_fitter(nominal_frequency), wave_fitter(nominal_frequency)}
+{
+    d_found = d_latest.frequency = d_before_edge.frequency = nominal_frequency;
+}
+
+void side_fitter::believe(const window& w, double frequency, double deviation)
+{
+    constexpr double spacing = 0.04; // s; a slope over less is mostly noise
+    const double time = instant_of(w) / w.sample_rate;
+    if (time - d_steady[0].time >= spacing) {
+        d_steady[1] = d_steady[0];
+        d_steady[0] = {time, frequency, 0, deviation};
+    }
+    d_found = frequency;
+    d_latest = {time, frequency, unknown, deviation}; // the slope is worked out when it is needed
+}
+
+belief side_fitter::prior(const window& w, std::int64_t edge) const
+{
+    const double instant = instant_of(w) / w.sample_rate;
+    belief known = edge == d_edge && edge != edge_list::none && !std::isnan(d_latest.rocof)
+                       ? d_before_edge
+                       : d_latest;
+    if (std::isnan(known.rocof)) {
+        // Shrunk to 0 where noise could have made it.
+        const belief& earlier = d_steady[1];
+        const double elapsed = known.time - earlier.time;
+        const double noise = std::hypot(known.deviation, earlier.deviation) / elapsed;
+        known.rocof =
+            elapsed > 0 ? (known.frequency - earlier.frequency) / elapsed / (1 + 9 * noise * noise)
+                        : 0;
+    }
+    if (edge != edge_list::none && edge / w.sample_rate > known.time)
+        known = known.at(edge / w.sample_rate);
+    if (edge != edge_list::none && instant_of(w) - edge > believed_cycles * d_cycle)
+        known = {instant, d_found, 0, INFINITY};
+    known.time -= instant;
+    return known;
+}
+
+std::optional<wave_result> side_fitter::fit(wave_fitter& fitter, const window& w, double place,
+                                            const std::vector<double>& tones)
+{
+    const edge_list& edges = w.edges->up_to(w);
+    const auto size = static_cast<std::int64_t>(w.size);
+    const std::int64_t blur = w.edges->blur(), start = edges.before(place);
+    const std::int64_t end = edges.after(place, w.first + size + blur) - blur;
+    return fitter.fit(d_wave, d_wave.point_from(std::max(start + blur, end - size)),
+                      d_wave.point_from(end), w.sample_rate, instant_of(w), prior(w, start), tones);
+}
+
+estimate side_fitter::measure(const window& w, const std::vector<double>& tones)
+{
+    const edge_list& edges = w.edges->up_to(w);
+    const auto size = static_cast<std::int64_t>(w.size);
+    const double instant = instant_of(w);
+    d_wave.load(w, w.first - size, w.first + size);
+
+    const std::int64_t before = edges.before(instant),
+                       after = edges.after(instant, -edge_list::none);
+    const std::int64_t nearest = instant - before < after - instant ? before : after;
+    std::int64_t start = before;
+    std::optional<wave_result> found = fit(d_fitters[0], w, instant, tones);
+    if (const bool is_late = nearest == before;
+        found && std::abs(instant - nearest) < doubtful_cycles * d_cycle) {
+        auto other = fit(d_fitters[1], w, static_cast<double>(nearest - is_late), tones);
+        const double edge = other ? place_again(w, nearest, d_fitters[is_late], d_fitters[!is_late])
+                                  : nearest - 0.5;
+        if (other && (instant >= edge) != is_late) {
+            std::swap(found, other);
+            start = edges.before(static_cast<double>(nearest - is_late));
+        }
+        if (std::abs(instant - edge) < 1.5 * w.edges->blur())
+            found->value.phasor_uncertainty += static_cast<float>(
+                std::abs(found->value.phasor - (other ? other->value.phasor : 0)));
+    }
+
+    d_has_offset = found && found->has_offset && found->noise < close_fit;
+    estimate result = found ? found->value : estimate{report::flagged(status::no_signal)};
+    result.one_sided = true;
+    if (!found)
+        return result;
+    d_found = result.frequency;
+    if (instant - start <= believed_cycles * d_cycle)
+        result.status |= status::transient;
+    const double time = instant / w.sample_rate;
+    if (start != d_edge || std::isnan(d_latest.rocof) || start == edge_list::none) {
+        d_before_edge = prior(w, start);
+        d_before_edge.time += time;
+        d_edge = start;
+    }
+    // A wild reading does not displace a belief that is still better.
+    d_latest = found->deviation < 2 * d_before_edge.at(time).deviation + 0.02
+                   ? belief{time, result.frequency, result.rocof, found->deviation}
+                   : d_before_edge;
+    return result;
+}
+
+// Where the two sides' fits together miss the waveform least, in samples since the last break.
+double side_fitter::place_again(const window& w, std::int64_t edge, const wave_fitter& early,
+                                const wave_fitter& late) const
+{
+    const auto reach = static_cast<std::int64_t>(doubtful_cycles * d_cycle) + d_wave.block;
+    const int from = d_wave.point_from(edge - reach), to = d_wave.point_from(edge + reach);
+    int best = from;
+    double cost = 0, least = 0;
+    for (int k = from; k < to; ++k) {
+        const double time =
+            (d_wave.start_of(k) + (d_wave.block - 1) / 2.0 - instant_of(w)) / w.sample_rate;
+        cost += std::pow(d_wave.points[k] - early.value_at(time), 2) -
+                std::pow(d_wave.points[k] - late.value_at(time), 2);
+        if (cost < least) {
+            least = cost;
+            best = k + 1;
+        }
+    }
+    return d_wave.start_of(best) - 0.5;
+}
+
+} // namespace gr::pmu::kernel

@@ -1,0 +1,65 @@
+// Learns the frequencies of steady tones from half a second of the past, where they lie far
+// enough apart to be told from each other. See docs/events.md.
+#pragma once
+
+#include "kernel/simd/least_squares.h"
+#include "kernel/stream/coarse.h"
+
+namespace gr::pmu::kernel {
+
+class tone_memory {
+public:
+    //! \param separation Hz from the fundamental within which a tone is its modulation
+    tone_memory(double sample_rate, int nominal_frequency, double separation);
+
+    //! Hz. Empty unless there are several: the fit of a window's bins finds one by itself.
+    const std::vector<double>& tones() const { return d_tones; }
+
+    //! Gathers the past while there is a `doubt` or there are tones, and learns when it is due.
+    //! \param edge the latest, before which the past is of no use
+    void watch(const window& w, std::int64_t edge, bool doubt)
+    {
+        if (doubt || !d_past.empty() || !d_tones.empty())
+            gather(w, edge);
+    }
+
+    //! Asks for the tones to be learnt again as soon as can be.
+    void distrust() { d_due = 0; }
+
+    void forget();
+
+    //! How many times they have been learnt.
+    int lessons() const { return d_lessons; }
+
+private:
+    struct tone {
+        double frequency;  //!< Hz
+        double seen;       //!< the peak that it was found by
+        double size = 0;   //!< as fitted; two that are close may be large, and cancel
+        double growth = 0; //!< of that, each second
+    };
+
+    void gather(const window& w, std::int64_t edge);
+    void decimate();
+    void learn();
+    void refine(std::vector<tone>& found);
+    tone strongest_left(double& floor);
+
+    int d_nominal_frequency;
+    double d_separation;
+    coarse_wave d_wave;
+    double d_rate; // points a second
+    int d_decimation;
+
+    std::vector<double> d_past;
+    std::int64_t d_edge = 0;
+    std::int64_t d_due = 0; // the sample at which to learn next
+    double d_wait = 0;      // s until the time after that
+    int d_lessons = 0;
+
+    std::vector<double> d_slow, d_times; // the past decimated; s from its middle
+    least_squares d_fit;
+    std::vector<double> d_tones;
+};
+
+} // namespace gr::pmu::kernel

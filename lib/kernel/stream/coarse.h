@@ -1,0 +1,57 @@
+// A stretch of a channel at 40 to 80 points a cycle, each the mean of a block of samples. A mean
+// smears no edge beyond its own block, and takes a known share off each tone.
+#pragma once
+
+#include "kernel/simd/simd.h"
+
+#include <gnuradio/pmu/kernel/method.h>
+
+#include <algorithm>
+
+namespace gr::pmu::kernel {
+
+struct coarse_wave {
+    coarse_wave(double sample_rate, int nominal_frequency)
+        : block(std::max(1, static_cast<int>(sample_rate / nominal_frequency / 40 + 1e-3)))
+    {
+    }
+
+    //! Takes the whole blocks that end at sample `to`, back to sample `from` or to the last one
+    //! that is not finite. Samples are counted from the last break.
+    void load(const window& w, std::int64_t from, std::int64_t to)
+    {
+        from = std::max<std::int64_t>(from, w.first - static_cast<std::int64_t>(w.history));
+        points.resize(std::max<std::int64_t>(to - from, 0) / block);
+        end = to;
+        if (points.empty())
+            return;
+        simd::block_means(w.samples + (start_of(0) - w.first), block, points.size(), points.data());
+        const auto bad = std::find_if(points.rbegin(), points.rend(),
+                                      [](double v) { return !std::isfinite(v); });
+        points.erase(points.begin(), bad.base());
+    }
+
+    int size() const { return static_cast<int>(points.size()); }
+
+    //! The first sample of a point's block.
+    std::int64_t start_of(int point) const { return end - std::int64_t{size() - point} * block; }
+
+    //! The first point whose block starts at or after a sample; 0 if all do.
+    int point_from(std::int64_t sample) const
+    {
+        return static_cast<int>(size() -
+                                std::clamp<std::int64_t>((end - sample) / block, 0, size()));
+    }
+
+    //! What the means leave of a tone of this many cycles a sample.
+    double gain(double frequency) const
+    {
+        return std::sin(pi * frequency * block) / (block * std::sin(pi * frequency));
+    }
+
+    int block; //!< samples
+    std::vector<double> points;
+    std::int64_t end = 0; //!< the sample after the last block
+};
+
+} // namespace gr::pmu::kernel

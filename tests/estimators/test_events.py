@@ -1,0 +1,169 @@
+"""Faults, jumps and oscillations. `scripts/field` is the long form of the first two tests."""
+
+import json
+
+import numpy as np
+import pytest
+from gnuradio import pmu
+from gnuradio.pmu import Status, compliance
+from waveforms import ACCURATE, noise, run_block, seconds, tone, tve
+
+RATE = 10e3
+
+
+def jumped(degrees, size=1.0, at=1.0037, frequency=50.2, duration=2):
+    t = np.arange(round(duration * RATE)) / RATE
+    step = np.where(t < at, 1, size * np.exp(1j * np.radians(degrees)))
+    return np.sqrt(2) * (step * np.exp(2j * np.pi * frequency * t)).real + noise(len(t), 70)
+
+
+@pytest.mark.parametrize("family", compliance.FAMILIES)
+def test_joint_keeps_every_field_limit(family):
+    result = pmu.comply_field(families=family, draws=40, seed=11)
+    assert all(finding.status == "pass" for finding in result.findings), str(result)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "options"),
+    [(name, {}) for name in pmu.ESTIMATORS] + [(name, {"cycles": 2}) for name in ACCURATE[:-1]],
+)
+def test_no_estimator_is_wrong_at_an_edge_without_saying_so(estimator, options):
+    result = pmu.comply_field(estimator, families="phase-jump,sag", draws=12, seed=12, **options)
+    flagged = [finding for finding in result.findings if "no transient" in finding.criterion]
+    assert len(flagged) == 6 and all(finding.status == "pass" for finding in flagged), str(result)
+
+
+@pytest.mark.parametrize("snr", [30, 45, 60])
+@pytest.mark.parametrize("estimator", ACCURATE)
+def test_noise_is_no_transient(estimator, snr):
+    x = tone(50.2, 4000, 20)
+    reports = pmu.estimate(x + noise(len(x), snr), 4000, estimator=estimator)
+    assert np.mean((reports.status & Status.TRANSIENT) != 0) <= 0.01
+
+
+def test_a_single_spike_is_no_edge():
+    x = tone(50.2, RATE, 2) + noise(20_000, 70)
+    x[10_037] += 0.5
+    assert not pmu.estimate(x, RATE, estimator="i-ipdft").status.any()
+
+
+def test_an_edge_in_the_first_cycles_is_flagged():
+    reports = pmu.estimate(jumped(20, at=0.027), RATE, estimator="i-ipdft")
+    assert (reports.status[np.abs(reports.frequency - 50.2) > 0.1] & Status.TRANSIENT).all()
+    assert reports.status[0] & Status.TRANSIENT
+
+
+def test_a_frequency_that_really_steps_overrules_the_belief():
+    t = np.arange(20_000) / RATE
+    x = np.cos(2 * np.pi * (50 * t - 3 * np.maximum(t - 1.003, 0)) + 0.5 * (t > 1.003))
+    reports = pmu.estimate(x + noise(len(t), 70), RATE)
+    np.testing.assert_allclose(
+        reports.frequency, np.where(seconds(reports) > 1.003, 47, 50), atol=0.05
+    )
+
+
+def test_an_interferer_that_sets_in_is_soon_removed():
+    x = tone(50.2, RATE, 2) + tone(23, RATE, 2, 0.04) * (np.arange(20_000) > 10_000)
+    reports = pmu.estimate(x + noise(len(x), 80), RATE)
+    assert np.abs(reports.frequency - 50.2)[seconds(reports) > 1.07].max() < 2e-3
+
+
+def test_the_strongest_of_several_tones_is_the_interferer():
+    x = tone(50.2, RATE, 2, 230) + tone(21, RATE, 2, 9) + tone(79.4, RATE, 2, 14)
+    reports = pmu.estimate(x, RATE)
+    reports = reports[seconds(reports) > 0.7]
+    assert (reports.status == Status.INTERFERENCE).all()
+    np.testing.assert_allclose(reports.interferer_frequency, 79.4, atol=0.01)
+    np.testing.assert_allclose(reports.interferer_magnitude, 14, rtol=2e-3)
+    assert tve(reports, 50.2, rms=230).max() < 0.01
+
+
+@pytest.mark.parametrize("chunk", [7, 333, 4096])
+def test_events_do_not_depend_on_how_the_stream_is_cut(chunk):
+    x = jumped(-35, 0.4, at=0.3037, duration=1.5)
+    x += (tone(21, RATE, 1.5, 0.03) + tone(72, RATE, 1.5, 0.02)) * (np.arange(len(x)) > 5000)
+    settings = {"uncertainty": True, "rocof_window": 0.2}
+    whole = pmu.estimate(x, RATE, **settings)
+    cut = run_block(x, pmu.estimator_block(RATE, **settings), chunk=chunk, extras=pmu.UNCERTAINTIES)
+    for name in ("status", "phasor", "frequency", "rocof", *pmu.UNCERTAINTIES):
+        found = getattr(cut, name)
+        np.testing.assert_array_equal(found, getattr(whole, name).astype(found.dtype))
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e9])
+def test_events_do_not_depend_on_the_scale(scale):
+    plain, scaled = (pmu.estimate(jumped(40, 0.5) * s, RATE, uncertainty=True) for s in (1, scale))
+    np.testing.assert_array_equal(plain.status, scaled.status)
+    np.testing.assert_allclose(plain.phasor * scale, scaled.phasor, rtol=1e-5)
+    np.testing.assert_allclose(
+        plain.phasor_uncertainty * scale, scaled.phasor_uncertainty, rtol=0.05
+    )
+
+
+def test_asking_for_bounds_changes_no_value():
+    plain, bounded = (pmu.estimate(jumped(40), RATE, uncertainty=u) for u in (False, True))
+    assert plain.phasor_uncertainty is None and np.isfinite(bounded.rocof_uncertainty[1:]).all()
+    for name in ("phasor", "frequency", "rocof", "status"):
+        np.testing.assert_array_equal(getattr(plain, name), getattr(bounded, name))
+
+
+@pytest.mark.parametrize("estimator", sorted(set(pmu.ESTIMATORS) - {"joint"}))
+def test_an_estimator_with_no_bound_refuses_the_option(estimator):
+    with pytest.raises(pmu.PmuError, match="use joint"):
+        pmu.estimate(np.zeros(900), RATE, estimator=estimator, uncertainty=True)
+
+
+@pytest.mark.parametrize("reporting_rate", [25, 50, 200])
+@pytest.mark.parametrize("estimator", ["joint", "i-ipdft", "fir"])
+def test_rocof_over_a_window_lags_by_half_of_it_and_ignores_a_jump(estimator, reporting_rate):
+    t = np.arange(40_000) / RATE
+    x = np.cos(2 * np.pi * (50 * t - 0.25 * np.maximum(t - 2.5, 0) ** 2) + 0.8 * (t > 1.503))
+    reports = pmu.estimate(
+        x, RATE, estimator=estimator, reporting_rate=reporting_rate, rocof_window=0.8
+    )
+    time = seconds(reports)
+    assert np.isnan(reports.rocof[time < 0.8]).all()
+    judged = reports.valid & (time > 1.2)
+    expected = -0.5 * np.clip((time - 2.5) / 0.8, 0, 1)
+    np.testing.assert_allclose(reports.rocof[judged], expected[judged], atol=0.03)
+
+
+@pytest.mark.parametrize("window", [-1, 0.01, 100, np.nan])
+def test_a_rocof_window_that_cannot_be_had_is_refused(window):
+    with pytest.raises(pmu.PmuError, match="two cycles to 60 s"):
+        pmu.estimate(np.zeros(900), RATE, rocof_window=window)
+
+
+@pytest.mark.parametrize(
+    ("file", "channels", "fed_until"),
+    [
+        ("evolving_fault.cfg", "Ua,Ub,Uc", 1),
+        ("line_fault_15360sps.cfg", "1,2,3", 0.24),
+        ("line_fault_relay.CFG", "VAY,VBY,VCY", 0.24),
+        ("line_fault_relay.CFG", "VAZ,VBZ", 1.5),
+        ("shallow_dips.cfg", "Ua,Ub,Uc", 3.3),
+        ("two_phase_fault.cfg", "UA,UB,UC", 0.41),
+    ],
+)
+def test_a_real_fault_does_not_move_the_frequency(recordings, file, channels, fed_until):
+    recording = pmu.read_recording(recordings / "faults" / file, channels=channels)
+    nominal = recording.nominal_frequency
+    reports = pmu.estimate(
+        recording.samples,
+        recording.sample_rate,
+        nominal_frequency=nominal,
+        reporting_rate=4 * nominal,
+    )
+    fed = reports[seconds(reports) < fed_until]
+    assert np.nanmax(np.abs(fed.frequency - fed.frequency[0])) < 0.5
+    assert (fed.valid | (fed.status & Status.BAD_SAMPLES > 0)).mean() > 0.97
+
+
+def test_real_mains_is_seldom_transient(recordings):
+    records = json.loads((recordings / "manifest.json").read_text("utf-8"))["records"]
+    files = [r["files"][0]["file"] for r in records if r["files"][0]["file"].startswith("audio")]
+    assert len(files) == 2
+    for file in files:
+        recording = pmu.read_recording(recordings / file)
+        status = pmu.estimate(recording.samples, recording.sample_rate).status
+        assert (np.mean((status & Status.TRANSIENT) != 0, axis=0) <= 0.01).all()
