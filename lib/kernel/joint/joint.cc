@@ -71,7 +71,7 @@ private:
         if (since_edge < 0 || (is_aftermath && d_sides.has_offset()))
             return from_one_side(w);
 
-        d_memory.watch(w, edge, d_doubt && !w.edges->is_quiet());
+        d_memory.watch(w, edge, d_doubt && !w.edges->up_to(w).quiet);
         if (!d_memory.tones().empty())
             if (const auto found = beside_tones(w))
                 return *found;

@@ -113,9 +113,10 @@ void tone_memory::learn()
     // Deep modulation has many sidebands, and what stands for the outer ones is not to be trusted.
     const tone& main = found[0];
     double sidebands = 0, others = 0;
+
     for (auto t = found.begin() + 1; t != found.end(); ++t) {
         double& strongest =
-            std::abs(t->frequency - main.frequency) < d_separation ? sidebands : others;
+            std::abs(t->seen_at - main.frequency) < d_separation ? sidebands : others;
         strongest = std::max(strongest, t->seen);
     }
     if (sidebands > others)
@@ -136,9 +137,8 @@ void tone_memory::learn()
         };
         if (changes && std::count_if(found.begin(), found.end(), is_near) == 1)
             d_tones.push_back(t.frequency + 0.005 * d_nominal_frequency);
-        strong += changes && t.growth * memory > strong_tone * main.size
-                      ? 2
-                      : t.size > strong_tone * main.size;
+        if (std::min(t.seen, t.size + t.growth * memory) > strong_tone * main.seen)
+            strong += changes || std::count_if(found.begin(), found.end(), is_near) > 1 ? 2 : 1;
     }
     if (strong < 2 || d_tones.size() > wave_fitter::max_tones)
         d_tones.clear();
@@ -169,8 +169,8 @@ void tone_memory::refine(std::vector<tone>& found)
             if (!is_finite(rate))
                 continue;
             const double move = std::clamp(rate.imag() / (2 * pi), -0.4 / memory, 0.4 / memory);
-            found[i] = {std::abs(found[i].frequency + move), found[i].seen, std::abs(size),
-                        std::abs(size * rate.real())};
+            found[i] = {std::abs(found[i].frequency + move), found[i].seen, found[i].seen_at,
+                        std::abs(size), std::abs(size * rate.real())};
             furthest = std::max(furthest, std::abs(move));
         }
         if (furthest < 2e-3)
@@ -200,7 +200,8 @@ tone_memory::tone tone_memory::strongest_left(double& floor)
                                      factor[i] * last[i] * before[i])) /
                   d_fit.points();
     const auto peak = std::max_element(last.begin(), last.end());
-    const tone strongest{(peak - last.begin() + 2) * spacing, *peak};
+    const double place = (peak - last.begin() + 2) * spacing;
+    const tone strongest{place, *peak, place};
     std::nth_element(last.begin(), last.begin() + count / 2, last.end());
     floor = last[count / 2];
     return strongest;

@@ -35,6 +35,7 @@ private:
     struct tone {
         double frequency;  //!< Hz
         double seen;       //!< the peak that it was found by
+        double seen_at;    //!< Hz
         double size = 0;   //!< as fitted; two that are close may be large, and cancel
         double growth = 0; //!< of that, each second
     };

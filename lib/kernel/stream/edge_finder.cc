@@ -122,8 +122,8 @@ edge_list edge_finder::examine(const window& w)
         const float* after = w.samples + (to - w.first);
         const bool can_probe = to - oldest > 2 * d_whole + d_probes.back();
         const std::ptrdiff_t whole = d_whole;
-        d_quiet = can_probe && repeats(after);
-        unsure = d_quiet ? edge_list::none : inspect(w, to);
+        d_edges.quiet = can_probe && repeats(after);
+        unsure = d_edges.quiet ? edge_list::none : inspect(w, to);
         if (d_whole != whole && to - oldest > 2 * d_whole + d_probes.back())
             repeats(after);
         d_unrest *= 1 - (to - d_examined) / (unrest_cycles * d_cycle + (to - d_examined));

@@ -41,6 +41,9 @@ struct edge_list {
     }
 
     std::array<std::int64_t, 4> at{none, none, none, none};
+
+    //! Whether the last cycles repeated each other too closely to hold an edge or a further tone.
+    bool quiet = false;
 };
 
 class edge_finder {
@@ -61,9 +64,6 @@ public:
 
     //! Samples either side of an edge that may still belong to it.
     std::int64_t blur() const { return d_blur; }
-
-    //! Whether the waveform last repeated itself too closely to hold an edge or a further tone.
-    bool is_quiet() const { return d_quiet; }
 
 private:
     struct predictor;
@@ -93,7 +93,6 @@ private:
     std::ptrdiff_t d_whole = 0;    // that, rounded
     double d_twice_cosine = 2;     // of the angle that the fundamental turns in so many samples
     std::array<int, 8> d_probes{}; // samples before the last
-    bool d_quiet = false;
 
     std::int64_t d_start = 0;     // the first sample of the stretch that has been watched
     std::int64_t d_examined = -1; // the sample after its last

@@ -1,4 +1,5 @@
 #include "kernel/stream/monitor.h"
+#include "kernel/stream/edge_finder.h"
 #include "kernel/simd/short_vectors.h"
 #include "kernel/simd/simd.h"
 #include "kernel/simd/summary.h"
@@ -13,6 +14,7 @@ namespace gr::pmu::kernel {
 namespace {
 
 constexpr std::size_t max_probes = 40;
+constexpr int most_unprobed = 3; // windows in a row
 
 constexpr double fault_cycles = 10;
 constexpr double fault_surge = 400; // in power
@@ -63,6 +65,21 @@ monitor::monitor(std::size_t size, double sample_rate, int nominal_frequency, do
 
 std::int32_t monitor::judge(const window& w, const estimate& fundamental)
 {
+    // A waveform that repeats itself, and is read as before, is probed only now and then.
+    const bool is_as_before =
+        d_life == life::live && fundamental.valid() &&
+        d_last_clipped < w.first - static_cast<std::int64_t>(w.size) &&
+        std::abs(std::norm(fundamental.phasor) - d_last_live.power) < 0.02 * d_last_live.power &&
+        w.edges->up_to(w).quiet;
+    d_unprobed = is_as_before && d_unprobed < most_unprobed ? d_unprobed + 1 : 0;
+    if (d_unprobed == 0)
+        d_variance = probe(w);
+    return verdict(w, fundamental, d_variance);
+}
+
+// The waveform's variance. Notes a flat top on the way.
+double monitor::probe(const window& w)
+{
     const float* x = w.samples;
     double_pair sum{}, squares{};
     decltype(float_four{} == float_four{}) same{};
@@ -83,6 +100,11 @@ std::int32_t monitor::judge(const window& w, const estimate& fundamental)
         for (const std::uint32_t at : {*low, *high})
             find_flat_top(w, at, x[*high] - x[*low]);
     }
+    return variance;
+}
+
+std::int32_t monitor::verdict(const window& w, const estimate& fundamental, double variance)
+{
     if (d_full_scale > 0)
         find_full_scale(w);
 

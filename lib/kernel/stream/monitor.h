@@ -23,6 +23,8 @@ private:
         double power = INFINITY;
     };
 
+    double probe(const window& w);
+    std::int32_t verdict(const window& w, const estimate& fundamental, double variance);
     bool is_recent(const level& earlier, const window& w) const;
     bool is_live(const window& w, const report& fundamental, double variance);
     double aperiodic_power(const window& w, double frequency) const;
@@ -46,8 +48,11 @@ private:
     level d_calm;                    //!< the quietest waveform of late, while the channel is dead
     double d_calm_before = INFINITY; //!< the same for the stretch before
 
+    double d_variance = 0; // as last probed
+    int d_unprobed = 0;
+
     std::int64_t d_scanned = 0;
-    std::int64_t d_last_clipped = -1;
+    std::int64_t d_last_clipped = std::numeric_limits<std::int64_t>::min();
 };
 
 //! Frigo, Derviskadic and Paolone, (19), over the fundamental's peak so that it has no unit.
