@@ -110,6 +110,15 @@ parameters:
   dtype: raw
   default: '[]'
   hide: part
+- id: sequences
+  label: Add sequences
+  dtype: enum
+  default: none
+  options: [none, positive, all]
+  option_labels: ['No', Positive, 'Positive, negative and zero']
+  option_attributes:
+    signs: ['""', '"+"', '"+-0"']
+  hide: part
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels}'}
@@ -151,6 +160,7 @@ templates:
         window=${window},
         group_delay=${group_delay},
         location=${location},
+        sequences=${sequences.signs},
     )
 
 documentation: |-
@@ -159,6 +169,8 @@ documentation: |-
   TCP and UDP are where it takes commands; leave one empty to turn it off. A port alone listens on loopback. Give a host, as in 0.0.0.0:4712, to serve other machines. Unsolicited UDP is a list such as ['192.0.2.7:4713'].
 
   Units ('V' or 'A'), Phases ('A', 'B', 'C', '+', '-', '0') and Largest magnitudes are lists of one value, or of one a channel. The nominal frequency and the reporting rate must be the estimator's.
+
+  Add sequences takes the channels in threes, and serves their symmetrical components after them.
 
   STAT and time quality follow the reports' status and the Clock block's error bound. A client that does not read loses its own frames, and holds nobody up.
 

@@ -62,6 +62,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: reference
+  label: Reference channels (from 0)
+  dtype: raw
+  default: '[]'
+  hide: ${'none' if reference else 'part'}
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -108,6 +113,7 @@ templates:
         interferer=${interferer or nrmse or uncertainty},
         nrmse=${nrmse or uncertainty},
         uncertainty=${uncertainty},
+        reference=${reference},
         cycles=${cycles},
     )
     pmu.terminate_outputs(self, self.${id})
@@ -116,6 +122,8 @@ documentation: |-
   Synchrophasors by a least-squares fit of the fundamental together with DC, harmonics, modulation and interferers, as far as the window holds them. At a fault or a phase jump it reports the side on which the instant lies. The best choice for most work.
 
   The uncertainty outputs are 99 % bounds on the error of estimation. They do not cover the transducer or the clock.
+
+  Reference channels, such as [0, 1, 2] for three voltages, set one frequency, at which every channel is then measured, however small or distorted. A dead channel reads near zero. For two grids write {(0, 1, 2): [3, 4, 5], (6, 7, 8): []}.
 
   Two cycles give the least latency, and three the lower noise.
 

@@ -3,27 +3,37 @@ label: Symmetrical Components
 category: '[PMU]'
 flags: [python]
 
+parameters:
+- id: sets
+  label: Sets of three phases
+  dtype: int
+  default: '1'
+  hide: ${'part' if sets == 1 else 'none'}
+
 inputs:
-- {label: phasor, dtype: complex, vlen: 3}
-- {label: frequency, dtype: float, vlen: 3}
-- {label: rocof, dtype: float, vlen: 3}
-- {label: status, dtype: int, vlen: 3}
+- {label: phasor, dtype: complex, vlen: '${3 * sets}'}
+- {label: frequency, dtype: float, vlen: '${3 * sets}'}
+- {label: rocof, dtype: float, vlen: '${3 * sets}'}
+- {label: status, dtype: int, vlen: '${3 * sets}'}
 
 outputs:
-- {label: phasor, dtype: complex, vlen: 3, optional: true}
-- {label: frequency, dtype: float, vlen: 3, optional: true}
-- {label: rocof, dtype: float, vlen: 3, optional: true}
-- {label: status, dtype: int, vlen: 3, optional: true}
+- {label: phasor, dtype: complex, vlen: '${3 * sets}', optional: true}
+- {label: frequency, dtype: float, vlen: '${3 * sets}', optional: true}
+- {label: rocof, dtype: float, vlen: '${3 * sets}', optional: true}
+- {label: status, dtype: int, vlen: '${3 * sets}', optional: true}
+
+asserts:
+- ${sets >= 1}
 
 templates:
   imports: from gnuradio import pmu
   make: |-
-    pmu.symmetrical_components()
+    pmu.symmetrical_components(${sets})
     pmu.terminate_outputs(self, self.${id})
 
 documentation: |-
-  Reports of phases A, B and C in, from an estimator with three channels. Positive, negative and zero sequence out, in that order.
+  Reports of phases A, B and C in, from an estimator with three channels a set. Positive, negative and zero sequence out, in that order.
 
-  All three carry the frequency and ROCOF of the positive sequence, and every flag of any phase.
+  All three carry the frequency and ROCOF of the positive sequence, and every flag of any phase. They are void while a phase is, so give the estimator reference channels: a dead phase then reads zero.
 
 file_format: 1

@@ -12,12 +12,16 @@ if TYPE_CHECKING:
     from .analysis.measure import measure as measure
     from .analysis.summary import Summary as Summary
     from .blocks.calibration import calibration as calibration
+    from .blocks.power import Power as Power
+    from .blocks.power import power as power
+    from .blocks.power import power_meter as power_meter
     from .blocks.report_sink import ReportCollector as ReportCollector
     from .blocks.report_sink import ReportSink as ReportSink
     from .blocks.report_sink import connect_reports as connect_reports
+    from .blocks.sequences import sequence_components as sequence_components
+    from .blocks.sequences import unbalance as unbalance
     from .blocks.stages import hilbert_filter as hilbert_filter
     from .blocks.stages import rocof_differentiator as rocof_differentiator
-    from .blocks.stages import sequence_components as sequence_components
     from .blocks.stages import sogi_qsg as sogi_qsg
     from .blocks.stages import symmetrical_components as symmetrical_components
     from .blocks.stages import terminate_outputs as terminate_outputs
@@ -42,6 +46,8 @@ if TYPE_CHECKING:
     from .live.clock import clock as clock
     from .live.front_end import sdr_front_end as sdr_front_end
     from .outputs.csv_sink import csv_sink as csv_sink
+    from .outputs.power_file import power_csv_sink as power_csv_sink
+    from .recordings.circuits import find_circuits as find_circuits
     from .recordings.recording import Recording as Recording
     from .recordings.recording import open_recording as open_recording
     from .recordings.recording import read_recording as read_recording
@@ -64,7 +70,7 @@ _EXPORTS = {
     "sogi_qsg": "blocks.stages",
     "rocof_differentiator": "blocks.stages",
     "symmetrical_components": "blocks.stages",
-    "sequence_components": "blocks.stages",
+    "sequence_components": "blocks.sequences",
     "terminate_outputs": "blocks.stages",
     "Recording": "recordings.recording",
     "open_recording": "recordings.recording",
@@ -90,6 +96,12 @@ _EXPORTS = {
     "Summary": "analysis.summary",
     "comply_field": "compliance.field.runner",
     "UNCERTAINTIES": "core.reports",
+    "unbalance": "blocks.sequences",
+    "power": "blocks.power",
+    "Power": "blocks.power",
+    "power_meter": "blocks.power",
+    "power_csv_sink": "outputs.power_file",
+    "find_circuits": "recordings.circuits",
 }
 
 __all__ = sorted(_EXPORTS)

@@ -167,3 +167,17 @@ def test_real_mains_is_seldom_transient(recordings):
         recording = pmu.read_recording(recordings / file)
         status = pmu.estimate(recording.samples, recording.sample_rate).status
         assert (np.mean((status & Status.TRANSIENT) != 0, axis=0) <= 0.01).all()
+
+
+@pytest.mark.parametrize(
+    ("file", "channel"), [("line_fault_15360sps.cfg", 5), ("line_fault_relay.CFG", 1)]
+)
+def test_a_real_fault_current_ends_when_the_breaker_opens(recordings, file, channel):
+    recording = pmu.read_recording(recordings / "faults" / file, channels=[channel])
+    x, rate = recording.samples[:, 0], recording.sample_rate
+    opened = np.flatnonzero(np.abs(x) > 500)[-1] / rate
+    last_cycle = x[round((opened - 1 / 60) * rate) : round(opened * rate)]
+    reports = pmu.estimate(x, rate, nominal_frequency=60, reporting_rate=600)
+    before = (seconds(reports) > opened - 0.025) & (seconds(reports) < opened - 0.001)
+    np.testing.assert_allclose(np.abs(reports.phasor[before]), last_cycle.std(), rtol=0.05)
+    assert not (np.abs(reports.phasor[seconds(reports) > opened + 0.002]) > 100).any()

@@ -105,6 +105,35 @@ def test_three_phases_of_voltage_and_current_are_calibrated_and_served(devices, 
     ]
 
 
+def test_a_dead_phase_leaves_all_three_sequences_and_no_error(devices, tmp_path):
+    devices.sound_card(
+        "card",
+        *(tone(50, 48000, 1, rms, -2 * np.pi / 3 * p) for p, rms in enumerate((0, 0.3, 0.3))),
+    )
+    target = pdc.udp_socket()
+    text = logged(
+        devices,
+        *[
+            "--audio",
+            "card",
+            "--phases",
+            3,
+            "--sequences",
+            "all",
+            "--duration",
+            0.5,
+            "--uncertainty",
+        ],
+        *["--gain", 1000, "--start-time", "2024-01-01", "--send-udp", target.getsockname()[1]],
+    )
+    assert text.partition("\n")[0].endswith("rocof_uncertainty_hz_per_s")
+    for name, phasor in (("VA", 0), ("V+", 200), ("V-", -100), ("V0", -100)):
+        assert abs(Log(text, name).phasor - phasor).max() < 0.01
+    frames = [target.recv(999) for _ in range(5)]
+    assert len(pdc.tshark(frames, tmp_path, "-u")[-1]["phasor"]) == 6
+    assert frames[-1][14] >> 6 == 0  # STAT: the data are good
+
+
 def sdr_truth(seconds):
     return 0.4 * np.exp(1j * (2 * np.pi * 0.2 * seconds + 0.7))
 

@@ -25,6 +25,13 @@ constexpr double tone_cycles = 1;
 // Tones under this share of the fundamental are not reported, and after a while forgotten.
 constexpr double least_interferer = 2e-3;
 
+// Hz from a common frequency. Within the first, a channel's own phasor is as good as one fitted at
+// that frequency. Beyond the second and its noise, the channel is not on that grid.
+constexpr double same_frequency = 0.02, other_frequency = 0.1;
+
+// Variances of its noise that a phasor must exceed for there to be a fundamental.
+constexpr double least_significance = 16;
+
 class joint_estimator : public estimator {
 public:
     joint_estimator(int nominal_frequency, const ipdft_options& options, const input_format& input,
@@ -45,11 +52,12 @@ public:
     {
         if (input.uncertainty)
             d_bounds.emplace(static_cast<double>(nominal_frequency) / (options.cycles * grid_rate));
+        d_following_bounds = d_bounds;
     }
 
     void run(const window* windows, std::size_t count, estimate* out) override
     {
-        plain_spectrum bins[max_batch];
+        plain_spectrum* bins = d_bins;
         d_analyser.analyse(windows, count, bins);
         for (std::size_t i = 0; i < count; ++i) {
             read_ahead(windows, count, i, 1);
@@ -58,7 +66,49 @@ public:
         }
     }
 
+    void follow(const window& w, std::size_t index, const estimate& common,
+                estimate& value) override
+    {
+        const double apart = std::abs(value.frequency - common.frequency);
+        const bool is_same =
+            apart < (value.status & status::interference ? other_frequency : same_frequency);
+        if (value.valid() && is_same && value.deviation < same_frequency / 2)
+            return;
+        const bool is_other =
+            value.valid() ? apart > other_frequency + 4 * (value.deviation + common.deviation)
+                          : (value.status & status::voiding) == status::out_of_range;
+
+        std::optional<estimate> found;
+        if (w.first - w.edges->up_to(w).latest() < 2 * w.edges->blur() ||
+            (value.one_sided && value.valid()))
+            found = d_sides.follow(
+                w, {0, common.frequency, std::isnan(common.rocof) ? 0 : common.rocof, 0});
+        if (!found)
+            found = at_frequency(w, d_bins[index], common.frequency);
+        value.phasor = found->phasor;
+        value.phasor_uncertainty = with_bounds_if_asked(*found).phasor_uncertainty;
+        value.interferer_frequency = value.interferer_magnitude = static_cast<float>(unknown);
+        value.status &= ~(status::voiding | status::interference);
+        value.status |= found->status | (is_other ? status::off_frequency : 0);
+    }
+
 private:
+    estimate at_frequency(const window& w, const plain_spectrum& bins, double frequency)
+    {
+        d_fitter.load(bins);
+        const joint_fit fit = d_fitter.fit_at(frequency / bins.bin_width);
+        estimate result;
+        result.phasor = fit.phasor;
+        result.frequency = frequency;
+        const double rounding = 1e-12 * (fit.energy + std::norm(bins.x.bins[0]));
+        const double noise = std::max(fit.residual / fit.freedom, rounding);
+        if (!(std::norm(fit.phasor) > least_significance * noise * fit.phasor_variance))
+            result.status = status::no_fundamental;
+        if (d_following_bounds)
+            d_following_bounds->apply(w, fit, bins.bin_width, result);
+        return result;
+    }
+
     estimate measure(const window& w, const plain_spectrum& bins)
     {
         if (!bins.x.is_finite()) {
@@ -144,6 +194,7 @@ private:
                                       d_tapered.bin_width(), unfiltered);
         const auto& best = d_chooser.best();
         d_doubt = result.valid() && in_range(result.frequency / bin_width);
+        result.deviation = static_cast<float>(bin_width);
         if (best && d_doubt)
             remember(w, result, 2 * deviation(*best) * bin_width);
         if (best && d_bounds)
@@ -169,8 +220,9 @@ private:
     }
 
     // What the next edge will start from, unless the window was mostly noise.
-    void remember(const window& w, const estimate& value, double deviation)
+    void remember(const window& w, estimate& value, double deviation)
     {
+        value.deviation = static_cast<float>(deviation);
         if (!(deviation < 0.2)) // Hz
             return;
         d_frequency = value.frequency;
@@ -214,12 +266,13 @@ private:
 
     ipdft_options d_options;
     plain_analyser d_analyser;
+    plain_spectrum d_bins[max_batch];
     hann_analyser d_tapered;
     joint_fitter d_fitter;
     model_chooser d_chooser;
     std::int64_t d_two_cycles; // windows
     std::int64_t d_steady = 0; // windows in a row with a steady fundamental
-    std::optional<bounds> d_bounds;
+    std::optional<bounds> d_bounds, d_following_bounds;
 
     double d_cycle;       // samples
     double d_frequency;   // the last one measured
@@ -244,6 +297,7 @@ public:
     }
 
     bool gives_uncertainty() const override { return true; }
+    bool follows_reference() const override { return true; }
 
     timing span(const input_format&) const override { return d_taper.span(); }
 

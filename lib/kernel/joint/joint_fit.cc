@@ -184,7 +184,19 @@ std::optional<joint_fit> joint_fitter::fit(const joint_model& model, double bin,
     start.energy = d_energy;
     start.interferer_pole = interferer_pole;
     start.freedom = freedom(model);
-    return cluster_size(model.type) == 1 ? fit_tones(start) : fit_envelope(start);
+    return cluster_size(model.type) == 1 ? fit_tones(start) : fit_envelope(start, d_variances);
+}
+
+joint_fit joint_fitter::fit_at(double bin)
+{
+    joint_fit start;
+    start.model.harmonics = std::size(harmonic_orders);
+    while (start.model.harmonics > 0 && !(allows(start.model, bin) && freedom(start.model) >= 5))
+        --start.model.harmonics;
+    start.bin = bin;
+    start.energy = d_energy;
+    start.freedom = freedom(start.model) + 1;
+    return fit_envelope(start, true);
 }
 
 // Variable projection: the amplitudes follow from the poles, and only the poles take steps. The
@@ -288,7 +300,7 @@ std::optional<joint_fit> joint_fitter::fit_tones(joint_fit fit)
     return std::nullopt;
 }
 
-joint_fit joint_fitter::fit_envelope(joint_fit fit)
+joint_fit joint_fitter::fit_envelope(joint_fit fit, bool variances)
 {
     const int size = cluster_size(fit.model.type);
     d_columns = 1;
@@ -327,7 +339,7 @@ joint_fit joint_fitter::fit_envelope(joint_fit fit)
         return total(variance(weights));
     };
     fit.frequency_variance = spread(1) / (2 * std::norm(fit.phasor));
-    if (d_variances) {
+    if (variances) {
         fit.phasor_variance = spread(0);
         fit.rocof_variance = 2 * pi * pi * spread(2) / std::norm(fit.phasor);
         fit.near_residual = near_residual(pole_at(fit.bin).anchor);

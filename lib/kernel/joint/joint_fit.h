@@ -65,6 +65,9 @@ public:
     //! Gauss-Newton steps from these starting values. Nothing if they lead astray.
     std::optional<joint_fit> fit(const joint_model& model, double bin, double interferer_pole = 0);
 
+    //! The fundamental and what harmonics the bins allow, at a frequency that is given.
+    joint_fit fit_at(double bin);
+
     //! Where an interferer would explain most of what the last fit, a steady one, left.
     double find_interferer(double bin);
 
@@ -93,7 +96,7 @@ private:
     void solve(const pair* coefficients, pair* amplitudes) const;
 
     std::optional<joint_fit> fit_tones(joint_fit fit);
-    joint_fit fit_envelope(joint_fit fit);
+    joint_fit fit_envelope(joint_fit fit, bool variances);
     int freedom(const joint_model& model) const;
     pair variance(pair* weights) const;
     double near_residual(int anchor) const;

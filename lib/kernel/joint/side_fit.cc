@@ -61,17 +61,21 @@ belief side_fitter::prior(const window& w, std::int64_t edge) const
 }
 
 std::optional<wave_result> side_fitter::fit(wave_fitter& fitter, const window& w, double place,
-                                            const std::vector<double>& tones)
+                                            const std::vector<double>& tones, const belief* given)
 {
     const edge_list& edges = w.edges->up_to(w);
     const auto size = static_cast<std::int64_t>(w.size);
     const std::int64_t blur = w.edges->blur(), start = edges.before(place);
     const std::int64_t end = edges.after(place, w.first + size + blur) - blur;
     return fitter.fit(d_wave, d_wave.point_from(std::max(start + blur, end - size)),
-                      d_wave.point_from(end), w.sample_rate, instant_of(w), prior(w, start), tones);
+                      d_wave.point_from(end), w.sample_rate, instant_of(w),
+                      given ? *given : prior(w, start), tones);
 }
 
-estimate side_fitter::measure(const window& w, const std::vector<double>& tones)
+// The fit of the instant's side, and the edge at which that side starts.
+std::optional<wave_result> side_fitter::choose_side(const window& w,
+                                                    const std::vector<double>& tones,
+                                                    const belief* given, std::int64_t& start)
 {
     const edge_list& edges = w.edges->up_to(w);
     const auto size = static_cast<std::int64_t>(w.size);
@@ -81,11 +85,11 @@ estimate side_fitter::measure(const window& w, const std::vector<double>& tones)
     const std::int64_t before = edges.before(instant),
                        after = edges.after(instant, -edge_list::none);
     const std::int64_t nearest = instant - before < after - instant ? before : after;
-    std::int64_t start = before;
-    std::optional<wave_result> found = fit(d_fitters[0], w, instant, tones);
+    start = before;
+    std::optional<wave_result> found = fit(d_fitters[0], w, instant, tones, given);
     if (const bool is_late = nearest == before;
         found && std::abs(instant - nearest) < doubtful_cycles * d_cycle) {
-        auto other = fit(d_fitters[1], w, static_cast<double>(nearest - is_late), tones);
+        auto other = fit(d_fitters[1], w, static_cast<double>(nearest - is_late), tones, given);
         const double edge = other ? place_again(w, nearest, d_fitters[is_late], d_fitters[!is_late])
                                   : nearest - 0.5;
         if (other && (instant >= edge) != is_late) {
@@ -97,6 +101,21 @@ estimate side_fitter::measure(const window& w, const std::vector<double>& tones)
                 std::abs(found->value.phasor - (other ? other->value.phasor : 0)));
     }
 
+    return found;
+}
+
+std::optional<estimate> side_fitter::follow(const window& w, const belief& given)
+{
+    std::int64_t start;
+    const auto found = choose_side(w, {}, &given, start);
+    return found ? std::optional(found->value) : std::nullopt;
+}
+
+estimate side_fitter::measure(const window& w, const std::vector<double>& tones)
+{
+    const double instant = instant_of(w);
+    std::int64_t start;
+    const auto found = choose_side(w, tones, nullptr, start);
     d_has_offset = found && found->has_offset && found->noise < close_fit;
     estimate result = found ? found->value : estimate{report::flagged(status::no_signal)};
     result.one_sided = true;

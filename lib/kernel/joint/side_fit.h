@@ -16,13 +16,18 @@ public:
     //! As long a stretch as the window, or what lies between two edges, with the instant in it.
     estimate measure(const window& w, const std::vector<double>& tones);
 
+    //! The same stretch, at a frequency that is given. Nothing if it is too short.
+    std::optional<estimate> follow(const window& w, const belief& given);
+
     //! Whether the last report had a decaying offset in it, and little else.
     bool has_offset() const { return d_has_offset; }
 
 private:
+    std::optional<wave_result> choose_side(const window& w, const std::vector<double>& tones,
+                                           const belief* given, std::int64_t& start);
     //! \param place any on the side that is meant, in samples since the last break
     std::optional<wave_result> fit(wave_fitter& fitter, const window& w, double place,
-                                   const std::vector<double>& tones);
+                                   const std::vector<double>& tones, const belief* given);
     double place_again(const window& w, std::int64_t edge, const wave_fitter& early,
                        const wave_fitter& late) const;
     belief prior(const window& w, std::int64_t edge) const;

@@ -8,12 +8,13 @@ namespace {
 
 constexpr int last_usual_harmonic = 13, last_harmonic = 25;
 constexpr double brief_cycles = 0.85;
-constexpr double poor_fit = 1e-3; // share of the power
+constexpr double poor_fit = 8e-3; // share of the power
 constexpr double shortest = 0.55; // cycles
 
 // What a grid's frequency may do at an edge: standard deviations, in Hz and Hz/s.
 constexpr double usual_frequency_step = 0.01, usual_rocof_step = 0.7;
 constexpr double any_frequency_step = 5, any_rocof_step = 3;
+constexpr double no_step = 1e-3;
 
 // The waveform overrules the belief if that costs it this many variances of the noise. What a real
 // fault leaves is slow, so the residual is taken for no more than a few independent parts.
@@ -89,12 +90,14 @@ std::optional<wave_result> wave_fitter::fit(const coarse_wave& wave, int from, i
         if (!better)
             take(from, to);
     }
-    if (!found)
+    const bool is_given = prior.deviation == 0;
+    if (!found && !is_given)
         return std::nullopt;
 
     wave_result result = conclude(wave.gain(d_frequency / sample_rate));
     if (!std::isfinite(result.value.frequency + result.value.phasor_uncertainty))
         return std::nullopt;
+    result.value.status = found ? 0 : status::no_fundamental;
     double strongest = 0;
     for (std::size_t i = 0; i < d_waves.size(); ++i) {
         if (d_waves[i].order > 0)
@@ -109,7 +112,7 @@ std::optional<wave_result> wave_fitter::fit(const coarse_wave& wave, int from, i
             std::abs(sum) / std::sqrt(2.0) / wave.gain(d_waves[i].frequency / sample_rate);
         if (size > strongest) {
             strongest = size;
-            result.value.status = status::interference;
+            result.value.status |= status::interference;
             result.value.interferer_frequency = static_cast<float>(d_waves[i].frequency);
             result.value.interferer_magnitude = static_cast<float>(size);
         }
@@ -173,8 +176,10 @@ double wave_fitter::power() const { return square(d_coefficients[1]) + square(d_
 bool wave_fitter::is_needed(term candidate)
 {
     const double cycles = d_times.size() * d_step * d_nominal_frequency;
-    // In one cycle, the harmonics and an offset or a change of size can stand for each other.
-    const double cycles_needed = candidate == even_harmonics || candidate == growth ? 1.2 : 0.9;
+    // In a short stretch, the harmonics and an offset or a change of size can stand for each other.
+    const double cycles_needed = candidate == growth           ? 2.2
+                                 : candidate == even_harmonics ? 1.2
+                                                               : 0.9;
     if (d_has[candidate] || cycles < cycles_needed || d_fit.freedom() < 6)
         return false;
     const int columns = d_fit.size();
@@ -284,8 +289,10 @@ void wave_fitter::linearise()
     if (d_has[growth])
         add_growth(1);
     d_linear = d_fit.size();
-    add_turning(1, white / square(any_frequency_step));
-    add_turning(2, white / square(3 * any_rocof_step), d_prior.rocof);
+    const bool is_given = d_prior.deviation == 0;
+    add_turning(1, white / square(is_given ? no_step : any_frequency_step),
+                is_given ? d_prior.frequency - d_frequency : 0);
+    add_turning(2, white / square(is_given ? no_step : 3 * any_rocof_step), d_prior.rocof);
 }
 
 // `terms` stands for the waves that every fit has: the fundamental and the usual odd harmonics.
@@ -408,6 +415,14 @@ wave_result wave_fitter::conclude(double gain)
     result.has_offset = d_has[offset];
     const double white = this->noise();
     const double noise = noise_near_fundamental();
+    if (d_prior.deviation == 0) {
+        const solution given = solve(noise, no_step, no_step);
+        result.value.phasor = given.phasor / gain;
+        result.value.frequency = given.frequency;
+        result.value.phasor_uncertainty =
+            static_cast<float>(coverage * std::sqrt(given.phasor_variance));
+        return result;
+    }
     const double deviation =
         std::min(std::hypot(d_prior.deviation, usual_frequency_step), any_frequency_step);
     const solution open = solve(noise, any_frequency_step, any_rocof_step);
@@ -441,6 +456,7 @@ wave_result wave_fitter::conclude(double gain)
     value.frequency_uncertainty =
         bound(std::abs(chosen.frequency - open.frequency), open.frequency_variance, 1e-5);
     value.rocof_uncertainty = bound(std::abs(chosen.rocof - open.rocof), open.rocof_variance, 1e-3);
+    value.deviation = static_cast<float>(value.frequency_uncertainty / coverage);
     // So soon after an edge, a phase that is still on its way looks like another frequency.
     if (contradicted)
         value.frequency_uncertainty +=

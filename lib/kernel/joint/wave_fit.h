@@ -16,7 +16,7 @@ struct belief {
     double time = 0; //!< s
     double frequency = 0;
     double rocof = 0;
-    double deviation = INFINITY; //!< of the frequency, Hz
+    double deviation = INFINITY; //!< of the frequency, Hz; 0 if it is not to be measured at all
 
     //! The same at a later time, by when a ramp may have begun or ended.
     belief at(double later) const;
@@ -24,7 +24,7 @@ struct belief {
 
 struct wave_result {
     estimate value;          //!< with its bounds
-    double deviation;        //!< of the frequency, as a later belief takes it
+    double deviation = 0;    //!< of the frequency, as a later belief takes it
     bool has_offset = false; //!< one that decays
     double noise = 0;        //!< variance of what the fit leaves, over the fundamental's power
 };
@@ -35,7 +35,8 @@ public:
 
     explicit wave_fitter(int nominal_frequency) : d_nominal_frequency(nominal_frequency) {}
 
-    //! Fits points [from, to). Nothing if they are too few, or hold no fundamental.
+    //! Fits points [from, to). Nothing if they are too few, or hold no fundamental; where the
+    //! frequency is given, that is only flagged.
     //! \param instant in samples since the last break
     //! \param prior with its time counted from the instant
     //! \param tones in Hz, that the stretch may hold beside the harmonics

@@ -34,6 +34,7 @@ std::size_t run_group(const method_ptr& algorithm, stream_settings settings,
     constexpr std::size_t lane_size = interleaved_samples + 16; // off the cache's own stride
     aligned_vector<float> copy(in_place ? 0 : channels * lane_size);
     std::vector<float*> lanes;
+    std::vector<const float*> starts(channels);
     for (std::size_t start = 0; start < copy.size(); start += lane_size)
         lanes.push_back(&copy[start]);
 
@@ -44,11 +45,16 @@ std::size_t run_group(const method_ptr& algorithm, stream_settings settings,
         const float* samples = array.samples +
                                static_cast<std::ptrdiff_t>(first) * array.channel_stride +
                                static_cast<std::ptrdiff_t>(n) * array.sample_stride;
-        if (!in_place)
+        for (std::size_t c = 0; c < channels; ++c)
+            starts[c] = samples + static_cast<std::ptrdiff_t>(c) * array.channel_stride;
+        if (!in_place && array.channel_stride == 1)
             simd::transpose(samples, array.sample_stride, channels, count, lanes.data());
+        else if (!in_place)
+            for (std::size_t c = 0; c < channels; ++c)
+                simd::transpose(starts[c], array.sample_stride, 1, count, &lanes[c]);
         rows.instants.clear();
         rows.reports.clear();
-        group.push(in_place ? &samples : lanes.data(), count, rows);
+        group.push(in_place ? starts.data() : lanes.data(), count, rows);
         if (width == pitch)
             out.write(done * pitch, rows.reports.data(), rows.reports.size());
         for (std::size_t row = 0; row < rows.instants.size(); ++row, ++done) {
@@ -87,7 +93,8 @@ void report_columns::write(std::size_t index, const report* reports, std::size_t
 
 std::size_t most_rows(const method_ptr& algorithm, stream_settings settings, std::size_t samples)
 {
-    settings.channels = std::min<std::size_t>(settings.channels, 1);
+    if (settings.groups.empty())
+        settings.channels = std::min<std::size_t>(settings.channels, 1);
     const stream checked(algorithm, settings);
     return static_cast<std::size_t>(samples / checked.sample_rate() * settings.reporting_rate) + 2;
 }
@@ -98,8 +105,10 @@ std::size_t estimate_all(const method_ptr& algorithm, const stream_settings& set
     const std::size_t channels = settings.channels;
     const bool interleaved = array.sample_stride > 1 && array.channel_stride == 1;
     threads = std::max(threads, 1u);
-    const std::size_t size =
-        interleaved ? std::clamp<std::size_t>(channels / threads, 1, group_channels) : 1;
+    const std::size_t size = !settings.groups.empty() ? channels
+                             : interleaved
+                                 ? std::clamp<std::size_t>(channels / threads, 1, group_channels)
+                                 : 1;
 
     std::atomic<std::size_t> next = 0, rows = 0;
     const auto work = [&] {

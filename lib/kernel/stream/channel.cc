@@ -39,7 +39,7 @@ void channel::run(const slot* slots, std::size_t count, const float* samples,
 {
     if (count == 0)
         return;
-    window windows[estimator::max_batch];
+    window* windows = d_windows;
     for (std::size_t i = 0; i < count; ++i) {
         windows[i] = slots[i].shape;
         windows[i].samples = samples + (windows[i].first - origin);
@@ -75,6 +75,7 @@ void channel::run(const slot* slots, std::size_t count, const float* samples,
             reach += d_rocof.apply(fundamental, fundamental.rocof_cycles);
         if (valid && since_edge <= reach * w.sample_rate)
             flags |= status::transient;
+        fundamental.status |= flags;
         if (!s.row)
             continue;
         report* out = s.row + d_column;
@@ -92,6 +93,27 @@ void channel::run(const slot* slots, std::size_t count, const float* samples,
         for (std::size_t h = 0; h < d_harmonics && s.carrier != 1.0; ++h, carrier *= s.carrier)
             out[h].phasor = estimates[h].phasor * carrier;
     }
+}
+
+void channel::follow(const slot& s, std::size_t index, const estimate& common)
+{
+    estimate& value = d_estimates[index * d_harmonics];
+    if (value.status & (status::gap | status::bad_samples))
+        return;
+    const window& w = d_windows[index];
+    const bool was_void = !value.valid();
+    d_estimator->follow(w, index, common, value);
+    value.frequency = common.frequency;
+    value.rocof = common.rocof;
+    value.frequency_uncertainty = common.frequency_uncertainty;
+    value.rocof_uncertainty = common.rocof_uncertainty;
+    value.status |= common.status;
+    if (was_void && d_edges.up_to(w).latest() + d_edges.blur() >= w.first)
+        value.status |= status::transient;
+    if (d_nrmse_reach > 0)
+        value.nrmse = static_cast<float>(nrmse(w, value, d_nrmse_reach));
+    report& out = s.row[d_column] = value;
+    out.phasor *= s.carrier;
 }
 
 } // namespace gr::pmu::kernel

@@ -27,12 +27,19 @@ public:
     void run(const slot* slots, std::size_t count, const float* samples, const float* quadrature,
              std::int64_t origin);
 
+    //! What the last run made of a slot.
+    const estimate& own(std::size_t index) const { return d_estimates[index * d_harmonics]; }
+
+    //! Replaces that report by one at a frequency that is common to several channels.
+    void follow(const slot& s, std::size_t index, const estimate& common);
+
 private:
     std::unique_ptr<estimator> d_estimator;
     std::size_t d_harmonics;
     std::size_t d_column;
     monitor d_monitor;
     double d_nrmse_reach; // s; 0 if not wanted
+    window d_windows[estimator::max_batch];
     std::vector<estimate> d_estimates;
 
     edge_finder d_edges;

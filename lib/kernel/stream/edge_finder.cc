@@ -24,6 +24,7 @@ constexpr double peak_margin = 2.2;    // likewise over its peak, for noise that
 constexpr double predictable = 0.5;    // share of the changes' peak that a prediction may miss by
 constexpr double unseen_beat = 0.2;  // share of the RMS that changes may have had before the start
 constexpr double unrest_cycles = 25; // for which a threshold is remembered
+constexpr double plain_edge = 0.45;  // share of the RMS beyond which only noise excuses a miss
 constexpr double closest_edges = 0.75; // cycles
 
 double largest(const double* from, const double* to)
@@ -72,8 +73,8 @@ struct edge_finder::predictor {
         noise = std::sqrt(squares / freedom);
         // A prediction that is rough where it was made is far rougher beyond.
         const double beat = largest(x + std::max(from, to - 8 * lag), x + to);
-        threshold = std::max({deviations * (1 + 6 / freedom) * noise, peak_margin * peak,
-                              predictable * beat + std::min(beat, 20 * noise)});
+        threshold = std::max(deviations * (1 + 6 / freedom) * noise, peak_margin * peak);
+        caution = predictable * beat + std::min(beat, 20 * noise);
     }
 
     double miss(int k) const
@@ -87,7 +88,7 @@ struct edge_finder::predictor {
     const double* x;
     int lag, order;
     double weights[max_order] = {};
-    double noise, threshold;
+    double noise, threshold, caution;
 };
 
 edge_finder::edge_finder(double sample_rate, int nominal_frequency)
@@ -166,9 +167,11 @@ std::int64_t edge_finder::inspect(const window& w, std::int64_t to)
 
     const bool is_first = d_examined == d_start;
     const int fresh = d_wave.point_from(d_examined) - 2 * d_lag;
+    // At the start the period is taken from the last points, which an early edge has left alone.
     for (int pass = 0; pass < (is_first ? 3 : 1); ++pass)
-        follow_period(is_first ? d_points / 2 : 2 * d_points, is_first ? size : fresh);
-    const int first = take_changes(0);
+        follow_period(is_first ? size - 2 * d_points / 5 : fresh - 2 * d_points,
+                      is_first ? size : fresh);
+    int first = take_changes(0);
 
     const auto cycle = d_wave.points.begin() + std::max(0, std::min(fresh, size) - d_points);
     const double mean = std::accumulate(cycle, cycle + d_points, 0.0) / d_points;
@@ -187,6 +190,11 @@ std::int64_t edge_finder::inspect(const window& w, std::int64_t to)
                 return edge_list::none;
             }
         }
+    if (is_first) {
+        for (int pass = 0; pass < 2; ++pass)
+            follow_period(take_changes(0) + 1, size);
+        first = take_changes(0);
+    }
     const auto found = find_rise(first, fresh, rms);
     if (found && found->sure) {
         d_edges.add(d_wave.start_of(found->point));
@@ -212,14 +220,14 @@ int edge_finder::take_changes(int from)
     return first;
 }
 
-// A wrong period leaves the waveform's slope in the changes. Goes by `count` points before `to`.
-void edge_finder::follow_period(int count, int to)
+// A wrong period leaves the waveform's slope in the changes. Goes by points [from, to).
+void edge_finder::follow_period(int from, int to)
 {
-    if (to - count < d_period / d_wave.block + 3)
+    if (from < d_period / d_wave.block + 2)
         return;
     const double* x = d_wave.points.data();
     double along = 0, slopes = 0, changes = 0;
-    for (int k = take_changes(count < d_points ? 0 : to - count); k < to - 1; ++k) {
+    for (int k = take_changes(from); k < to - 1; ++k) {
         const double slope = (x[k + 1] - x[k - 1]) / 2;
         along += d_changes[k] * slope;
         slopes += slope * slope;
@@ -241,21 +249,23 @@ std::optional<edge_finder::rise> edge_finder::find_rise(int first, int fresh, do
         const int order = known >= std::max(1.5 * d_points, 40.0) ? 4 : known >= d_points ? 2 : 1;
         to = known >= 1.5 * d_points ? size : std::min(size, from + 2 * d_lag);
         // A short past may be no more than a lull in the beat of several tones.
-        const double lowest = std::max(least_edge * rms, known < 2 * d_points ? 1.5 * beat : 0);
+        const double lowest = std::max(
+            least_edge * rms, known < 2 * d_points ? std::min(1.5 * beat, plain_edge * rms) : 0);
         if (largest(&d_changes[from], d_changes.data() + to) <= lowest)
             continue;
         const predictor guess(d_changes.data(), first, from, d_lag, order);
         const bool is_settled = d_wave.start_of(0) > d_edges.latest() + 2 * d_cycle;
-        if (const auto found =
-                test(guess, from, to,
-                     std::max({lowest, std::min(usual_step * rms, clean_margin * guess.noise),
-                               is_settled ? d_unrest * rms : 0}))) {
+        const double caution =
+            std::max({lowest, guess.caution, std::min(usual_step * rms, clean_margin * guess.noise),
+                      is_settled ? d_unrest * rms : 0});
+        if (const auto found = test(guess, from, to, std::min(caution, plain_edge * rms))) {
             if (found->noticed - from <= 3 * d_lag)
                 return found;
             to = found->noticed - 2 * d_lag; // it may have crept up: learn from up to there
         }
         if (is_settled)
-            d_unrest = std::fmax(d_unrest, std::fmin(0.7 * guess.threshold / rms, 1));
+            d_unrest = std::fmax(
+                d_unrest, std::fmin(0.7 * std::max(guess.threshold, guess.caution) / rms, 1));
     }
     return std::nullopt;
 }

@@ -70,6 +70,7 @@ std::int32_t monitor::judge(const window& w, const estimate& fundamental)
         d_life == life::live && fundamental.valid() &&
         d_last_clipped < w.first - static_cast<std::int64_t>(w.size) &&
         std::abs(std::norm(fundamental.phasor) - d_last_live.power) < 0.02 * d_last_live.power &&
+        std::abs(d_variance - d_last_live.power) < 0.5 * d_last_live.power &&
         w.edges->up_to(w).quiet;
     d_unprobed = is_as_before && d_unprobed < most_unprobed ? d_unprobed + 1 : 0;
     if (d_unprobed == 0)

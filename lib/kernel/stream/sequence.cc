@@ -7,7 +7,9 @@ namespace gr::pmu::kernel {
 std::array<report, 3> symmetrical_components(const std::array<report, 3>& phases)
 {
     std::array<report, 3> out;
-    out.fill(report::flagged(phases[0].status | phases[1].status | phases[2].status));
+    const std::int32_t any = phases[0].status | phases[1].status | phases[2].status;
+    const std::int32_t all = phases[0].status & phases[1].status & phases[2].status;
+    out.fill(report::flagged((any & ~status::no_fundamental) | all));
     if (!out[0].valid())
         return out;
 
@@ -28,12 +30,20 @@ std::array<report, 3> symmetrical_components(const std::array<report, 3>& phases
     // Each phase turns the positive sequence by its share of it. Where that sequence is almost
     // absent, as with two phases swapped, the shares only magnify the phases' errors.
     constexpr double least_share = 0.05;
-    const bool present = std::norm(positive) > least_share * least_share * power;
+    bool present = std::norm(positive) > least_share * least_share * power;
     double frequency = 0, rocof = 0;
     for (int i = 0; i < 3; ++i) {
         const double share = (turns[i] * phases[i].phasor / (3.0 * positive)).real();
         frequency += share * phases[i].frequency;
         rocof += share * phases[i].rocof;
+    }
+    // Phases that were measured at one frequency need no shares.
+    const auto is_like_first = [&](const report& r) { return r.frequency == phases[0].frequency; };
+    const bool shared = is_like_first(phases[1]) && is_like_first(phases[2]);
+    if (shared && !present) {
+        frequency = phases[0].frequency;
+        rocof = phases[0].rocof;
+        present = true;
     }
     for (report& component : out) {
         component.frequency = present ? frequency : unknown;

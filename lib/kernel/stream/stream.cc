@@ -3,6 +3,7 @@
 #include "kernel/stream/channel.h"
 #include "kernel/checks.h"
 #include "kernel/stream/clock_history.h"
+#include "kernel/stream/common_frequency.h"
 #include "kernel/stream/sample_clock.h"
 #include "kernel/simd/summary.h"
 
@@ -49,6 +50,19 @@ const stream_settings& checked(const stream_settings& settings, const method& al
     require(settings.rocof_window == 0 ||
                 (settings.rocof_window >= 0.999 * shortest && settings.rocof_window <= 60),
             "the ROCOF window must be from two cycles to 60 s, not ", settings.rocof_window, " s");
+    require(settings.groups.empty() || algorithm.follows_reference(),
+            "this estimator measures each channel alone: use joint, or leave the reference out");
+    std::vector<bool> grouped(settings.groups.empty() ? 0 : settings.channels);
+    for (const channel_group& group : settings.groups) {
+        require(!group.reference.empty(), "a reference needs at least one channel");
+        for (const auto* list : {&group.reference, &group.followers})
+            for (const std::size_t c : *list) {
+                require(c < settings.channels, "the reference names channel ", c,
+                        ", but they are numbered from 0 to ", settings.channels - 1);
+                require(!grouped[c], "the reference names channel ", c, " twice");
+                grouped[c] = true;
+            }
+    }
     return settings;
 }
 
@@ -169,6 +183,7 @@ private:
         d_after_break = true;
 
         const int grid_rate = d_settings.reporting_rate * d_thinning;
+        d_common.assign(d_settings.groups.size(), {});
         d_channels.clear();
         for (std::size_t c = 0; c < d_settings.channels; ++c)
             d_channels.emplace_back(*d_method, d_input, d_settings, grid_rate, c);
@@ -249,7 +264,24 @@ private:
             for (std::size_t c = 0; c < d_channels.size(); ++c)
                 d_channels[c].run(slots, count, lanes[d_input.is_complex ? 2 * c : c],
                                   d_input.is_complex ? lanes[2 * c + 1] : nullptr, origin);
+            for (std::size_t g = 0; g < d_common.size(); ++g)
+                for (std::size_t i = 0; i < count; ++i)
+                    share_frequency(d_settings.groups[g], d_common[g], slots[i], i);
         }
+    }
+
+    // With no reference alive, each channel's own report stands.
+    void share_frequency(const channel_group& group, common_frequency& source, const slot& s,
+                         std::size_t index)
+    {
+        d_references.clear();
+        for (const std::size_t c : group.reference)
+            d_references.push_back(&d_channels[c].own(index));
+        const auto common = source.combine(d_references);
+        if (common && s.row)
+            for (const auto* list : {&group.reference, &group.followers})
+                for (const std::size_t c : *list)
+                    d_channels[c].follow(s, index, *common);
     }
 
     const method_ptr d_method;
@@ -260,6 +292,8 @@ private:
     std::size_t d_least_size = 0;
     std::size_t d_history_size = 0; // samples kept before a window
     std::vector<channel> d_channels;
+    std::vector<common_frequency> d_common; // one for each group
+    std::vector<const estimate*> d_references;
 
     sample_clock d_clock;
     std::uint32_t d_epoch = 0;

@@ -5,11 +5,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..blocks.stages import sequence_components
-from ..core.errors import PmuError
 from ..core.files import FilePath
-from ..core.reports import UNCERTAINTIES, Reports
+from ..core.reports import UNCERTAINTIES
 from ..core.tables import aligned, figure
+from ..estimators.reference import Reference
 from ..estimators.table import (
     DEFAULT_ESTIMATOR,
     Choice,
@@ -17,16 +16,16 @@ from ..estimators.table import (
     estimator_block,
     estimator_timing,
 )
+from ..outputs.power_file import PowerFile
 from ..recordings.nominal import choose_nominal_frequency
 from ..recordings.recording import Recording
 from . import playback
+from .layout import Layout
 from .overview import Overview
 from .summary import Summary, closing_notes, files_written
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
-
-SEQUENCES = ["positive", "negative", "zero"]
 
 _HEADER = ("Channel", "Valid", "Mean RMS", "Mean Hz", "Lowest", "Highest", "Peak Hz/s", "Flags")
 
@@ -39,13 +38,17 @@ def measure(
     three_phase: bool = False,
     reporting_rate: int | None = None,
     progress: Callable[[float], None] | None = None,
+    reference: str | Reference | None = None,
+    power: FilePath | None = None,
     **choice: "Unpack[Choice]",
 ) -> Summary:
     """What `gr_pmu measure` does: play a recording of any length, in constant memory.
 
-    `output` names a CSV file and `plot` a picture. `three_phase` adds the symmetrical components
-    of three channels. `progress` is told the share that is done. `choice` is the estimator and
-    its options, as for `estimate`.
+    `output` and `power` name CSV files, and `plot` a picture. `three_phase` finds the sets of
+    phases and adds their symmetrical components. With that or `power`, each set of voltages is the
+    `reference` for itself and its currents, unless that is "none", channel names parted by commas,
+    or as for `estimate`. `progress` is told the share that is done. `choice` is the estimator and
+    its options.
     """
     recording = playback.opened(recording)
     nominal, how = choose_nominal_frequency(recording)
@@ -53,19 +56,16 @@ def measure(
     options: Choice = {"estimator": DEFAULT_ESTIMATOR, **choice}
     if not _fits(recording, nominal, rate, options):
         raise playback.too_short(recording, nominal, _cure(recording, nominal, options))
-    names, units = recording.names, recording.units
-    if three_phase:
-        _check_phases(recording)
-        names, units = names + SEQUENCES, units * 2
+    layout = Layout(recording, three_phase, bool(power), reference, options["estimator"])
     estimator = estimator_block(
         recording.sample_rate,
         channels=len(recording.channels),
         nominal_frequency=nominal,
         reporting_rate=rate,
         full_scale=playback.full_scale(recording),
+        reference=layout.reference,
         **options,
     )
-    method = f"{options['estimator']}, {nominal} Hz nominal ({how}), {rate} reports a second"
     notes: list[str] = []
     if window := options.get("rocof_window"):
         notes.append(f"ROCOF is the mean over {window:g} s, and lags by {window / 2:g} s")
@@ -77,30 +77,33 @@ def measure(
 
         assert overview.course
         title = f"{recording.path.name}: {options['estimator']}, {rate} reports a second"
-        notes.extend(plot_reports(path, overview.course, names, units, title))
+        notes.extend(plot_reports(path, overview.course, layout.names, layout.units, title))
 
-    derive = _add_sequences if three_phase else None
+    def power_file(path: FilePath) -> PowerFile:
+        return PowerFile(path, layout.wiring.circuits, recording.start_time)
+
     overview = playback.play(
         recording,
         estimator,
-        names,
+        layout.names,
         draw,
         output=output,
         plot=plot,
         progress=progress,
         extras=UNCERTAINTIES if options.get("uncertainty") else (),
-        derive=derive,
+        derive=layout.derive,
+        further=[(power, power_file)] if power else [],
     )
-    if three_phase and overview.mean_magnitude[4] > overview.mean_magnitude[3]:
-        notes.append("the negative sequence is the larger: check that the order is A, B, C")
-    if three_phase and overview.valid[3] < overview.valid[:3].max():
-        notes.append("the sequences are void wherever one phase is, as when it is dead")
     lines = [
-        f"{method}: {overview.count} report{'s' * (overview.count > 1)}",
-        _table(overview, names, units),
+        f"{options['estimator']}, {nominal} Hz nominal ({how}), {rate} reports a second: "
+        f"{overview.count} report{'s' * (overview.count > 1)}",
+        _table(overview, layout.names, layout.units),
+        *layout.lines(),
     ]
-    notes = closing_notes(recording, nominal, overview, notes)
-    return Summary(recording, names, overview, notes, lines, files_written(output, plot))
+    notes = closing_notes(recording, nominal, overview, layout.notes(overview) + notes)
+    return Summary(
+        recording, layout.names, overview, notes, lines, files_written(output, power, plot)
+    )
 
 
 def _fits(recording: Recording, nominal: int, rate: int, options: Choice) -> bool:
@@ -125,22 +128,6 @@ def _cure(recording: Recording, nominal: int, options: Choice) -> str | None:
                     unused = " in place of the fir options" * (chosen == "fir")
                     return f"{other}--cycles {cycles} --reporting-rate {rate}{unused}"
     return None
-
-
-def _check_phases(recording: Recording) -> None:
-    if len(recording.channels) != 3:
-        raise PmuError(
-            f"--three-phase needs 3 channels, not {len(recording.channels)}: choose phases A, B "
-            "and C with --channels"
-        )
-    if len({unit.lower() for unit in recording.units if unit}) > 1:
-        raise PmuError(
-            f"--three-phase needs three channels of one unit, not {', '.join(recording.units)}"
-        )
-
-
-def _add_sequences(reports: Reports) -> Reports:
-    return reports.beside(sequence_components(reports))
 
 
 def _table(overview: Overview, names: list[str], units: list[str]) -> str:

@@ -15,7 +15,9 @@ from ..core.reports import Reports
 from ..core.timebase import NANOSECONDS, parse_time
 from ..core.untyped import Block, Flowgraph
 from ..estimators.stream import Timing
-from ..outputs.csv_file import STANDARD_OUTPUT, CsvFile
+from ..outputs.csv_file import CsvFile
+from ..outputs.file_sink import Writer
+from ..outputs.timed_table import STANDARD_OUTPUT
 from ..recordings.recording import Recording, open_recording
 from ..recordings.recording_source import recording_source
 from .overview import Overview
@@ -38,11 +40,12 @@ def play(
     harmonics: int | None = None,
     extras: Sequence[str] = (),
     derive: Callable[[Reports], Reports] | None = None,
+    further: Sequence[tuple[FilePath, Callable[[FilePath], Writer]]] = (),
 ) -> Overview:
     """Run source -> `estimator` -> files and totals. No file is replaced unless all goes well.
 
     `extras` are the fields on the estimator's further ports. `derive` turns its reports into those
-    of the channels in `names`.
+    of the channels in `names`. `further` are files to write, each with what makes its writer.
     """
     flowgraph = gr.top_block()
     source = recording_source(recording)
@@ -53,21 +56,25 @@ def play(
     relay = _Relay(len(recording.channels) * (harmonics or 1), extras, derive)
     relay.takers.append(overview.receive)
     connect_reports(flowgraph, estimator, relay, len(PORT_TYPES) + len(extras))
+
+    def report_file(path: FilePath) -> Writer:
+        return CsvFile(
+            path,
+            len(names),
+            names=names,
+            start_time=recording.start_time,
+            harmonics=harmonics,
+            extras=extras,
+        )
+
     with ExitStack() as files:
         picture = files.enter_context(replacing(plot)) if plot else None
         with ExitStack() as writers:
-            if output:
-                if str(output) != STANDARD_OUTPUT:
-                    output = files.enter_context(replacing(output))
-                table = CsvFile(
-                    output,
-                    len(names),
-                    names=names,
-                    start_time=recording.start_time,
-                    harmonics=harmonics,
-                    extras=extras,
+            for path, make in [*([(output, report_file)] if output else []), *further]:
+                place = (
+                    path if str(path) == STANDARD_OUTPUT else files.enter_context(replacing(path))
                 )
-                relay.takers.append(writers.enter_context(closing(table)).receive)
+                relay.takers.append(writers.enter_context(closing(make(place))).receive)
             _run(flowgraph)
         if error := source.error or relay.error:
             raise error

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.files import FilePath
 from ..core.tables import printable
 from ..estimators.table import estimate
-from ..outputs.csv_file import STANDARD_OUTPUT
+from ..outputs.timed_table import STANDARD_OUTPUT
 from ..recordings.recording import Recording
 from .overview import Overview
 

@@ -155,11 +155,15 @@ void bind_stream(py::module& m)
     py::class_<stream_settings>(m, "StreamSettings")
         .def(py::init([](double sample_rate, int reporting_rate, std::size_t channels,
                          std::pair<std::int64_t, double> start, bool is_complex, double full_scale,
-                         bool nrmse, bool uncertainty, double rocof_window) {
-            return stream_settings{
+                         bool nrmse, bool uncertainty, double rocof_window,
+                         const std::vector<std::array<std::vector<std::size_t>, 2>>& groups) {
+            stream_settings settings{
                 sample_rate, reporting_rate, channels, {start.first, start.second},
                 is_complex,  full_scale,     nrmse,    uncertainty,
                 rocof_window};
+            for (const auto& [reference, followers] : groups)
+                settings.groups.push_back({reference, followers});
+            return settings;
         }));
 
     m.def("span", [](const method_handle& handle, const stream_settings& settings) {
@@ -203,7 +207,7 @@ void bind_blocks(py::module& m)
 
     py::class_<sequence_block, gr::sync_block, gr::block, gr::basic_block, sequence_block::sptr>(
         m, "sequence_block")
-        .def(py::init(&sequence_block::make));
+        .def(py::init(py::overload_cast<int>(&sequence_block::make)));
 }
 
 } // namespace

@@ -1,14 +1,10 @@
 """The blocks that stand before and after an estimator."""
 
-from dataclasses import replace
-
-import numpy as np
 from gnuradio import blocks
 
 from ..core.checks import real_number, whole_number
 from ..core.environment import core
 from ..core.errors import PmuError
-from ..core.reports import UNCERTAINTIES, Reports
 from ..core.untyped import Block, Flowgraph
 
 _HILBERT_DESIGNS = {
@@ -57,30 +53,9 @@ def rocof_differentiator(
     )
 
 
-def symmetrical_components() -> core.sequence_block:
-    """Reports of phases A, B, C in; positive, negative and zero sequence out."""
-    return core.sequence_block()
-
-
-def sequence_components(reports: Reports) -> Reports:
-    """`symmetrical_components` on arrays: the three channels become the three sequences."""
-    shape = reports.phasor.shape
-    if len(shape) != 2 or shape[1] != 3:
-        raise PmuError(f"symmetrical components need reports of shape (n, 3), not {shape}")
-    fields = core.symmetrical_components(
-        reports.phasor, reports.frequency, reports.rocof, reports.status
-    )
-    found = Reports(reports.time, **fields).map(lambda values: values.reshape(shape))
-    if reports.phasor_uncertainty is None:
-        return found
-    # Each bound is the sum of the phases' own, as each phase enters: their errors may be alike.
-    with np.errstate(invalid="ignore", divide="ignore"):
-        shares = np.abs(reports.phasor / (3 * found.phasor[:, :1]))
-    bounds = {
-        name: np.repeat((weights * getattr(reports, name)).sum(axis=1, keepdims=True), 3, axis=1)
-        for name, weights in zip(UNCERTAINTIES, (1 / 3, shares, shares), strict=True)
-    }
-    return replace(found, **bounds)
+def symmetrical_components(sets: int = 1) -> core.sequence_block:
+    """Reports of phases A, B, C in; positive, negative and zero sequence out; for each set."""
+    return core.sequence_block(whole_number("sets", sets))
 
 
 def terminate_outputs(flowgraph: Flowgraph, block: Block) -> None:

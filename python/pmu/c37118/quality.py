@@ -21,7 +21,10 @@ _STAT_ERRORS = [10.0**power for power in range(-7, -1)]  # s: codes 1 to 6
 _FRACSEC_ERRORS = [10.0**power for power in range(-9, 2)]  # s: codes 1 to 11
 _UNLOCKED_TIMES = [10 * NANOSECONDS, 100 * NANOSECONDS, 1000 * NANOSECONDS]
 
-_SPOILED = int(VOID | Status.CLIPPING | Status.NO_FREQUENCY | Status.OFF_PASSBAND)
+_SPOILED = int(
+    VOID | Status.CLIPPING | Status.NO_FREQUENCY | Status.OFF_PASSBAND | Status.OFF_FREQUENCY
+)
+_IDLE = int(Status.NO_SIGNAL | Status.NO_FUNDAMENTAL)
 
 
 class Quality:
@@ -36,7 +39,7 @@ class Quality:
         """STAT and the FRACSEC code for the next report, given each channel's flags."""
         flags = 0
         for channel, is_current in zip(status, self._currents, strict=True):
-            idle = is_current and channel & Status.NO_SIGNAL  # an open breaker is no PMU error
+            idle = is_current and channel & _IDLE  # an open breaker is no PMU error
             flags |= channel & ~_SPOILED if idle else channel
         if all(channel & VOID for channel in status):
             stat = _ABSENT

@@ -3,10 +3,12 @@
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..blocks.report_sink import ReportSink
+from ..blocks.sequences import check_signs, sequence_names, with_sequences
 from ..core.checks import channel_names, per_channel, real_number, whole_number
 from ..core.errors import PmuError
 from ..core.reports import Reports
@@ -30,6 +32,8 @@ class c37118_sink(ReportSink):
     `units` ("V" or "A"), `phases` ("A", "B", "C", "+", "-", "0") and `max_magnitude`, which the
     integer format needs, take one value or one a channel. `performance_class`, `window` and
     `group_delay` (in seconds) and `location` are only stated in CFG-3.
+
+    `sequences`, some of "+", "-" and "0", adds those symmetrical components of each three channels.
     """
 
     def __init__(
@@ -54,6 +58,7 @@ class c37118_sink(ReportSink):
         window: float = 0.0,
         group_delay: float = 0.0,
         location: Sequence[float] | None = None,
+        sequences: str = "",
     ) -> None:
         super().__init__("c37118_sink", channels)
         if number_format not in ("float", "integer"):
@@ -61,13 +66,17 @@ class c37118_sink(ReportSink):
         if notation not in ("polar", "rectangular"):
             raise PmuError(f"unknown notation {notation!r}: choose polar or rectangular")
         integer = number_format == "integer"
-        phasors = map(
-            Phasor,
-            channel_names(names, channels),
-            per_channel("units", units, channels),
-            per_channel("phases", phases or _usual_phases(channels), channels),
-            per_channel("largest magnitudes", max_magnitude if integer else None, channels),
+        phasors = list(
+            map(
+                Phasor,
+                channel_names(names, channels),
+                per_channel("units", units, channels),
+                per_channel("phases", phases or _usual_phases(channels), channels),
+                per_channel("largest magnitudes", max_magnitude if integer else None, channels),
+            )
         )
+        self._sequences = check_signs(sequences)
+        phasors += _sequence_phasors(phasors, self._sequences)
         rate = nominal_frequency if reporting_rate is None else reporting_rate
         config = Config(
             tuple(phasors),
@@ -86,7 +95,7 @@ class c37118_sink(ReportSink):
         self._quality = Quality([phasor.unit for phasor in config.phasors])
         # The frame has one frequency: from a voltage if it can be, best the positive sequence.
         self._frequency_order = sorted(
-            range(channels),
+            range(len(phasors)),
             key=lambda c: (config.phasors[c].unit != "V", config.phasors[c].phase != "+"),
         )
         self._latest: tuple[int, int] | None = None  # the last report's time and quality code
@@ -134,6 +143,8 @@ class c37118_sink(ReportSink):
                 f"reports come {self.reporting_rate} a second but the C37.118 sink states "
                 f"{stated}: give it the estimator's reporting rate"
             )
+        if self._sequences:
+            reports = with_sequences(reports, self._sequences)
         times = reports.time.view(np.int64).tolist()
         frames = [self._data_frame(reports, row, time) for row, time in enumerate(times)]
         if self._announced != times[0] // _ANNOUNCE_PERIOD:
@@ -155,6 +166,15 @@ class c37118_sink(ReportSink):
 
     def _reply(self, command: Command) -> bytes:
         return self._encoder.reply(command, *(self._latest or (time.time_ns(), UNRELIABLE)))
+
+
+def _sequence_phasors(phases: list[Phasor], signs: str) -> list[Phasor]:
+    if signs and len(phases) % 3:
+        raise PmuError(f"sequences need channels in threes, not {len(phases)}")
+    sets = [phases[start : start + 3] for start in range(0, len(phases), 3)]
+    names = iter(sequence_names([three[0].unit for three in sets], signs))
+    largest = [max(three, key=lambda phasor: phasor.max_magnitude or 0) for three in sets]
+    return [replace(phasor, name=next(names), phase=sign) for phasor in largest for sign in signs]
 
 
 def _usual_phases(channels: int) -> list[str]:

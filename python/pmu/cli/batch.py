@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ..core.errors import PmuError
 from ..core.tables import printable
-from ..outputs.csv_file import STANDARD_OUTPUT
+from ..outputs.timed_table import STANDARD_OUTPUT
 from ..recordings.formats import files_of, header_of, recordings_in
 from ..recordings.recording import naming
 from ..recordings.stored import ReadOptions
@@ -30,7 +30,11 @@ class Task:
     path: Path
     output: Path | None = None
     plot: Path | None = None
+    power: Path | None = None
 
+
+#: A field of `Task`, and the option of that name -> the ending of its files in a folder.
+_ENDINGS = {"output": ".csv", "plot": ".png", "power": ".power.csv"}
 
 #: Does a task, and returns what to print.
 Job = Callable[[Task, argparse.Namespace], str]
@@ -45,8 +49,7 @@ def add_batch_options(parser: argparse.ArgumentParser, *, outputs: bool = True) 
             "-o", "--output", metavar="CSV", help=f"write the reports (-: standard output){many}"
         )
         parser.add_argument("--plot", metavar="PNG", help=f"draw them (.png, .svg, .pdf){many}")
-    else:
-        parser.set_defaults(output=None, plot=None)
+    parser.set_defaults(**dict.fromkeys(_ENDINGS))
     parser.add_argument(
         "--jobs", type=int, default=1, metavar="N", help="recordings at a time (default: 1)"
     )
@@ -59,7 +62,7 @@ def run_batch(job: Job, args: argparse.Namespace) -> int:
         raise PmuError(f"--jobs must be at least 1, not {args.jobs}")
     ReadOptions(**read_options(args))  # a bad option is told once
     tasks = _plan(args)
-    screen = sys.stderr if args.output == STANDARD_OUTPUT else sys.stdout
+    screen = sys.stderr if STANDARD_OUTPUT in _results(args).values() else sys.stdout
     failures = 0
     for number, (done, text) in enumerate(_outcomes(job, tasks, args)):
         if done:
@@ -98,25 +101,29 @@ def _attempt(job: Job, args: argparse.Namespace, task: Task) -> tuple[bool, str]
         return False, str(error)
 
 
+def _results(args: argparse.Namespace) -> dict[str, str | None]:
+    return {name: getattr(args, name) for name in _ENDINGS}
+
+
 def _plan(args: argparse.Namespace) -> list[Task]:
+    results = _results(args)
     given = [Path(name) for name in args.files]
     paths = _recordings(given, any_ending=args.format is not None)
     several = len(given) > 1 or given[0].is_dir()
-    if several and args.output == STANDARD_OUTPUT:
+    if several and STANDARD_OUTPUT in results.values():
         raise PmuError("several recordings cannot share standard output: give -o a folder")
     names = _result_names(paths)
-    outputs = _targets(args.output, names, ".csv", several)
-    plots = _targets(args.plot, names, ".png", several)
+    files = {name: _targets(path, names, _ENDINGS[name], several) for name, path in results.items()}
     if args.plot:
         from ..plots.style import check_plot_path
 
-        check_plot_path(str(plots[0]))
-    targets = [target for target in (*outputs, *plots) if target]
+        check_plot_path(str(files["plot"][0]))
+    targets = [target for listed in files.values() for target in listed if target]
     _refuse_overwriting(paths, targets)
-    for folder in (args.output, args.plot):
+    for folder in results.values():
         if folder and (several or folder.endswith(os.sep)):
             Path(folder).mkdir(parents=True, exist_ok=True)
-    return [Task(*row) for row in zip(paths, outputs, plots, strict=True)]
+    return [Task(*row) for row in zip(paths, *files.values(), strict=True)]
 
 
 def _recordings(given: list[Path], any_ending: bool) -> list[Path]:
@@ -144,7 +151,9 @@ def _targets(given: str | None, names: list[str], ending: str, several: bool) ->
     path = Path(given)
     if not (several or given.endswith(os.sep)):
         return [path]
-    if not path.is_dir() and (path.exists() or path.suffix.lower() in (ending, ".svg", ".pdf")):
+    if not path.is_dir() and (
+        path.exists() or path.suffix.lower() in (ending[ending.rindex(".") :], ".svg", ".pdf")
+    ):
         raise PmuError(f"{given} must be a folder: each recording gets a file of its own there")
     return [path / (name + ending) for name in names]
 

@@ -4,7 +4,13 @@ import argparse
 
 from ..analysis.measure import measure
 from .batch import Task, add_batch_options, run_batch
-from .options import add_estimator_options, add_grid_options, add_report_options, estimator_options
+from .options import (
+    add_estimator_options,
+    add_grid_options,
+    add_reference_option,
+    add_report_options,
+    estimator_options,
+)
 from .progress import quieten_gnu_radio
 from .reading import open_input, progress_of
 
@@ -17,8 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--three-phase",
         action="store_true",
-        help="take three channels as phases A, B and C, and add their symmetrical components",
+        help="find the sets of three phases, or take --channels in threes, and add their "
+        "symmetrical components",
     )
+    add_reference_option(parser, "with --three-phase or --power, each set of voltages")
+    parser.add_argument("--power", metavar="CSV", help="write each circuit's fundamental power")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -34,6 +43,8 @@ def _measure(task: Task, args: argparse.Namespace) -> str:
             output=task.output,
             plot=task.plot,
             three_phase=args.three_phase,
+            reference=args.reference,
+            power=task.power,
             reporting_rate=args.reporting_rate,
             progress=progress.update,
             **estimator_options(args),

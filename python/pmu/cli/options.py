@@ -58,6 +58,16 @@ def add_report_options(parser: argparse.ArgumentParser, *, uncertainty: bool = T
         )
 
 
+def add_reference_option(parser: argparse.ArgumentParser, default: str) -> None:
+    """--reference; `default` says what it is when not given."""
+    parser.add_argument(
+        "--reference",
+        metavar="LIST",
+        help="the channels that set one frequency for all, or none to measure each alone "
+        f"(default: {default})",
+    )
+
+
 def method_options(args: argparse.Namespace) -> Choice:
     """Those of `add_method_options` and `add_report_options` that were given, as keywords."""
     names = ("cycles", "design", "length", "rocof_window", "uncertainty")

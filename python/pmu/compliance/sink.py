@@ -9,7 +9,7 @@ import pmt
 from gnuradio import blocks, gr
 
 from ..blocks.report_sink import PORT_TYPES, connect_reports
-from ..blocks.stages import sequence_components
+from ..blocks.sequences import sequence_components
 from ..core.errors import PmuError
 from ..core.files import FilePath
 from ..core.untyped import WORK_DONE, Pmt

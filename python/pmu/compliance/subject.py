@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from ..blocks.stages import sequence_components
+from ..blocks.sequences import sequence_components
 from ..core.errors import PmuError
 from ..core.reports import Reports
 from ..core.timebase import NANOSECONDS

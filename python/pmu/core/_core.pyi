@@ -29,6 +29,7 @@ class StreamSettings:
         nrmse: bool,
         uncertainty: bool,
         rocof_window: float,
+        groups: list[tuple[list[int], list[int]]],
         /,
     ) -> None: ...
 
@@ -54,7 +55,7 @@ class rocof_block(gr.block):
     def delay(self) -> float: ...
 
 class sequence_block(gr.sync_block):
-    def __init__(self) -> None: ...
+    def __init__(self, sets: int, /) -> None: ...
 
 def ipdft_method(nominal: float, options: IpdftOptions, /) -> Method: ...
 def sogi_ipdft_method(

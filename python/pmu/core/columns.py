@@ -12,3 +12,8 @@ EXTRA_COLUMNS = {
     "frequency_uncertainty": "frequency_uncertainty_hz",
     "rocof_uncertainty": "rocof_uncertainty_hz_per_s",
 }
+
+POWER_COLUMNS = (
+    "time,elapsed_s,circuit,active_power,reactive_power,power_factor,apparent_power,"
+    "voltage_unbalance_percent,current_unbalance_percent,valid,status"
+)

@@ -48,6 +48,10 @@ class Reports:
         """The reports with `change` applied to every field but the time."""
         return replace(self, **{name: change(getattr(self, name)) for name in self._measured()})
 
+    def channels(self, columns: Sequence[int]) -> "Reports":
+        """The reports of these channels, in this order."""
+        return self.map(lambda values: values[:, list(columns)])
+
     def beside(self, other: "Reports") -> "Reports":
         """These channels and then the other's, for the same instants, in this one's types."""
         joined = {}

@@ -17,6 +17,8 @@ class Status(IntFlag):
     UNSYNCHRONISED = 1 << 11
     NO_FREQUENCY = 1 << 12
     OFF_PASSBAND = 1 << 13
+    NO_FUNDAMENTAL = 1 << 14
+    OFF_FREQUENCY = 1 << 15
 
 
 #: Flags that void a report: the low byte.

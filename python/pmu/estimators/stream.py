@@ -13,6 +13,7 @@ from ..core.environment import core
 from ..core.errors import PmuError
 from ..core.reports import Reports
 from ..core.timebase import TimeLike, parse_time, split_time
+from .reference import Reference, channel_groups
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -28,6 +29,7 @@ class Settings(TypedDict, total=False):
     nrmse: bool
     uncertainty: bool
     rocof_window: float | None
+    reference: Reference | None
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ def _settings(
     nrmse: bool = False,
     uncertainty: bool = False,
     rocof_window: float | None = None,
+    reference: Reference | None = None,
 ) -> core.StreamSettings:
     rate = method.nominal_frequency if reporting_rate is None else reporting_rate
     return core.StreamSettings(
@@ -63,6 +66,7 @@ def _settings(
         bool(nrmse),
         bool(uncertainty),
         real_number("ROCOF window", rocof_window or 0),
+        channel_groups(reference, channels),
     )
 
 

@@ -14,6 +14,7 @@ from ..core.reports import Reports
 from ..core.timebase import TimeLike
 from . import methods
 from .methods import Grid
+from .reference import Reference
 from .stream import Timing, method_block, method_timing, run_method
 
 
@@ -42,6 +43,7 @@ class Estimator:
     build: Callable[..., core.Method]  #: (grid, **options) -> method
     finds_interferer: bool = False
     gives_uncertainty: bool = False
+    follows_reference: bool = False
 
     @property
     def options(self) -> tuple[str, ...]:
@@ -56,7 +58,7 @@ ESTIMATORS = {
     "sogi-ipdft": Estimator("IpDFT of a SOGI's quadrature pair", methods.sogi_ipdft, True),
     "esogi-ipdft": Estimator("e-IpDFT; SOGI-IpDFT under interference", methods.esogi_ipdft, True),
     "ht-ipdft": Estimator("IpDFT of the analytic signal", methods.ht_ipdft, True),
-    "joint": Estimator("least-squares fit of all tones together", methods.joint, True, True),
+    "joint": Estimator("least-squares fit of all tones together", methods.joint, True, True, True),
     "fir": Estimator("demodulation and a low-pass FIR filter", methods.fir),
 }
 
@@ -99,6 +101,7 @@ def estimate(
     threads: int | None = 1,
     uncertainty: bool = False,
     rocof_window: float | None = None,
+    reference: Reference | None = None,
     **options: object,
 ) -> Reports:
     """Synchrophasors, frequency and ROCOF of `samples`, which has shape (n,) or (n, channels).
@@ -111,6 +114,10 @@ def estimate(
     `uncertainty` adds a 99 % bound to each phasor, frequency and ROCOF; only `joint` can. It covers
     the estimation, not the transducer or the clock. `rocof_window`, in seconds, makes ROCOF the
     mean over that time, which lags by half of it.
+
+    `reference` lists the columns, from 0, that set one common frequency; only `joint` takes it.
+    Every channel is then measured at that frequency, however small or distorted. For several
+    grids give a mapping, such as `{(0, 1, 2): [3, 4, 5], (6, 7, 8): []}`.
     """
     method = _method(estimator, sample_rate, nominal_frequency, reporting_rate, options)
     return run_method(
@@ -123,6 +130,7 @@ def estimate(
         nrmse=nrmse,
         uncertainty=uncertainty,
         rocof_window=rocof_window,
+        reference=reference,
         interferer=ESTIMATORS[estimator].finds_interferer,
         threads=threads,
     )
@@ -142,6 +150,7 @@ def estimator_block(
     nrmse: bool = False,
     uncertainty: bool = False,
     rocof_window: float | None = None,
+    reference: Reference | None = None,
     **options: object,
 ) -> core.estimator_block:
     """`estimate` as a GNU Radio block with one input a channel.
@@ -163,6 +172,7 @@ def estimator_block(
         nrmse=nrmse,
         uncertainty=uncertainty,
         rocof_window=rocof_window,
+        reference=reference,
     )
 
 

@@ -9,11 +9,13 @@ from typing import TypedDict
 from gnuradio import blocks, gr
 
 from ..blocks.calibration import calibration
-from ..blocks.positive_sequence import append_positive_sequence
 from ..blocks.report_sink import PORT_TYPES, ReportSink
+from ..blocks.sequences import append_sequences, sequence_names
 from ..core.errors import PmuError
+from ..core.reports import UNCERTAINTIES
 from ..core.timebase import TimeLike
 from ..core.untyped import Block, Flowgraph
+from ..estimators.reference import Reference
 from ..estimators.table import Choice, estimator_block
 from .clock import clock
 from .sources import Source
@@ -42,8 +44,8 @@ class ClockOptions(TypedDict, total=False):
 
 
 class Chain:
-    """Clock, estimator and calibration; for `three_phase`, the positive sequence of each three
-    channels too. `clock_options` and `estimator_options` are those blocks' keywords."""
+    """Clock, estimator and calibration; and the `sequences`, such as "+", of each three
+    channels. `clock_options` and `estimator_options` are those blocks' keywords."""
 
     def __init__(
         self,
@@ -52,7 +54,8 @@ class Chain:
         channels: Sequence[Channel],
         *,
         nominal_frequency: float,
-        three_phase: bool = False,
+        sequences: str = "",
+        reference: Reference | None = None,
         reporting_rate: int | None = None,
         pps_port: int | None = None,
         duration: float | None = None,
@@ -61,12 +64,15 @@ class Chain:
     ) -> None:
         count, rate = len(channels), source.sample_rate
         self._graph = graph
+        #: The fields that the reports have beside the usual four
+        self.extras = UNCERTAINTIES if estimator_options.get("uncertainty") else ()
         self._estimator = estimator_block(
             rate,
             channels=count,
             nominal_frequency=nominal_frequency,
             reporting_rate=reporting_rate,
             full_scale=source.full_scale,
+            reference=reference,
             **estimator_options,
         )
         self.clock = clock(
@@ -92,16 +98,21 @@ class Chain:
         )
         graph.connect(self._estimator, corrected)
         self._ports = [(corrected, 0), *((self._estimator, p) for p in range(1, len(PORT_TYPES)))]
+        if self.extras:
+            scaled = blocks.multiply_const_vff([abs(channel.gain) for channel in channels])
+            first = len(PORT_TYPES)
+            graph.connect((self._estimator, first), scaled)
+            self._ports += [(scaled, 0), (self._estimator, first + 1), (self._estimator, first + 2)]
         #: What the reports hold, in order
         self.channels = list(channels)
-        if three_phase:
-            self._sequence = append_positive_sequence(count // 3)
+        if sequences:
+            self.channels += _sequences(channels, sequences)
+            self._sequence = append_sequences(count // 3, sequences, self.extras)
             self._wire(self._sequence)
-            self._ports = [(self._sequence, port) for port in range(len(PORT_TYPES))]
-            self.channels += _positive_sequences(channels)
+            self._ports = [(self._sequence, port) for port in range(len(self._ports))]
 
     def _wire(self, block: Block) -> None:
-        for number, port in enumerate(self._ports):
+        for number, port in enumerate(self._ports[: block.input_signature().max_streams()]):
             self._graph.connect(port, (block, number))
 
     def feed(self, sink: ReportSink) -> None:
@@ -134,15 +145,30 @@ def quick_hand_over() -> Iterator[None]:
         sys.setswitchinterval(interval)
 
 
-def _positive_sequences(channels: Sequence[Channel]) -> list[Channel]:
-    made: list[Channel] = []
+def voltages_as_reference(channels: Sequence[Channel]) -> dict[tuple[int, ...], list[int]]:
+    """For channels in threes: each set of voltages, with the currents that belong to it.
+
+    Equally many sets are paired in order. Otherwise currents go with the last voltages before them.
+    """
+    sets = [tuple(range(start, start + 3)) for start in range(0, len(channels), 3)]
+    voltages = [three for three in sets if channels[three[0]].unit == "V"] or sets
+    currents = [three for three in sets if three not in voltages]
+    groups: dict[tuple[int, ...], list[int]] = {three: [] for three in voltages}
+    for place, three in enumerate(currents):
+        before = max((own for own in voltages if own < three), default=voltages[0])
+        groups[voltages[place] if len(voltages) == len(currents) else before] += three
+    return groups
+
+
+def _sequences(channels: Sequence[Channel], signs: str) -> list[Channel]:
+    largest = []
     for start in range(0, len(channels), 3):
         three = channels[start : start + 3]
         if len({channel.unit for channel in three}) > 1:
             names = ", ".join(channel.name for channel in three)
             raise PmuError(f"{names} are not all voltages or all currents: reorder the channels")
-        largest = max(three, key=lambda channel: abs(channel.gain))
-        earlier = sum(channel.unit == largest.unit for channel in made)
-        name = ("V+" if largest.unit == "V" else "I+") + (f" {earlier + 1}" if earlier else "")
-        made.append(replace(largest, name=name, phase="+"))
-    return made
+        largest.append(max(three, key=lambda channel: abs(channel.gain)))
+    names_left = iter(sequence_names([channel.unit for channel in largest], signs))
+    return [
+        replace(channel, name=next(names_left), phase=sign) for channel in largest for sign in signs
+    ]

@@ -3,13 +3,12 @@
 import os
 from collections.abc import Sequence
 
-from ..blocks.report_sink import ReportSink
-from ..core.reports import Reports
 from ..core.timebase import TimeLike
 from .csv_file import CsvFile
+from .file_sink import FileSink
 
 
-class csv_sink(ReportSink):
+class csv_sink(FileSink):
     """Writes one row for each report and channel; `path` "-" is standard output.
 
     `start_time`, the time of the first sample, is where `elapsed_s` counts from. Without it, a
@@ -33,8 +32,7 @@ class csv_sink(ReportSink):
         extras: Sequence[str] = (),
         flush: bool = False,
     ) -> None:
-        super().__init__("csv_sink", channels * (harmonics or 1), extras)
-        self._file = CsvFile(
+        file = CsvFile(
             path,
             channels,
             names=names,
@@ -43,13 +41,4 @@ class csv_sink(ReportSink):
             extras=extras,
             flush=flush,
         )
-
-    def receive(self, reports: Reports) -> None:
-        self._file.receive(reports)
-
-    def stop(self) -> bool:
-        try:
-            self._file.close()
-        except OSError as error:
-            self.error = self.error or error
-        return super().stop()
+        super().__init__("csv_sink", file, channels * (harmonics or 1), extras)

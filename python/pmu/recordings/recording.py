@@ -52,6 +52,8 @@ class Recording:
         self._stored = stored
         named = _distinctly_named(stored.channels)
         self._columns = _choose(named, options.channels)
+        #: whether the channels and their order are the user's choice
+        self.chosen = options.channels is not None and len(str(options.channels).strip("[]() ")) > 0
         self._scale = _factors(options.scale, len(self._columns))
         self.channels = tuple(
             replace(named[c], full_scale=(named[c].full_scale or 0) * abs(factor) or None)
@@ -103,6 +105,18 @@ class Recording:
     def duration(self) -> float:
         """Seconds of signal."""
         return self.length / self.sample_rate
+
+    def columns(self, wanted: str) -> list[int]:
+        """Where channels are among `channels`: names, or the file's numbers, parted by commas."""
+        numbers = {str(channel.number): column for column, channel in enumerate(self.channels)}
+        folded = {name.casefold(): column for column, name in enumerate(self.names)}
+        known = numbers | folded | {name: column for column, name in enumerate(self.names)}
+        parts = [wanted] if wanted in known else [part.strip() for part in wanted.split(",")]
+        for part in parts:
+            if part not in known and part.casefold() not in known:
+                listed = ", ".join(self.names[:12]) + ", ..." * (len(self.names) > 12)
+                raise PmuError(f"{part!r} is none of the channels that are measured: {listed}")
+        return [known[part if part in known else part.casefold()] for part in parts]
 
     def blocks(self) -> Iterator[np.ndarray]:
         """The samples from the start, as float32 arrays (rows, channels); NaN where missing."""

@@ -98,6 +98,8 @@ class Channel:
     full_scale: float | None = None  #: the size of a clipped sample, where the format has one
     skew: float = 0.0  #: s by which the file's samples of this channel follow their time
     number: int = 0  #: its place in the file, from 1
+    phase: str = ""  #: as the file states it
+    circuit: str = ""  #: likewise, what it is a channel of
 
 
 @dataclass(frozen=True)

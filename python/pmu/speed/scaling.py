@@ -16,6 +16,18 @@ _LONGER = 4  # than the usual size: each channel has 6 s, over which its start-u
 
 
 def run(scale: float) -> list[Row]:
+    return [*_lengths(scale), _reference(scale)]
+
+
+def _reference(scale: float) -> Row:
+    six = np.tile(mains(scaled_size(scale / 6)), (6, 1)).T
+    alone, led = cpu_times(
+        *(partial(estimate, six, SAMPLE_RATE, reference=r) for r in (None, [0, 1, 2]))
+    )
+    return at_most("joint, six channels with a reference", led / alone, "x the time without", 1.2)
+
+
+def _lengths(scale: float) -> list[Row]:
     length = max(_LONGER * scaled_size(scale) // _CHANNELS, SAMPLE_RATE // 2)
     single = mains(_CHANNELS * length)
     apart = single.reshape(_CHANNELS, length).T

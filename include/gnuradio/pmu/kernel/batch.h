@@ -34,7 +34,7 @@ struct report_columns {
 std::size_t most_rows(const method_ptr& algorithm, stream_settings settings, std::size_t samples);
 
 //! Writes what a stream gives for these samples, and returns the number of rows. Channels are
-//! spread over up to `threads` threads.
+//! spread over up to `threads` threads, unless some share a frequency.
 std::size_t estimate_all(const method_ptr& algorithm, const stream_settings& settings,
                          const sample_array& array, const report_columns& out,
                          unsigned threads = 1);

@@ -48,6 +48,8 @@ struct estimate : report {
     //! Made from the instant's side of an edge alone, where the estimator has found a signal or
     //! has said that there is none.
     bool one_sided = false;
+    //! The frequency's standard deviation in Hz, from an estimator that can follow a reference.
+    float deviation = static_cast<float>(unknown);
 };
 
 //! Serves one channel from one break to the next. Windows come in order.
@@ -60,6 +62,13 @@ public:
 
     //! Writes `method::harmonics()` estimates for each window.
     virtual void run(const window* windows, std::size_t count, estimate* out) = 0;
+
+    //! Measures a window of the last batch again, at a frequency that other channels have given.
+    //! The last argument is the window's own estimate, which gets the new phasor and flags.
+    virtual void follow(const window&, std::size_t /* index in the batch */,
+                        const estimate& /* common */, estimate&)
+    {
+    }
 };
 
 //! An algorithm with its settings. Immutable, so channels and threads share its tables.
@@ -80,6 +89,8 @@ public:
     virtual bool accepts_complex() const { return false; }
 
     virtual bool gives_uncertainty() const { return false; }
+
+    virtual bool follows_reference() const { return false; }
 
     //! \throws std::invalid_argument if the method cannot serve this input.
     virtual timing span(const input_format& input) const = 0;

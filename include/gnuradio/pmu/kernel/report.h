@@ -25,6 +25,8 @@ enum : std::int32_t {
     unsynchronised = 1 << 11,
     no_frequency = 1 << 12,
     off_passband = 1 << 13,
+    no_fundamental = 1 << 14,
+    off_frequency = 1 << 15,
 };
 } // namespace status
 

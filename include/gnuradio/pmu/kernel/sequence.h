@@ -8,7 +8,7 @@
 namespace gr::pmu::kernel {
 
 //! Phases A, B, C to positive, negative and zero sequence. All three carry the positive
-//! sequence's frequency and ROCOF, and every flag of any phase.
+//! sequence's frequency and ROCOF, and every flag of any phase; but no_fundamental only of all.
 std::array<report, 3> symmetrical_components(const std::array<report, 3>& phases);
 
 } // namespace gr::pmu::kernel

@@ -9,6 +9,12 @@
 
 namespace gr::pmu::kernel {
 
+//! Channels on one grid, numbered from 0. They are all measured at one frequency.
+struct channel_group {
+    std::vector<std::size_t> reference; //!< those that set it
+    std::vector<std::size_t> followers; //!< the others
+};
+
 struct stream_settings {
     double sample_rate = 0;
     int reporting_rate = 0; //!< a second
@@ -19,6 +25,7 @@ struct stream_settings {
     bool nrmse = false;
     bool uncertainty = false;
     double rocof_window = 0; //!< s over which ROCOF is the mean; 0 leaves it to the estimator
+    std::vector<channel_group> groups = {}; //!< a channel in none is measured alone
 };
 
 //! When a row of reports is for.

@@ -14,22 +14,25 @@ from ...c37118.sink import c37118_sink
 from ...core.errors import PmuError
 from ...core.tables import printable
 from ...core.untyped import Block, Flowgraph
-from ...estimators.table import Choice, estimator_timing
-from ...live.chain import Chain, quick_hand_over
-from ...outputs.csv_file import STANDARD_OUTPUT
+from ...estimators.reference import Reference
+from ...estimators.table import ESTIMATORS, Choice, estimator_timing
+from ...live.chain import Chain, quick_hand_over, voltages_as_reference
 from ...outputs.csv_sink import csv_sink
+from ...outputs.timed_table import STANDARD_OUTPUT
 from ..options import estimator_options
 from ..progress import quieten_gnu_radio
 from .inputs import Input, open_input
 from .status import StatusLine
 
 _TICK = 0.05  # s between looks at the flowgraph
+_SEQUENCES = {"positive": "+", "all": "+-0"}
 _LONGEST_STOP = 3.0  # s that a driver may take to return
 
 # Option -> the option without which it does nothing.
 _NEEDS = {
     **dict.fromkeys(("component", "centre_frequency", "carrier_offset", "sdr_gain"), "soapy"),
     **dict.fromkeys(("pps_edge", "pps_delay", "ignore_jumps"), "pps_channel"),
+    "uncertainty": "output",
 }
 
 
@@ -45,7 +48,8 @@ def run(args: argparse.Namespace) -> int:
             given.source,
             given.channels,
             nominal_frequency=given.nominal_frequency,
-            three_phase=args.phases == 3,
+            sequences=_SEQUENCES[args.sequences or "positive"] if args.phases == 3 else "",
+            reference=_reference(args, given, estimator["estimator"]),
             reporting_rate=args.reporting_rate,
             pps_port=given.pps_port,
             duration=args.duration,
@@ -62,7 +66,9 @@ def run(args: argparse.Namespace) -> int:
         server = _server(args, given, chain, estimator)
         in_place = args.output != STANDARD_OUTPUT
         status = StatusLine(chain, server, given.pps_port is not None, in_place)
-        log = args.output and csv_sink(args.output, len(names), names=names, flush=True)
+        log = args.output and csv_sink(
+            args.output, len(names), names=names, extras=chain.extras, flush=True
+        )
         display = _display(given, chain) if args.gui else None
         for sink in filter(None, (server, log, display, status)):
             chain.feed(sink)
@@ -104,12 +110,33 @@ def _check(args: argparse.Namespace) -> None:
     for option, needed in _NEEDS.items():
         if getattr(args, option) is not None and getattr(args, needed) is None:
             raise PmuError(f"--{option} is for use with --{needed}".replace("_", "-"))
+    if args.sequences and args.phases != 3:
+        raise PmuError("--sequences is for use with --phases 3")
     if args.replay is not None and args.inputs is not None:
         raise PmuError("--inputs is for a device: choose from a recording with --channels")
     if args.source_error and (args.audio is not None or args.start_time):
         raise PmuError("--source-error is for the time that an SDR or a recording gives itself")
     if args.duration and args.duration > 1e10:
         raise PmuError("--duration is in seconds: leave it out to run until stopped")
+
+
+def _reference(args: argparse.Namespace, given: Input, estimator: str) -> Reference | None:
+    follows = ESTIMATORS[estimator].follows_reference
+    if args.reference is None:
+        return voltages_as_reference(given.channels) if follows and args.phases == 3 else None
+    if args.reference.lower() == "none":
+        return None
+    if not follows:
+        raise PmuError(
+            f"--reference needs --estimator joint: {estimator} measures each channel alone"
+        )
+    known = {str(number): column for column, number in enumerate(given.numbers)}
+    known |= {channel.name: column for column, channel in enumerate(given.channels)}
+    wanted = [part.strip() for part in args.reference.split(",")]
+    if unknown := [part for part in wanted if part not in known]:
+        names = ", ".join(channel.name for channel in given.channels)
+        raise PmuError(f"--reference takes channels, or none; {unknown[0]!r} is none of {names}")
+    return list(dict.fromkeys(known[part] for part in wanted))
 
 
 @contextmanager
@@ -141,7 +168,9 @@ def _server(
         peaks = given.peaks()
         largest = [abs(c.gain) * (float(peaks[c.port]) or 1) for c in channels]
         for place in range(len(given.channels), len(channels)):
-            start = 3 * (place - len(given.channels))
+            start = 3 * (
+                (place - len(given.channels)) // len(_SEQUENCES[args.sequences or "positive"])
+            )
             largest[place] = max(largest[start : start + 3])
     rate = args.reporting_rate or given.nominal_frequency
     return c37118_sink(

@@ -34,6 +34,7 @@ class Input:
 
     source: sources.Source
     channels: list[Channel]
+    numbers: list[int]  #: of the channels, as --channels counts them
     pps_port: int | None
     nominal_frequency: float
     start_time: TimeLike | None = None
@@ -90,7 +91,7 @@ def _open_device(graph: Flowgraph, args: argparse.Namespace) -> Input:
             gain=args.sdr_gain,
             carrier_offset=args.carrier_offset or 0.0,
         )
-    return Input(source, channels, pps, args.nominal_frequency or 50)
+    return Input(source, channels, [port + 1 for port in ports], pps, args.nominal_frequency or 50)
 
 
 def _open_replay(graph: Flowgraph, args: argparse.Namespace) -> Input:
@@ -130,7 +131,15 @@ def _open_replay(graph: Flowgraph, args: argparse.Namespace) -> Input:
 
     nominal = choose_nominal_frequency(measured)[0]
     start = _now() if recording.start_time is None else None
-    return Input(source, channels, pps, nominal, start, peaks)
+    return Input(
+        source,
+        channels,
+        [channel.number for channel in measured.channels],
+        pps,
+        nominal,
+        start,
+        peaks,
+    )
 
 
 def _channels(

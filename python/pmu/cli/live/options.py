@@ -7,7 +7,12 @@ from collections.abc import Callable
 from ...c37118.server import MAX_CLIENTS
 from ...live.front_end import COMPONENTS
 from ...live.pulse_lock import EDGES
-from ..options import add_estimator_options, add_grid_options, add_report_options
+from ..options import (
+    add_estimator_options,
+    add_grid_options,
+    add_reference_option,
+    add_report_options,
+)
 
 
 def _number(text: str) -> float:
@@ -35,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid_options(parser)
     add_estimator_options(parser)
     add_report_options(parser)
+    add_reference_option(parser, "with --phases 3, each set of voltages")
     _add_clock(parser)
     _add_outputs(parser)
     _add_stream(parser)
@@ -78,6 +84,7 @@ def _add_channels(parser: argparse.ArgumentParser) -> None:
         default=1,
         help="3 takes the channels in threes, A, B, C, and adds each positive sequence",
     )
+    add("--sequences", choices=("positive", "all"), help="all adds the negative and zero sequence")
     add(
         "--channels",
         type=_list_of(str),

@@ -140,7 +140,7 @@ def _analogue(line: _Line) -> Analogue:
         raise line.wrong(f"a skew of at most {_LONGEST_SKEW * 1e6:.0f} µs")
     primary, secondary = number(fields[10]) or 0, number(fields[11]) or 0
     return Analogue(
-        Channel(name, fields[4], skew=skew),
+        Channel(name, fields[4], skew=skew, phase=fields[2], circuit=fields[3]),
         gain,
         offset,
         number(fields[9]) or math.nan,

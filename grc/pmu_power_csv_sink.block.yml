@@ -1,0 +1,55 @@
+id: pmu_power_csv_sink
+label: Power CSV Sink
+category: '[PMU]'
+flags: [python]
+
+parameters:
+- id: path
+  label: File
+  dtype: file_save
+  default: power.csv
+- id: phases
+  label: Phases
+  dtype: int
+  default: '3'
+  options: ['1', '3']
+- id: scale
+  label: W for a product of 1
+  dtype: real
+  default: '1'
+- id: line_to_line
+  label: Voltages are line to line
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: circuit
+  label: Circuit's name
+  dtype: string
+  default: circuit
+  hide: part
+
+inputs:
+- {label: phasor, dtype: complex, vlen: '${2 * phases}'}
+- {label: frequency, dtype: float, vlen: '${2 * phases}'}
+- {label: rocof, dtype: float, vlen: '${2 * phases}'}
+- {label: status, dtype: int, vlen: '${2 * phases}'}
+
+asserts:
+- ${phases in (1, 3)}
+- ${phases == 3 or not line_to_line}
+
+templates:
+  imports: from gnuradio import pmu
+  make: |-
+    pmu.power_csv_sink(
+        ${path}, ${phases}, name=${circuit}, scale=${scale}, line_to_line=${line_to_line}
+    )
+
+documentation: |-
+  Writes one row for each report: time, the fundamental's active and reactive power, power factor, apparent power, and the unbalance of voltage and current.
+
+  The channels are the voltages and then the currents: A, B and C of each, or one of each. For kV and A the product's scale is 1000. Signs follow the channels, and reactive power is positive where the current lags. What harmonics carry is not included.
+
+file_format: 1

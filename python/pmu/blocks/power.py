@@ -1,0 +1,133 @@
+"""Fundamental power from voltage and current phasors, on arrays and as a block.
+
+IEEE 1459's P1 and Q1. What harmonics carry is not in them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from gnuradio import gr
+
+from ..core.checks import real_number, whole_number
+from ..core.errors import PmuError
+from ..core.reports import Reports
+from ..core.status import Status
+from .sequences import unbalance
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """One voltage and its current, or phases A, B and C of each, as columns from 0."""
+
+    voltages: Sequence[int]
+    currents: Sequence[int]
+    name: str = "circuit"
+    scale: float = 1.0  #: W for a product of 1: 1000 for kV and A
+    line_to_line: bool = False  #: whether the voltages are AB, BC and CA
+
+    def __post_init__(self) -> None:
+        counts = len(self.voltages), len(self.currents)
+        if counts != (3, 3) and (counts != (1, 1) or self.line_to_line):
+            raise PmuError(f"give one voltage and one current, or three of each, not {counts}")
+
+    def complex_power(self, phasor: np.ndarray) -> np.ndarray:
+        """P + jQ for each row of phasors."""
+        voltage = phasor[:, self.voltages].astype(complex)
+        if self.line_to_line:  # against the star point, which three wires leave no current to
+            voltage = (voltage - np.roll(voltage, 1, axis=1)) / 3
+        return self.scale * (voltage * phasor[:, self.currents].conj()).sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Power:
+    """One circuit's fundamental power at each report. Signs follow the channels as they are."""
+
+    time: np.ndarray
+    active: np.ndarray  #: W
+    reactive: np.ndarray  #: var, positive where the current lags
+    power_factor: np.ndarray  #: active over apparent, with its sign; NaN with no current
+    voltage_unbalance: np.ndarray  #: negative over positive sequence in %; NaN for one phase
+    current_unbalance: np.ndarray
+    status: np.ndarray  #: every flag of the circuit's channels
+
+    @property
+    def apparent(self) -> np.ndarray:
+        """VA."""
+        return np.hypot(self.active, self.reactive)
+
+
+def power(
+    reports: Reports,
+    voltages: int | Sequence[int],
+    currents: int | Sequence[int],
+    *,
+    scale: float = 1.0,
+    line_to_line: bool = False,
+) -> Power:
+    """The fundamental power of one circuit, from reports of shape (reports, channels).
+
+    `voltages` and `currents` are columns from 0: one of each, or phases A, B and C of each.
+    `scale` turns their product into W. With `line_to_line` the voltages are AB, BC and CA.
+    """
+    width = reports.phasor.shape[1] if reports.phasor.ndim == 2 else 0
+    columns = [
+        [whole_number("a column", c) for c in np.atleast_1d(given)]
+        for given in (voltages, currents)
+    ]
+    if not all(0 <= column < width for listed in columns for column in listed):
+        raise PmuError(
+            f"reports of shape {reports.phasor.shape} lack some of the columns {columns}"
+        )
+    return circuit_power(
+        reports,
+        Circuit(
+            columns[0], columns[1], scale=real_number("scale", scale), line_to_line=line_to_line
+        ),
+    )
+
+
+def circuit_power(reports: Reports, circuit: Circuit) -> Power:
+    """`power`, for a circuit that is known to fit the reports."""
+    total = circuit.complex_power(reports.phasor)
+    factor = _power_factor(total)
+    unbalances = []
+    for columns in (circuit.voltages, circuit.currents):
+        idle = (reports.status[:, columns] & Status.NO_FUNDAMENTAL).all(axis=1)
+        factor[idle] = np.nan
+        ratio = unbalance(reports.channels(columns))[0] if len(columns) == 3 else np.nan
+        unbalances.append(np.where(idle, np.nan, ratio))
+    status = np.bitwise_or.reduce(reports.status[:, [*circuit.voltages, *circuit.currents]], axis=1)
+    return Power(reports.time, total.real, total.imag, factor, unbalances[0], unbalances[1], status)
+
+
+def _power_factor(total: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return total.real / np.abs(total)
+
+
+def wired_circuit(phases: int, scale: float, line_to_line: bool, name: str = "circuit") -> Circuit:
+    """The circuit of a block whose channels are the voltages and then the currents."""
+    count = whole_number("phases", phases)
+    return Circuit(
+        range(count), range(count, 2 * count), name, real_number("scale", scale), line_to_line
+    )
+
+
+class power_meter(gr.sync_block):
+    """Phasors of `phases` voltages and then as many currents in; W, var and power factor out.
+
+    `scale` and `line_to_line` are as for `power`. Void phasors give NaN.
+    """
+
+    def __init__(self, phases: int = 3, *, scale: float = 1.0, line_to_line: bool = False) -> None:
+        self._circuit = wired_circuit(phases, scale, line_to_line)
+        gr.sync_block.__init__(self, "pmu_power", [(np.complex64, 2 * phases)], [np.float32] * 3)
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        total = self._circuit.complex_power(input_items[0][: len(output_items[0])])
+        for out, values in zip(
+            output_items, (total.real, total.imag, _power_factor(total)), strict=True
+        ):
+            out[:] = values
+        return len(total)
