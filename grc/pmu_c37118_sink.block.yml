@@ -119,6 +119,11 @@ parameters:
   option_attributes:
     signs: ['""', '"+"', '"+-0"']
   hide: part
+- id: udp_data
+  label: Data to this UDP port of a TCP client (0 = no)
+  dtype: int
+  default: '0'
+  hide: part
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels}'}
@@ -161,7 +166,9 @@ templates:
         group_delay=${group_delay},
         location=${location},
         sequences=${sequences.signs},
+        udp_data=${udp_data},
     )
+    pmu.watch(self, self.${id})
 
 documentation: |-
   Serves the reports to phasor data concentrators as one IEEE C37.118.2-2011 PMU: header, CFG-1, CFG-2, CFG-3 and data frames.

@@ -31,7 +31,11 @@ asserts:
 
 templates:
   imports: from gnuradio import pmu
-  make: pmu.calibration(${channels}, gain=${gain}, phase=${phase})
+  make: |-
+    pmu.calibration(${channels}, gain=${gain}, phase=${phase})
+  callbacks:
+  - set_gain(${gain})
+  - set_phase(${phase})
 
 documentation: |-
   Corrects a transformer, a divider or a sound card's input: multiplies each phasor by its gain and adds its phase. Each list holds one value, or one a channel. A negative gain undoes a reversed connection.

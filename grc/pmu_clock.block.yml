@@ -54,6 +54,18 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: rate_tags
+  label: Obey other blocks' rx_rate
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: timeout
+  label: Device lost after (s, 0 = never)
+  dtype: real
+  default: '0'
+  hide: part
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -82,7 +94,12 @@ templates:
         watch_waveform=${watch_waveform},
         start_time=${start_time},
         source_error=${source_error} or None,
+        rate_tags=${rate_tags},
+        timeout=${timeout} or None,
     )
+    pmu.watch(self, self.${id})
+  callbacks:
+  - set_pps_delay(${pps_delay})
 
 documentation: |-
   Gives a live source's samples their time. Put it between the source and the estimator.
@@ -92,5 +109,7 @@ documentation: |-
   A GPS pulse-per-second on the pps input refines that time to a fraction of a sample and measures the true sample rate. The system clock must be within half a second, since it names the pulse's second. When pulses stop, the clock holds over with a growing error bound.
 
   Watch for lost samples takes a jump in the waveform for a loss, and marks reports unsynchronised until the next pulse settles it.
+
+  With Device lost after, a source that falls silent ends the program with status 75.
 
 file_format: 1

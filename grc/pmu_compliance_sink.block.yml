@@ -55,6 +55,7 @@ templates:
         html=${html},
         quiet=${quiet},
     )
+    pmu.watch(self, self.${id})
 
 documentation: |-
   Holds an estimator's reports against the limits of IEC/IEEE 60255-118-1.

@@ -42,6 +42,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: rotate
+  label: New file every (such as 1h)
+  dtype: string
+  default: ''
+  hide: ${'none' if rotate else 'part'}
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels * max(harmonics, 1)}'}
@@ -71,7 +76,9 @@ templates:
         harmonics=${harmonics},
         flush=${flush},
         extras=pmu.UNCERTAINTIES if ${uncertainty} else (),
+        rotate=${rotate},
     )
+    pmu.watch(self, self.${id})
 
 documentation: |-
   Writes one row for each report and channel: time (UTC), elapsed_s, channel, magnitude (RMS), angle_deg, frequency_hz, rocof_hz_per_s, valid, status.
@@ -82,6 +89,6 @@ documentation: |-
 
   Channel names is a list such as ['VA', 'VB', 'VC']. elapsed_s counts from the first sample's time if that is given, and otherwise from the first report. A stream with no clock has an empty time column and counts from its first sample.
 
-  The file is replaced when the first report arrives, not before. Write at once hands each row to the system as it comes, for live logging.
+  The file is replaced when the first report arrives, not before. Write at once makes it a log: each row goes to the system as it comes, an existing file is put aside under a dated name, and a full disk stops nothing. New file every, such as 10min, 1h or 1d, also starts a new log on those boundaries of UTC.
 
 file_format: 1

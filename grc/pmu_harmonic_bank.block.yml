@@ -70,6 +70,13 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: rate_tags
+  label: Obey other blocks' rx_rate
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -108,8 +115,14 @@ templates:
         weighting='${weighting}',
         start_time=${start_time},
         full_scale=${full_scale},
+        rate_tags=${rate_tags},
     )
     pmu.terminate_outputs(self, self.${id})
+    pmu.watch(self, self.${id})
+  callbacks:
+  - set_sample_rate(${sample_rate})
+  - set_full_scale(${full_scale})
+  - set_options(cycles=${cycles}, order=${order}, bandwidth=${bandwidth}, dc=${dc})
 
 documentation: |-
   The synchrophasor (RMS), frequency (Hz) and ROCOF (Hz/s) of every harmonic, from a bank of FIR filters.

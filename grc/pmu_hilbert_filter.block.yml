@@ -14,6 +14,13 @@ parameters:
   label: Sample rate (Hz)
   dtype: real
   default: samp_rate
+- id: rate_tags
+  label: Obey other blocks' rx_rate
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - {label: in, dtype: float}
@@ -27,7 +34,8 @@ asserts:
 templates:
   imports: from gnuradio import pmu
   make: |-
-    pmu.hilbert_filter(${sample_rate}, design='${design}')
+    pmu.hilbert_filter(${sample_rate}, design='${design}', rate_tags=${rate_tags})
+    pmu.watch(self, self.${id})
 
 documentation: |-
   Real in, analytic signal out: a pair of IIR all-pass filters, designed for the sample rate (Frigo, Derviškadić and Paolone). Accurate rejects negative frequencies best; Fast has a third of its delay.

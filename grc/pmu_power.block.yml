@@ -38,6 +38,9 @@ templates:
   make: |-
     pmu.power_meter(${phases}, scale=${scale}, line_to_line=${line_to_line})
     pmu.terminate_outputs(self, self.${id})
+    pmu.watch(self, self.${id})
+  callbacks:
+  - set_scale(${scale})
 
 documentation: |-
   The fundamental's active power (W), reactive power (var) and power factor of one circuit, from an estimator's phasors. A void phasor gives NaN.

@@ -46,6 +46,7 @@ templates:
     pmu.power_csv_sink(
         ${path}, ${phases}, name=${circuit}, scale=${scale}, line_to_line=${line_to_line}
     )
+    pmu.watch(self, self.${id})
 
 documentation: |-
   Writes one row for each report: time, the fundamental's active and reactive power, power factor, apparent power, and the unbalance of voltage and current.

@@ -57,6 +57,9 @@ templates:
         span=${span},
     )
     ${gui_hint() % ('self.%s.widget' % id)}
+    pmu.watch(self, self.${id})
+  callbacks:
+  - set_span(${span})
 
 documentation: |-
   A phasor diagram, trends of frequency and ROCOF, readouts and status. The flowgraph's Generate Options must be QT GUI.

@@ -45,6 +45,13 @@ parameters:
   dtype: raw
   default: '{}'
   hide: part
+- id: repeat
+  label: Repeat
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 outputs:
 - {label: out, dtype: float, multiplicity: '${ports}'}
@@ -66,15 +73,17 @@ templates:
         sample_rate=${sample_rate} or None,
         start_time=${start_time} or None,
         side=${side},
+        repeat=${repeat},
         **${options},
     )
+    pmu.watch(self, self.${id})
 
 documentation: |-
-  Plays a recording once, as fast as the flowgraph takes it: WAV, FLAC, COMTRADE, oscilloscope CSV, SigMF, raw float32 or int16, or .npy.
+  Plays a recording, as fast as the flowgraph takes it: WAV, FLAC, COMTRADE, oscilloscope CSV, SigMF, raw float32 or int16, or .npy.
 
   One output a channel. Choose as many channels as there are outputs, by name or by number from 1, parted by commas; leave the list empty for all of them. "gr_pmu info FILE" lists them.
 
-  The first sample carries the file's sample rate (rx_rate) and, if the file has a clock, its time (rx_time). An estimator obeys both. Missing samples are NaN.
+  The first sample carries the file's sample rate (rx_rate) and, if the file has a clock, its time (rx_time). An estimator obeys both, behind a resampler too. With Repeat it plays for ever, and time runs on. Missing samples are NaN.
 
   Further options is a dictionary of any other keywords of pmu.open_recording, such as {'encoding': 'gbk'} or {'format': 'int16', 'raw_channels': 3}.
 

@@ -42,6 +42,7 @@ templates:
     pmu.rocof_differentiator(
         ${reporting_rate}, method='${method}', span=${span}, channels=${channels}
     )
+    pmu.watch(self, self.${id})
 
 documentation: |-
   Frequency (Hz) in, ROCOF (Hz/s) out. A longer span gives less noise and more delay.

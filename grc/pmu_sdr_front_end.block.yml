@@ -28,6 +28,13 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: rate_tags
+  label: Obey other blocks' rx_rate
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - {label: in, dtype: complex}
@@ -49,7 +56,9 @@ templates:
         output_rate=${output_rate},
         carrier_offset=${carrier_offset if component == 'envelope' else 0},
         start_time=${start_time},
+        rate_tags=${rate_tags},
     )
+    pmu.watch(self, self.${id})
 
 documentation: |-
   An SDR's complex samples in, the mains waveform out: I, Q, or the envelope of a carrier that the mains modulates.

@@ -79,6 +79,13 @@ parameters:
   dtype: real
   default: '0'
   hide: ${'none' if rocof_window else 'part'}
+- id: rate_tags
+  label: Obey other blocks' rx_rate
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -125,8 +132,15 @@ templates:
         iterations=${iterations},
         threshold=${threshold},
         settling_time=${settling_time} or None,
+        rate_tags=${rate_tags},
     )
     pmu.terminate_outputs(self, self.${id})
+    pmu.watch(self, self.${id})
+  callbacks:
+  - set_sample_rate(${sample_rate})
+  - set_full_scale(${full_scale})
+  - set_rocof_window(${rocof_window})
+  - set_options(cycles=${cycles}, iterations=${iterations}, threshold=${threshold}, settling_time=${settling_time} or None)
 
 documentation: |-
   Synchrophasors by the interpolated DFT of a SOGI's quadrature pair, which has no negative image (García-Veloso, Paolone and Maza-Ortega). The SOGI is inside the block.
@@ -137,6 +151,8 @@ documentation: |-
 
   With a ROCOF window, ROCOF is the mean over that time, as grid codes ask. It lags by half of it, and a phase jump does not enter it.
 
-  rx_time and rx_rate tags on the first input overrule the start time and the sample rate.
+  rx_time and rx_rate tags on the first input overrule the start time and the sample rate. A stock resampler passes rx_rate on unchanged: behind a PMU source or Clock that is allowed for, and behind any other, turn Obey rx_rate off.
+
+  A variable may change the window, the ROCOF window, the clipping level or the sample rate while it runs. That leaves a gap of one window.
 
 file_format: 1

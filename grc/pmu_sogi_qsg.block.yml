@@ -17,6 +17,13 @@ parameters:
   label: Settling time (s)
   dtype: real
   default: '0.02'
+- id: rate_tags
+  label: Obey other blocks' rx_rate
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - {label: in, dtype: float}
@@ -33,8 +40,12 @@ templates:
   imports: from gnuradio import pmu
   make: |-
     pmu.sogi_qsg(
-        ${sample_rate}, nominal_frequency=${nominal_frequency}, settling_time=${settling_time}
+        ${sample_rate},
+        nominal_frequency=${nominal_frequency},
+        settling_time=${settling_time},
+        rate_tags=${rate_tags},
     )
+    pmu.watch(self, self.${id})
 
 documentation: |-
   Real in, α + jβ out: the quadrature signal generator of a second-order generalised integrator, centred on the nominal frequency.

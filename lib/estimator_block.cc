@@ -1,9 +1,12 @@
 #include <gnuradio/pmu/estimator_block.h>
 
+#include "failure.h"
+#include "kernel/checks.h"
 #include "report_ports.h"
-#include "tags.h"
+#include "sample_feed.h"
 
 #include <mutex>
+#include <utility>
 
 namespace gr::pmu {
 
@@ -41,14 +44,15 @@ io_signature::sptr sample_signature(const kernel::stream_settings& settings)
 
 class estimator_block_impl : public estimator_block {
 public:
-    estimator_block_impl(kernel::stream stream, const kernel::stream_settings& settings,
+    estimator_block_impl(sample_feed feed, const kernel::stream_settings& settings,
                          const std::vector<float kernel::report::*>& extras)
         : gr::block("pmu_estimator", sample_signature(settings),
-                    report_signature(1, stream.width(), static_cast<int>(extras.size()))),
-          d_stream(std::move(stream)),
+                    report_signature(1, feed.stream().width(), static_cast<int>(extras.size()))),
+          d_feed(std::move(feed)),
+          d_first_settings(settings),
+          d_width(d_feed.stream().width()),
           d_reporting_rate(settings.reporting_rate),
-          d_extras(extras),
-          d_parts(settings.is_complex ? 2 * settings.channels : 0)
+          d_extras(extras)
     {
         set_tag_propagation_policy(TPP_DONT);
         // The scheduler sizes the input buffers by this, and here uses it for nothing else. With
@@ -57,10 +61,29 @@ public:
         set_relative_rate(1, samples_a_call(settings));
     }
 
-    std::string error() const override
+    std::string error() const override { return d_failure.cause(); }
+
+    void reconfigure(designer design, const kernel::stream_settings& settings) override
     {
-        const std::lock_guard lock(d_error_mutex);
-        return d_error;
+        kernel::require(settings.nrmse == d_first_settings.nrmse &&
+                            settings.uncertainty == d_first_settings.uncertainty,
+                        "a block's ports cannot change");
+        const kernel::method_ptr method = design(settings.sample_rate);
+        const kernel::stream trial(method, settings);
+        kernel::require(
+            trial.width() == d_width && settings.reporting_rate == d_reporting_rate,
+            "the channels, the harmonics and the reporting rate cannot change in a flowgraph");
+        const std::lock_guard lock(d_mutex);
+        d_change = {std::move(design), settings};
+    }
+
+    // lock() and unlock() call it too. Either way the buffers have been emptied.
+    bool start() override
+    {
+        d_feed.restart();
+        d_must_tag = true;
+        d_time_error = kernel::unknown;
+        return true;
     }
 
     void forecast(int, gr_vector_int& required) override
@@ -77,18 +100,11 @@ public:
             d_rows.instants.clear();
             d_rows.reports.clear();
             d_sent = 0;
-            const double useful = noutput_items * d_stream.sample_rate() / d_reporting_rate + 1;
+            const double useful =
+                noutput_items * d_feed.stream().sample_rate() / d_reporting_rate + 1;
             const int count = static_cast<int>(
                 std::min<double>(*std::min_element(available.begin(), available.end()), useful));
-            try {
-                take(in, count);
-            }
-            catch (const std::exception& problem) { // thrown on, it would hang the flowgraph
-                d_logger->error("{:s}", problem.what());
-                const std::lock_guard lock(d_error_mutex);
-                d_error = problem.what();
-                d_failed = true;
-            }
+            d_failed = !d_failure.attempt(*d_logger, [&] { take(in, count); });
             consume_each(count);
         }
         return send(noutput_items, out);
@@ -99,56 +115,22 @@ private:
 
     void take(const gr_vector_const_void_star& in, std::size_t count)
     {
+        std::unique_lock lock(d_mutex);
+        const auto change = std::exchange(d_change, std::nullopt);
+        lock.unlock();
+        if (change)
+            d_feed.reconfigure(change->first, change->second);
+
         get_tags_in_window(d_tags, 0, 0, count);
         tags::sort(d_tags);
-        std::size_t done = 0;
-        for (auto tag = d_tags.begin(); tag != d_tags.end();) {
-            const std::uint64_t offset = tag->offset;
-            push(in, done, offset - nitems_read(0));
-            done = offset - nitems_read(0);
-
-            std::optional<kernel::utc_time> time;
-            std::optional<double> rate;
-            for (; tag != d_tags.end() && tag->offset == offset; ++tag)
-                if (pmt::eq(tag->key, tags::rx_time()))
-                    time = tags::to_time(tag->value);
-                else if (pmt::eq(tag->key, tags::rx_rate()))
-                    rate = pmt::to_double(tag->value);
-                else
-                    obey(*tag);
-            if (time || rate)
-                d_stream.retime(time, rate);
-        }
-        push(in, done, count);
-    }
-
-    void obey(const tag_t& tag)
-    {
-        if (pmt::eq(tag.key, tags::clock_quality()))
-            d_stream.set_clock(pmt::to_bool(pmt::tuple_ref(tag.value, 0)),
-                               pmt::to_double(pmt::tuple_ref(tag.value, 1)));
-        else if (pmt::eq(tag.key, tags::quadrature_filter()) && !d_parts.empty())
-            d_stream.set_filter(kernel::quadrature_filter::make(tags::to_design(tag.value)));
-    }
-
-    void push(const gr_vector_const_void_star& in, std::size_t from, std::size_t to)
-    {
-        d_lanes.clear();
-        for (std::size_t c = 0; c < in.size() && d_parts.empty(); ++c)
-            d_lanes.push_back(static_cast<const float*>(in[c]) + from);
-        for (std::size_t lane = 0; lane < d_parts.size(); ++lane) {
-            const float* pairs = static_cast<const float*>(in[lane / 2]) + lane % 2;
-            d_parts[lane].resize(to - from);
-            for (std::size_t n = from; n < to; ++n)
-                d_parts[lane][n - from] = pairs[2 * n];
-            d_lanes.push_back(d_parts[lane].data());
-        }
-        d_stream.push(d_lanes.data(), to - from, d_rows);
+        d_feed.take(in, static_cast<std::int64_t>(nitems_read(0)), count, d_tags, d_rows);
+        if (const std::string news = d_feed.take_news(); !news.empty())
+            d_logger->warn("{:s}", news);
     }
 
     int send(std::size_t room, gr_vector_void_star& out)
     {
-        const std::size_t count = std::min(room, waiting()), width = d_stream.width();
+        const std::size_t count = std::min(room, waiting()), width = d_width;
         for (std::size_t row = 0; row < count; ++row)
             mark(d_rows.instants[d_sent + row], row, out.size());
         for (std::size_t i = 0; i < count * width; ++i) {
@@ -167,7 +149,7 @@ private:
             for (unsigned p = 0; p < ports; ++p)
                 add_item_tag(p, nitems_written(p) + row, key, value);
         };
-        if (when.after_break) {
+        if (std::exchange(d_must_tag, false) || when.after_break) {
             const auto [seconds, rest] = std::lldiv(when.nanoseconds, 1'000'000'000);
             const double k = std::round(rest * 1e-9 * d_reporting_rate);
             tag_all(tags::rx_time(), tags::from_time({seconds, k / d_reporting_rate}));
@@ -183,21 +165,23 @@ private:
         }
     }
 
-    kernel::stream d_stream;
+    sample_feed d_feed;
+    const kernel::stream_settings d_first_settings;
+    const std::size_t d_width;
     const int d_reporting_rate;
     const std::vector<float kernel::report::*> d_extras;
-
     std::vector<tag_t> d_tags;
-    std::vector<std::vector<float>> d_parts; // real and imaginary parts of complex inputs
-    std::vector<const float*> d_lanes;
 
     kernel::report_rows d_rows;
     std::size_t d_sent = 0;
+    bool d_must_tag = true;
     double d_time_error = kernel::unknown;
 
     bool d_failed = false;
-    mutable std::mutex d_error_mutex;
-    std::string d_error;
+    failure d_failure;
+
+    std::mutex d_mutex;
+    std::optional<std::pair<designer, kernel::stream_settings>> d_change;
 };
 
 } // namespace
@@ -206,8 +190,15 @@ estimator_block::sptr estimator_block::make(kernel::method_ptr method,
                                             const kernel::stream_settings& settings,
                                             bool interferer)
 {
-    kernel::stream stream(std::move(method), settings); // throws before any block exists
-    return gnuradio::make_block_sptr<estimator_block_impl>(std::move(stream), settings,
+    return make([method](double) { return method; }, settings, interferer, true);
+}
+
+estimator_block::sptr estimator_block::make(designer design,
+                                            const kernel::stream_settings& settings,
+                                            bool interferer, bool rate_tags)
+{
+    sample_feed feed(std::move(design), settings, rate_tags); // throws before any block exists
+    return gnuradio::make_block_sptr<estimator_block_impl>(std::move(feed), settings,
                                                            extra_fields(interferer, settings));
 }
 

@@ -1,5 +1,6 @@
 #include <gnuradio/pmu/rocof_block.h>
 
+#include "failure.h"
 #include "kernel/checks.h"
 #include "tags.h"
 
@@ -26,6 +27,8 @@ public:
 
     double delay() const override { return (d_span - 1) / (2 * d_rate); }
 
+    std::string error() const override { return d_failure.cause(); }
+
     void forecast(int, gr_vector_int& required) override { required[0] = 1; }
 
     int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
@@ -44,13 +47,8 @@ public:
         for (std::uint64_t item = nitems_read(0); item < nitems_read(0) + count; ++item) {
             const auto first = tag;
             tag = std::find_if(tag, all.end(), [&](const tag_t& t) { return t.offset > item; });
-            try {
-                forward(first, tag);
-            }
-            catch (const std::exception& problem) { // thrown on, it would hang the flowgraph
-                d_logger->error("{:s}", problem.what());
+            if (!d_failure.attempt(*d_logger, [&] { forward(first, tag); }))
                 return WORK_DONE;
-            }
             for (kernel::differentiator& slope : d_slopes) {
                 const double value = slope.push(*frequency++) * d_rate;
                 if (item >= lookahead)
@@ -82,6 +80,7 @@ private:
     }
 
     std::atomic<double> d_rate;
+    failure d_failure;
     const int d_span;
     std::vector<kernel::differentiator> d_slopes;
 };

@@ -6,16 +6,22 @@
 
 namespace gr::pmu::kernel {
 
+//! The parts, one after another.
+template <typename... Parts>
+std::string message(const Parts&... parts)
+{
+    std::ostringstream text;
+    text.precision(10);
+    (text << ... << parts);
+    return text.str();
+}
+
 //! Throws std::invalid_argument with the parts as its message, unless `condition` holds.
 template <typename... Parts>
 void require(bool condition, const Parts&... parts)
 {
-    if (condition)
-        return;
-    std::ostringstream message;
-    message.precision(10);
-    (message << ... << parts);
-    throw std::invalid_argument(message.str());
+    if (!condition)
+        throw std::invalid_argument(message(parts...));
 }
 
 //! How far a real clock's rate may lie from the stated one.

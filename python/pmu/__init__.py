@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from .analysis.measure import measure as measure
     from .analysis.summary import Summary as Summary
     from .blocks.calibration import calibration as calibration
+    from .blocks.flowgraphs import examples_folder as examples_folder
+    from .blocks.flowgraphs import write_script as write_script
     from .blocks.power import Power as Power
     from .blocks.power import power as power
     from .blocks.power import power_meter as power_meter
@@ -25,12 +27,15 @@ if TYPE_CHECKING:
     from .blocks.stages import sogi_qsg as sogi_qsg
     from .blocks.stages import symmetrical_components as symmetrical_components
     from .blocks.stages import terminate_outputs as terminate_outputs
+    from .blocks.watch import watch as watch
     from .c37118.sink import c37118_sink as c37118_sink
     from .compliance.field.runner import comply_field as comply_field
     from .compliance.runner import comply as comply
     from .compliance.sink import compliance_sink as compliance_sink
     from .compliance.source import test_signal_source as test_signal_source
+    from .core.errors import DeviceLost as DeviceLost
     from .core.errors import PmuError as PmuError
+    from .core.errors import PmuWarning as PmuWarning
     from .core.reports import UNCERTAINTIES as UNCERTAINTIES
     from .core.reports import Reports as Reports
     from .core.status import Status as Status
@@ -45,7 +50,9 @@ if TYPE_CHECKING:
     from .gui.display import qt_display as qt_display
     from .live.clock import clock as clock
     from .live.front_end import sdr_front_end as sdr_front_end
+    from .live.sdr import sdr_source as sdr_source
     from .outputs.csv_sink import csv_sink as csv_sink
+    from .outputs.influx_sink import influx_sink as influx_sink
     from .outputs.power_file import power_csv_sink as power_csv_sink
     from .recordings.circuits import find_circuits as find_circuits
     from .recordings.recording import Recording as Recording
@@ -102,6 +109,13 @@ _EXPORTS = {
     "power_meter": "blocks.power",
     "power_csv_sink": "outputs.power_file",
     "find_circuits": "recordings.circuits",
+    "influx_sink": "outputs.influx_sink",
+    "watch": "blocks.watch",
+    "sdr_source": "live.sdr",
+    "PmuWarning": "core.errors",
+    "DeviceLost": "core.errors",
+    "write_script": "blocks.flowgraphs",
+    "examples_folder": "blocks.flowgraphs",
 }
 
 __all__ = sorted(_EXPORTS)

@@ -2,13 +2,19 @@
 //
 // I is 0.4 RMS at 50.2 Hz with phase 0.7 at time 0, and Q is half of that, a quarter turn behind.
 // Arguments: carrier=HZ makes I the modulation of an AM carrier instead; time=SECONDS gives it a
-// hardware clock that starts there; overflow=SAMPLE and lost=COUNT inject one overflow.
+// hardware clock that starts there; overflow=SAMPLE and lost=COUNT inject one overflow;
+// unplug=SAMPLE gives only time-outs from there; burst=SAMPLES paces it, in buffers of that size
+// unless the stream asks for others. Like real devices it starts with DC removal on, which bends
+// the waveform. It notes what is set in the file "settings". obeys=0 ignores bufflen.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 
 #include <algorithm>
+#include <chrono>
 #include <cmath>
 #include <complex>
+#include <fstream>
+#include <thread>
 
 namespace {
 
@@ -24,7 +30,10 @@ public:
         : d_carrier(number(args, "carrier", 0)),
           d_start(static_cast<long long>(number(args, "time", -1))),
           d_overflow(static_cast<long long>(number(args, "overflow", -1))),
-          d_lost(static_cast<long long>(number(args, "lost", 0)))
+          d_lost(static_cast<long long>(number(args, "lost", 0))),
+          d_unplug(static_cast<long long>(number(args, "unplug", 1e18))),
+          d_burst(static_cast<long long>(number(args, "burst", 0))),
+          d_obeys(number(args, "obeys", 1) != 0)
     {
     }
 
@@ -37,15 +46,47 @@ public:
     int activateStream(SoapySDR::Stream*, int, long long, size_t) override { return 0; }
     int deactivateStream(SoapySDR::Stream*, int, long long) override { return 0; }
 
-    SoapySDR::Stream* setupStream(int, const std::string&, const std::vector<size_t>&,
-                                  const SoapySDR::Kwargs&) override
+    bool hasDCOffsetMode(int, size_t) const override { return true; }
+    void setDCOffsetMode(int, size_t, bool on) override { d_removes_dc = on; }
+    SoapySDR::Range getGainRange(int, size_t) const override { return {0, 40}; }
+    void setGain(int, size_t, double gain) override { note("gain", gain); }
+    void setFrequency(int, size_t, double hertz, const SoapySDR::Kwargs&) override
     {
+        note("frequency", hertz);
+    }
+    std::vector<std::string> listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
+    void setAntenna(int, size_t, const std::string& name) override { note("antenna", name); }
+    std::vector<std::string> listClockSources() const override { return {"internal", "gpsdo"}; }
+    void setClockSource(const std::string& name) override { note("clock", name); }
+    std::vector<std::string> listTimeSources() const override { return {"none", "gpsdo"}; }
+    void setTimeSource(const std::string& name) override { note("time", name); }
+    void setHardwareTime(long long nanoseconds, const std::string& what) override
+    {
+        note(what, nanoseconds);
+    }
+
+    SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override
+    {
+        SoapySDR::ArgInfo bytes;
+        bytes.key = "bufflen";
+        return {bytes};
+    }
+
+    SoapySDR::Stream* setupStream(int, const std::string&, const std::vector<size_t>&,
+                                  const SoapySDR::Kwargs& args) override
+    {
+        if (d_burst && d_obeys)
+            d_burst = static_cast<long long>(number(args, "bufflen", 2.0 * d_burst) / 2);
         return reinterpret_cast<SoapySDR::Stream*>(this);
     }
 
     int readStream(SoapySDR::Stream*, void* const* buffers, size_t room, int& flags,
                    long long& nanoseconds, long) override
     {
+        if (d_next >= d_unplug) {
+            std::this_thread::sleep_for(std::chrono::milliseconds(20));
+            return SOAPY_SDR_TIMEOUT;
+        }
         if (d_next == d_overflow) {
             d_next += d_lost;
             d_overflow = -1;
@@ -54,6 +95,13 @@ public:
         auto count = static_cast<long long>(room);
         if (d_overflow > d_next)
             count = std::min(count, d_overflow - d_next);
+        if (d_burst) {
+            if (d_next == 0)
+                d_began = std::chrono::steady_clock::now();
+            const long long end = (d_next / d_burst + 1) * d_burst;
+            std::this_thread::sleep_until(d_began + std::chrono::duration<double>(end / d_rate));
+            count = std::min(count, end - d_next);
+        }
         flags = d_start >= 0 ? SOAPY_SDR_HAS_TIME : 0;
         nanoseconds = d_start * 1'000'000'000 + std::llround(d_next * 1e9 / d_rate);
         std::generate_n(static_cast<std::complex<float>*>(buffers[0]), count,
@@ -62,9 +110,16 @@ public:
     }
 
 private:
+    template <typename T>
+    static void note(const std::string& what, const T& value)
+    {
+        std::ofstream("settings", std::ios::app) << what << '=' << value << '\n';
+    }
+
     std::complex<double> sample(double t) const
     {
-        const double angle = 2 * M_PI * 50.2 * t + 0.7, peak = 0.4 * std::sqrt(2.0);
+        const double angle = 2 * M_PI * 50.2 * t + 0.7 + 0.3 * d_removes_dc;
+        const double peak = 0.4 * std::sqrt(2.0) * (d_removes_dc ? 0.96 : 1);
         if (d_carrier == 0)
             return {peak * std::cos(angle), peak / 2 * std::sin(angle)};
         return std::polar(1 + peak * std::cos(angle), 2 * M_PI * d_carrier * t + 1);
@@ -74,6 +129,11 @@ private:
     const long long d_start;
     long long d_overflow;
     const long long d_lost;
+    const long long d_unplug;
+    long long d_burst;
+    const bool d_obeys;
+    std::chrono::steady_clock::time_point d_began;
+    bool d_removes_dc = true;
     double d_rate = 1e6;
     long long d_next = 0;
 };

@@ -60,7 +60,7 @@ def run(card, *, late=0.02, chunk=None, estimator="i-ipdft", **options):
     truth = card.time[source_index[out].astype(int)]
     tags = {key: [] for key in ("rx_time", "rx_rate", "clock_quality")}
     for tag in traced.tags():
-        tags[str(tag.key)].append(tag)
+        tags.setdefault(str(tag.key), []).append(tag)
     offsets = np.array([tag.offset for tag in tags["rx_time"]])
     times = np.array([time_from_pmt(tag.value) - EPOCH * 10**9 for tag in tags["rx_time"]]) / 1e9
     rates = np.array([pmt.to_double(tag.value) for tag in tags["rx_rate"]])

@@ -69,7 +69,7 @@ def test_a_gap_of_unknown_length_is_passed_on_with_no_time():
     tags = [tag(0, "rx_time", 1), tag(20_000, "rx_rate", 1e6)]
     _, _, passed = through(np.zeros(40_000), 1e6, tags)
     later = [(str(mark.key), pmt.to_python(mark.value)) for mark in passed if mark.offset]
-    assert later == [("rx_rate", 50e3)]
+    assert [entry for entry in later if entry[0] != "sample_mark"] == [("rx_rate", 50e3)]
 
 
 @pytest.mark.parametrize(

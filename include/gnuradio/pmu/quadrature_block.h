@@ -9,7 +9,7 @@ namespace gr::pmu {
  * \brief A Hilbert filter or a SOGI-QSG: real in, complex out.
  *
  * The first output carries a quadrature_filter tag, from which an IpDFT block learns the gain,
- * phase and delay to remove. An rx_rate tag with another rate designs the filter anew.
+ * phase and delay to remove. A tag with another rate designs the filter anew.
  */
 class quadrature_block : virtual public gr::sync_block {
 public:
@@ -17,6 +17,9 @@ public:
 
     //! \throws std::invalid_argument, naming the broken rule.
     static sptr make(const kernel::quadrature_design& design);
+
+    //! \param rate_tags whether a foreign rx_rate tag overrules the design's rate
+    static sptr make(const kernel::quadrature_design& design, bool rate_tags);
 
     //! The complex gain from a cosine at this frequency to the output.
     virtual std::complex<double> response(double frequency) const = 0;
@@ -26,6 +29,9 @@ public:
 
     //! Seconds for which the output is not yet right, at the start and after a bad sample.
     virtual double settling() const = 0;
+
+    //! Why the block stopped early; empty if it did not.
+    virtual std::string error() const = 0;
 };
 
 } // namespace gr::pmu

@@ -20,6 +20,9 @@ public:
 
     //! Seconds from the instant that a value describes to the newest report that it needs.
     virtual double delay() const = 0;
+
+    //! Why the block stopped early; empty if it did not.
+    virtual std::string error() const = 0;
 };
 
 } // namespace gr::pmu

@@ -64,6 +64,8 @@ std::size_t run_group(const method_ptr& algorithm, stream_settings settings,
                 out.write(done * pitch + first * harmonics, &rows.reports[row * width], width);
         }
     }
+    if (out.other_grid && group.other_grid())
+        *out.other_grid = group.other_grid();
     return done;
 }
 

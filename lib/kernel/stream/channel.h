@@ -30,6 +30,8 @@ public:
     //! What the last run made of a slot.
     const estimate& own(std::size_t index) const { return d_estimates[index * d_harmonics]; }
 
+    bool holds_other_grid() const { return d_monitor.holds_other_grid(); }
+
     //! Replaces that report by one at a frequency that is common to several channels.
     void follow(const slot& s, std::size_t index, const estimate& common);
 

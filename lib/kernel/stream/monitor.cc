@@ -128,12 +128,33 @@ std::int32_t monitor::verdict(const window& w, const estimate& fundamental, doub
     if ((flags | fundamental.status) & status::voiding) {
         d_life = life::dead;
         d_streak.first = -1;
+        if (d_last_live.first < 0 && !d_other_grid && w.first >= d_next_look)
+            look_for_other_grid(w);
     }
     else if (d_life != life::live && !is_live(w, fundamental, variance))
         flags |= status::no_signal;
     else
         d_last_live = {w.first, power};
     return flags;
+}
+
+// Over three cycles, a tone at the other nominal frequency holds most of the power only within
+// about 4 Hz of it.
+void monitor::look_for_other_grid(const window& w)
+{
+    d_next_look = w.first + std::lround(w.sample_rate / 2);
+    const double cycle = w.sample_rate / (110 - d_nominal_frequency);
+    const auto count = static_cast<std::size_t>(cycle * std::min(std::floor(w.size / cycle), 3.0));
+    const complex turn = std::polar(1.0, 2 * pi / cycle);
+    complex wave = 1, tone = 0;
+    double sum = 0, squares = 0;
+    for (std::size_t n = 0; n < count; ++n, wave *= turn) {
+        const double value = static_cast<double>(w.samples[n]) - w.samples[0];
+        tone += value * wave;
+        sum += value;
+        squares += value * value;
+    }
+    d_other_grid = 2 * std::norm(tone) > 0.85 * (count * squares - sum * sum) && squares > 0;
 }
 
 // Now and then a window of noise looks like a tone. So a channel comes to life only with a waveform

@@ -16,6 +16,9 @@ public:
     //! Which of no_signal, out_of_range and clipping hold for a window's fundamental.
     std::int32_t judge(const window& w, const estimate& fundamental);
 
+    //! Whether it has never been live, and was seen to hold 60 Hz in place of 50, or the reverse.
+    bool holds_other_grid() const { return d_other_grid && d_last_live.first < 0; }
+
 private:
     //! The power of the window that began at sample `first`.
     struct level {
@@ -24,6 +27,7 @@ private:
     };
 
     double probe(const window& w);
+    void look_for_other_grid(const window& w);
     std::int32_t verdict(const window& w, const estimate& fundamental, double variance);
     bool is_recent(const level& earlier, const window& w) const;
     bool is_live(const window& w, const report& fundamental, double variance);
@@ -50,6 +54,8 @@ private:
 
     double d_variance = 0; // as last probed
     int d_unprobed = 0;
+    bool d_other_grid = false;
+    std::int64_t d_next_look = 0; // a sample
 
     std::int64_t d_scanned = 0;
     std::int64_t d_last_clipped = std::numeric_limits<std::int64_t>::min();

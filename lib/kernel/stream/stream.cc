@@ -66,6 +66,12 @@ const stream_settings& checked(const stream_settings& settings, const method& al
     return settings;
 }
 
+int thinning(const method& algorithm, const stream_settings& settings)
+{
+    const bool differentiates = algorithm.differentiates() || settings.rocof_window > 0;
+    return differentiates ? (algorithm.nominal_frequency() - 1) / settings.reporting_rate + 1 : 1;
+}
+
 } // namespace
 
 class stream::state {
@@ -74,9 +80,7 @@ public:
         : d_method(std::move(algorithm)),
           d_settings(checked(settings, *d_method)),
           d_input{settings.sample_rate, settings.is_complex, nullptr, settings.uncertainty},
-          d_thinning(d_method->differentiates() || settings.rocof_window > 0
-                         ? (d_method->nominal_frequency() - 1) / settings.reporting_rate + 1
-                         : 1),
+          d_thinning(thinning(*d_method, settings)),
           d_clock(0, settings.start_time, settings.sample_rate),
           d_kept(settings.channels * (settings.is_complex ? 2 : 1)),
           d_lanes(d_kept.size())
@@ -147,6 +151,34 @@ public:
     {
         d_input.filter = std::move(filter);
         restart(d_clock.time_of(d_total), d_clock.rate());
+    }
+
+    void reconfigure(method_ptr algorithm, const stream_settings& settings, double rate)
+    {
+        checked(settings, *algorithm);
+        require(settings.channels * algorithm->harmonics() == width() &&
+                    settings.is_complex == d_settings.is_complex &&
+                    settings.reporting_rate == d_settings.reporting_rate &&
+                    algorithm->nominal_frequency() == d_method->nominal_frequency(),
+                "the channels, the harmonics, the nominal frequency and the reporting rate cannot "
+                "change in a stream");
+        while (d_next.k % d_thinning != 0)
+            d_next.advance();
+        const int report = d_next.k / d_thinning;
+        d_thinning = thinning(*algorithm, settings);
+        d_next = {d_next.second, report * d_thinning, settings.reporting_rate * d_thinning};
+        d_channels.clear(); // their estimators may refer to the method
+        d_method = std::move(algorithm);
+        d_settings = settings;
+        d_input.uncertainty = settings.uncertainty;
+        restart(d_clock.time_of(d_total), rate);
+    }
+
+    int other_grid() const
+    {
+        const bool seen = std::any_of(d_channels.begin(), d_channels.end(),
+                                      [](const channel& c) { return c.holds_other_grid(); });
+        return seen ? 110 - d_method->nominal_frequency() : 0;
     }
 
 private:
@@ -284,10 +316,10 @@ private:
                     d_channels[c].follow(s, index, *common);
     }
 
-    const method_ptr d_method;
-    const stream_settings d_settings;
+    method_ptr d_method;
+    stream_settings d_settings;
     input_format d_input;
-    const int d_thinning; // windows for each report: ROCOF needs one a cycle
+    int d_thinning; // windows for each report: ROCOF needs one a cycle
     timing d_span;
     std::size_t d_least_size = 0;
     std::size_t d_history_size = 0; // samples kept before a window
@@ -339,6 +371,12 @@ void stream::set_filter(std::shared_ptr<const quadrature_response> filter)
     d_state->set_filter(std::move(filter));
 }
 
+void stream::reconfigure(method_ptr algorithm, const stream_settings& settings, double sample_rate)
+{
+    d_state->reconfigure(std::move(algorithm), settings, sample_rate);
+}
+
+int stream::other_grid() const { return d_state->other_grid(); }
 std::size_t stream::width() const { return d_state->width(); }
 double stream::sample_rate() const { return d_state->sample_rate(); }
 timing stream::span() const { return d_state->span(); }

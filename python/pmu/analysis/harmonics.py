@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.errors import unwarned
 from ..core.files import FilePath
 from ..core.status import Status
 from ..core.tables import aligned, figure
 from ..design.bank import Bank, BankDesign, highest_harmonic
 from ..estimators.harmonics import bank_method, total_harmonic_distortion
-from ..estimators.stream import method_block, method_timing, run_method
+from ..estimators.stream import MethodBlock, method_timing, run_method
 from ..recordings.nominal import choose_nominal_frequency
 from ..recordings.recording import Recording
 from . import playback
@@ -47,8 +48,9 @@ def measure_harmonics(
     nominal, how = choose_nominal_frequency(recording)
     notes: list[str] = []
     bank, rate = _plan(recording, nominal, design, reporting_rate, notes)
-    block = method_block(
-        bank_method(bank),
+    block = MethodBlock(
+        lambda _: bank_method(bank),
+        {},
         bank.sample_rate,
         channels=len(recording.channels),
         reporting_rate=rate,
@@ -138,6 +140,7 @@ def _fits(recording: Recording, bank: Bank, rate: int) -> bool:
     )
 
 
+@unwarned()
 def _steady(recording: Recording, bank: Bank, rate: int, notes: list[str]) -> Bank:
     """For a capture of a few cycles: constant phasors, at multiples of its own frequency.
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.errors import unwarned
 from ..core.files import FilePath
 from ..core.tables import printable
 from ..estimators.table import estimate
@@ -66,6 +67,7 @@ def files_written(*paths: FilePath | None) -> list[FilePath]:
     return [path for path in paths if path and str(path) != STANDARD_OUTPUT]
 
 
+@unwarned()
 def _begins_near(recording: Recording, nominal_frequency: int) -> bool:
     if recording.sample_rate < 8 * nominal_frequency:
         return False

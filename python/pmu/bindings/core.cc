@@ -9,8 +9,10 @@
 
 #include "kernel/checks.h"
 #include "kernel/simd/simd.h"
+#include "tags.h"
 
 #include <pybind11/complex.h>
+#include <pybind11/functional.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
@@ -47,7 +49,7 @@ report_columns add_columns(py::dict& fields, std::size_t size)
             add_column<std::int32_t>(fields, "status", size)};
 }
 
-// The times, and the other fields with room to spare at their ends.
+// The times; the other fields, with room to spare at their ends; and stream::other_grid().
 py::tuple estimate_array(const method_handle& handle, const stream_settings& settings,
                          const py::array_t<float, 0>& samples, bool interferer, unsigned threads)
 {
@@ -65,6 +67,8 @@ py::tuple estimate_array(const method_handle& handle, const stream_settings& set
     py::dict fields;
     report_columns out = add_columns(fields, size);
     out.nanoseconds = time.mutable_data();
+    std::atomic<int> other_grid = 0;
+    out.other_grid = &other_grid;
     if (interferer) {
         out.interferer_frequency = add_column<float>(fields, "interferer_frequency", size);
         out.interferer_magnitude = add_column<float>(fields, "interferer_magnitude", size);
@@ -80,7 +84,8 @@ py::tuple estimate_array(const method_handle& handle, const stream_settings& set
         const py::gil_scoped_release unlocked;
         rows = estimate_all(handle.method, settings, array, out, threads);
     }
-    return py::make_tuple(time[py::slice(0, static_cast<py::ssize_t>(rows), 1)], fields);
+    return py::make_tuple(time[py::slice(0, static_cast<py::ssize_t>(rows), 1)], fields,
+                          other_grid.load());
 }
 
 py::dict sequence_arrays(const dense<complex>& phasor, const dense<double>& frequency,
@@ -176,14 +181,61 @@ void bind_stream(py::module& m)
     m.def("use_simd_target", &simd::use_target);
 }
 
+using handle_maker = std::function<method_handle(double)>;
+
+estimator_block::designer to_designer(const handle_maker& design)
+{
+    return [design](double rate) {
+        try {
+            return design(rate).method;
+        }
+        catch (const py::error_already_set& problem) { // without the traceback in its text
+            const py::gil_scoped_acquire locked;
+            if (!problem.matches(PyExc_ValueError))
+                throw;
+            throw std::invalid_argument(py::str(problem.value()));
+        }
+    };
+}
+
+void bind_tag_reader(py::module& m)
+{
+    // Position, nanoseconds or None, whether those count from the first sample, and rate or None.
+    const auto plain = [](const std::vector<retiming>& said) {
+        py::list all;
+        for (const auto& [position, time, is_elapsed, rate] : said) {
+            const auto nanoseconds = time ? std::optional(time->seconds * 1'000'000'000 +
+                                                          std::llround(time->fraction * 1e9))
+                                          : std::nullopt;
+            all.append(py::make_tuple(position, nanoseconds, is_elapsed, rate));
+        }
+        return all;
+    };
+    py::class_<tag_reader>(m, "TagReader")
+        .def(py::init<double, bool>())
+        .def("read",
+             [plain](tag_reader& reader, std::vector<gr::tag_t> all, std::int64_t end) {
+                 tags::sort(all);
+                 return plain(tags::read_timing(reader, all)) + plain(reader.give_up(end));
+             })
+        .def("is_waiting", &tag_reader::is_waiting)
+        .def("restart", &tag_reader::restart)
+        .def("take_news", &tag_reader::take_news);
+}
+
 void bind_blocks(py::module& m)
 {
     py::class_<estimator_block, gr::block, gr::basic_block, estimator_block::sptr>(
         m, "estimator_block")
-        .def(py::init(
-            [](const method_handle& handle, const stream_settings& settings, bool interferer) {
-                return estimator_block::make(handle.method, settings, interferer);
-            }))
+        .def(py::init([](const handle_maker& design, const stream_settings& settings,
+                         bool interferer, bool rate_tags) {
+            return estimator_block::make(to_designer(design), settings, interferer, rate_tags);
+        }))
+        .def("reconfigure",
+             [](estimator_block& block, const handle_maker& design,
+                const stream_settings& settings) {
+                 block.reconfigure(to_designer(design), settings);
+             })
         .def("error", &estimator_block::error);
 
     py::enum_<quadrature_design::type>(m, "QuadratureType")
@@ -193,17 +245,19 @@ void bind_blocks(py::module& m)
 
     py::class_<quadrature_block, gr::sync_block, gr::block, gr::basic_block,
                quadrature_block::sptr>(m, "quadrature_block")
-        .def(py::init(
-            [](quadrature_design::type kind, double sample_rate, double centre, double settling) {
-                return quadrature_block::make({kind, sample_rate, centre, settling});
-            }))
+        .def(py::init([](quadrature_design::type kind, double sample_rate, double centre,
+                         double settling, bool rate_tags) {
+            return quadrature_block::make({kind, sample_rate, centre, settling}, rate_tags);
+        }))
         .def("response", &quadrature_block::response, "frequency"_a)
         .def("group_delay", &quadrature_block::group_delay, "frequency"_a)
-        .def("settling", &quadrature_block::settling);
+        .def("settling", &quadrature_block::settling)
+        .def("error", &quadrature_block::error);
 
     py::class_<rocof_block, gr::block, gr::basic_block, rocof_block::sptr>(m, "rocof_block")
         .def(py::init(&rocof_block::make))
-        .def("delay", &rocof_block::delay);
+        .def("delay", &rocof_block::delay)
+        .def("error", &rocof_block::error);
 
     py::class_<sequence_block, gr::sync_block, gr::block, gr::basic_block, sequence_block::sptr>(
         m, "sequence_block")
@@ -226,5 +280,6 @@ PYBIND11_MODULE(_core, m)
     });
     bind_methods(m);
     bind_stream(m);
+    bind_tag_reader(m);
     bind_blocks(m);
 }

@@ -4,7 +4,7 @@ IEEE 1459's P1 and Q1. What harmonics carry is not in them.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from gnuradio import gr
@@ -123,6 +123,10 @@ class power_meter(gr.sync_block):
     def __init__(self, phases: int = 3, *, scale: float = 1.0, line_to_line: bool = False) -> None:
         self._circuit = wired_circuit(phases, scale, line_to_line)
         gr.sync_block.__init__(self, "pmu_power", [(np.complex64, 2 * phases)], [np.float32] * 3)
+
+    def set_scale(self, scale: float) -> None:
+        """From the next report on."""
+        self._circuit = replace(self._circuit, scale=real_number("scale", scale))
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         total = self._circuit.complex_power(input_items[0][: len(output_items[0])])

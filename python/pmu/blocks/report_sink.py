@@ -60,6 +60,10 @@ class ReportSink(gr.sync_block):
             return WORK_DONE
         return count
 
+    def start(self) -> bool:
+        self.stopped = False
+        return True
+
     def stop(self) -> bool:
         self.stopped = True
         return True

@@ -13,16 +13,22 @@ _HILBERT_DESIGNS = {
 }
 
 
-def hilbert_filter(sample_rate: float, *, design: str = "accurate") -> core.quadrature_block:
+def hilbert_filter(
+    sample_rate: float, *, design: str = "accurate", rate_tags: bool = True
+) -> core.quadrature_block:
     """Real in, analytic signal out. `design` is "accurate" or "fast"."""
     if design not in _HILBERT_DESIGNS:
         raise PmuError(f"unknown Hilbert filter {design!r}: choose accurate or fast")
     rate = real_number("sample rate", sample_rate)
-    return core.quadrature_block(_HILBERT_DESIGNS[design], rate, 0, 0)
+    return core.quadrature_block(_HILBERT_DESIGNS[design], rate, 0, 0, bool(rate_tags))
 
 
 def sogi_qsg(
-    sample_rate: float, *, nominal_frequency: float = 50, settling_time: float | None = None
+    sample_rate: float,
+    *,
+    nominal_frequency: float = 50,
+    settling_time: float | None = None,
+    rate_tags: bool = True,
 ) -> core.quadrature_block:
     """Real in, α + jβ out. `settling_time` is in seconds; None is one nominal cycle."""
     nominal = real_number("nominal frequency", nominal_frequency)
@@ -32,6 +38,7 @@ def sogi_qsg(
         real_number("sample rate", sample_rate),
         nominal,
         real_number("settling time", settling),
+        bool(rate_tags),
     )
 
 

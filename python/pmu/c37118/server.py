@@ -37,6 +37,7 @@ class Counters:
 class _Client:
     connection: socket.socket
     reader: CommandReader
+    host: str
     backlog: bytearray = field(default_factory=bytearray)
     streaming: bool = False
     talking: bool = True  #: False once it has closed its sending side
@@ -55,10 +56,14 @@ class Server:
         udp: Address | None = None,
         send_to: Sequence[Address] = (),
         max_clients: int = MAX_CLIENTS,
+        data_port: int | None = None,
     ) -> None:
         if max_clients < 1:
             raise PmuError(f"the limit on clients must be at least 1, not {max_clients}")
         self._id_code, self._reply, self._max_clients = id_code, reply, max_clients
+        if data_port is not None and not (0 < data_port <= 65535 and tcp is not None):
+            raise PmuError(f"data over UDP needs a port from 1 to 65535, not {data_port}, and TCP")
+        self._data_port = data_port
         self._targets = [sockets.resolve(target, socket.SOCK_DGRAM) for target in send_to]
         if any(where[1] == 0 for _, where in self._targets):
             raise PmuError("frames cannot be sent to port 0: give the port that listens")
@@ -86,6 +91,8 @@ class Server:
                 raise
             self.udp_address = sockets.describe(self._udp.getsockname())
         self._senders = {f: socket.socket(f, socket.SOCK_DGRAM) for f, _ in self._targets}
+        if self._tcp and self._data_port and self._tcp.family not in self._senders:
+            self._senders[self._tcp.family] = socket.socket(self._tcp.family, socket.SOCK_DGRAM)
         self._alarm, self._waker = socket.socketpair()
         for made in (self._alarm, self._waker, *self._senders.values()):
             made.setblocking(False)
@@ -129,19 +136,25 @@ class Server:
         """Send data frames, all of one size, to every client that wants them."""
         joined, size = b"".join(frames), len(frames[0])
         with self._lock:
-            for client in [client for client in self._clients if client.streaming]:
+            streaming = [client for client in self._clients if client.streaming]
+            if self._tcp and self._data_port:  # each host once, however many connections it has
+                hosts = {client.host for client in streaming}
+                targets = [(self._tcp.family, (host, self._data_port)) for host in hosts]
+                for frame in frames:
+                    self._count(self._send_to(targets, frame), len(targets))
+            for client in () if self._data_port else streaming:
                 taken = min(len(frames), max(BACKLOG - len(client.backlog), 0) // size)
                 self._count(taken, len(frames))
                 self._send(client, joined[: taken * size])
             for frame in frames:
                 for peer in list(self._udp_clients):
                     self._count(self._send_datagram(frame, peer), 1)
-                self._count(self._send_unsolicited(frame), len(self._targets))
+                self._count(self._send_to(self._targets, frame), len(self._targets))
 
     def announce(self, frame: bytes) -> None:
         """Send a configuration to the unsolicited targets, which cannot ask for one."""
         with self._lock:
-            self._send_unsolicited(frame)
+            self._send_to(self._targets, frame)
 
     def _count(self, sent: int, offered: int) -> None:
         self._counters.sent += sent
@@ -201,13 +214,13 @@ class Server:
     def _accept(self) -> None:
         assert self._tcp
         try:
-            connection, _ = self._tcp.accept()
+            connection, where = self._tcp.accept()
         except OSError:  # it has gone already
             return
         with suppress(OSError):
             if self._has_room():
                 sockets.prepare_client(connection)
-                self._clients.append(_Client(connection, CommandReader(self._id_code)))
+                self._clients.append(_Client(connection, CommandReader(self._id_code), where[0]))
                 return
         connection.close()
 
@@ -278,9 +291,9 @@ class Server:
                 return True
         return False
 
-    def _send_unsolicited(self, frame: bytes) -> int:
+    def _send_to(self, targets: Sequence[tuple[socket.AddressFamily, Peer]], frame: bytes) -> int:
         sent = 0
-        for family, where in self._targets:
+        for family, where in targets:
             with suppress(OSError):
                 self._senders[family].sendto(frame, where)
                 sent += 1

@@ -33,6 +33,9 @@ class c37118_sink(ReportSink):
     integer format needs, take one value or one a channel. `performance_class`, `window` and
     `group_delay` (in seconds) and `location` are only stated in CFG-3.
 
+    With `udp_data`, a client that starts the stream over TCP gets the data frames at that UDP port
+    of its own host, and not over TCP.
+
     `sequences`, some of "+", "-" and "0", adds those symmetrical components of each three channels.
     """
 
@@ -59,6 +62,7 @@ class c37118_sink(ReportSink):
         group_delay: float = 0.0,
         location: Sequence[float] | None = None,
         sequences: str = "",
+        udp_data: int | None = None,
     ) -> None:
         super().__init__("c37118_sink", channels)
         if number_format not in ("float", "integer"):
@@ -108,6 +112,7 @@ class c37118_sink(ReportSink):
             udp=None if udp == "" else udp,
             send_to=[target for target in targets if target != ""],
             max_clients=whole_number("the limit on clients", max_clients),
+            data_port=whole_number("the port for data", udp_data) if udp_data else None,
         )
 
     @property
@@ -125,12 +130,19 @@ class c37118_sink(ReportSink):
         """`clients`, `streaming`, `sent`, `dropped` and `refused`."""
         return self._server.counters
 
+    def set_performance_class(self, performance_class: str) -> None:
+        """The class that CFG-3 states from now on."""
+        if performance_class != self._encoder.config.performance_class:
+            self._encoder = Encoder(
+                replace(self._encoder.config, performance_class=performance_class)
+            )
+
     def start(self) -> bool:
         try:
             self._server.start()
         except PmuError as error:
             self.error = error
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         self._server.close()

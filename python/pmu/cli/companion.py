@@ -6,22 +6,29 @@ import shutil
 import sys
 from pathlib import Path
 
+from ..blocks.flowgraphs import environment
 from ..core.errors import PmuError
 
 _LAUNCHER = "gnuradio-companion"
+_HEADLESS = "`gr_pmu flowgraph FILE.grc` runs a flowgraph without one"
+
+# Whether the display answers shows only once Companion has loaded GTK.
+_START = f"""
+import runpy, sys
+del sys.argv[0], sys.path[0]
+try:
+    runpy.run_path(sys.argv[0], run_name="__main__")
+except (Exception, SystemExit):
+    gdk = sys.modules.get("gi.repository.Gdk")
+    if not gdk or gdk.Display.get_default():
+        raise
+    print("gr_pmu companion: the display cannot be opened. {_HEADLESS}", file=sys.stderr)
+    sys.exit(2)
+"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="*", metavar="FILE.grc", help="flowgraphs to open")
-
-
-def blocks_folder() -> Path:
-    """Where the block descriptions are: in a checkout, or under the install prefix."""
-    for parent in Path(__file__).resolve().parents:
-        for folder in (parent / "grc", parent / "share/gnuradio/grc/blocks"):
-            if (folder / "pmu_ipdft.block.yml").is_file():
-                return folder
-    raise PmuError("the block descriptions (pmu_*.block.yml) are not installed: install again")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -31,13 +38,8 @@ def run(args: argparse.Namespace) -> int:
     launcher = shutil.which(_LAUNCHER)
     if launcher is None:
         raise PmuError(f"{_LAUNCHER} is not on PATH: install GNU Radio with its Companion")
-    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
-        raise PmuError("GNU Radio Companion needs a display, and DISPLAY is not set")
-
-    def prepend(variable: str, folder: Path) -> None:
-        os.environ[variable] = os.pathsep.join(filter(None, [str(folder), os.getenv(variable)]))
-
-    prepend("GRC_BLOCKS_PATH", blocks_folder())
-    prepend("PYTHONPATH", Path(__file__).parents[3])  # the folder that holds gnuradio/pmu
+    if sys.platform == "linux" and not any(map(os.getenv, ("DISPLAY", "WAYLAND_DISPLAY"))):
+        raise PmuError(f"GNU Radio Companion needs a display, and DISPLAY is not set. {_HEADLESS}")
     # Companion runs flowgraphs with the Python that started it.
-    os.execv(sys.executable, [sys.executable, launcher, *map(os.path.abspath, args.files)])
+    arguments = [sys.executable, "-c", _START, launcher, *map(os.path.abspath, args.files)]
+    os.execve(sys.executable, arguments, environment())

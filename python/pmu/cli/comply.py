@@ -13,7 +13,13 @@ from ..compliance.runner import run_tests
 from ..core.errors import PmuError
 from ..estimators.table import DEFAULT_ESTIMATOR, ESTIMATORS
 from . import comply_harmonics
-from .options import add_grid_options, add_method_options, add_report_options, method_options
+from .options import (
+    add_grid_options,
+    add_method_options,
+    add_report_options,
+    method_options,
+    parse_estimators,
+)
 from .progress import Progress
 from .unused import defaults_of, refuse_unused
 
@@ -165,17 +171,9 @@ def _part(progress: Progress, index: int, parts: int) -> Callable[[float], None]
 
 def _chosen(args: argparse.Namespace) -> list[tuple[str, dict[str, object]]]:
     """Each estimator with its options: its own, and those of the command that it takes."""
-    chosen: list[tuple[str, dict[str, object]]] = []
-    for word in ",".join(args.estimator or ["fir" if args.design else DEFAULT_ESTIMATOR]).split(
-        ","
-    ):
-        name, equals, value = word.strip().partition("=")
-        if not equals:
-            chosen.append((name, {}))
-        elif chosen and name.replace("-", "_").isidentifier():
-            chosen[-1][1][name.replace("-", "_")] = _value(value)
-        else:
-            raise PmuError(f"cannot read --estimator {word!r}: write it as i-ipdft,cycles=2")
+    chosen = parse_estimators(
+        ",".join(args.estimator or ["fir" if args.design else DEFAULT_ESTIMATOR])
+    )
     for option, setting in method_options(args).items():
         takers = [
             options
@@ -187,12 +185,3 @@ def _chosen(args: argparse.Namespace) -> list[tuple[str, dict[str, object]]]:
         for options in takers:
             options.setdefault(option, setting)
     return chosen
-
-
-def _value(text: str) -> int | float | str:
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            pass
-    return text

@@ -20,6 +20,7 @@ COMMANDS = {
     "comply": "run the tests of IEC/IEEE 60255-118-1",
     "design": "print a filter's taps and plot its response",
     "bench": "measure speed beside the baselines",
+    "flowgraph": "run a Companion flowgraph from the shell",
     "companion": "start GNU Radio Companion with these blocks loaded",
 }
 

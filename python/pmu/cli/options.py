@@ -4,7 +4,53 @@ import argparse
 from typing import cast
 
 from ..core.checks import NOMINAL_FREQUENCIES
+from ..core.errors import PmuError
 from ..estimators.table import DEFAULT_ESTIMATOR, ESTIMATORS, Choice
+
+
+def parse_estimators(text: str) -> list[tuple[str, dict[str, object]]]:
+    """Each estimator in such as "joint,cycles=2,fir", with its options."""
+    chosen: list[tuple[str, dict[str, object]]] = []
+    for word in text.split(","):
+        name, equals, value = word.strip().partition("=")
+        if not equals:
+            chosen.append((name, {}))
+        elif chosen and name.replace("-", "_").isidentifier():
+            chosen[-1][1][name.replace("-", "_")] = _value(value)
+        else:
+            raise PmuError(f"cannot read --estimator {word!r}: write it as i-ipdft,cycles=2")
+    return chosen
+
+
+def _value(text: str) -> int | float | str:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            pass
+    return text
+
+
+class _NamedEstimator(str):
+    """An estimator's name, which argparse checks, with the options that were written after it."""
+
+    options: dict[str, object]
+
+    def __new__(cls, text: str) -> "_NamedEstimator":
+        name = text.partition(",")[0].strip()
+        made = super().__new__(cls, name)
+        try:
+            ((_, made.options),) = parse_estimators(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(
+                f"write one, as in joint,cycles=2, not {text!r}"
+            ) from None
+        known = (*ESTIMATORS[name].options, "rocof_window") if name in ESTIMATORS else made.options
+        if unknown := [option for option in made.options if option not in known]:
+            raise argparse.ArgumentTypeError(
+                f"{name} has no option {unknown[0]!r}: it takes {', '.join(known)}"
+            )
+        return made
 
 
 def add_grid_options(parser: argparse.ArgumentParser) -> None:
@@ -25,8 +71,9 @@ def add_estimator_options(parser: argparse.ArgumentParser) -> None:
     """--estimator and the options that estimators take."""
     parser.add_argument(
         "--estimator",
+        type=_NamedEstimator,
         choices=list(ESTIMATORS),
-        metavar="NAME",
+        metavar="NAME[,OPTION=VALUE]",
         help=f"{', '.join(ESTIMATORS)} (default: {DEFAULT_ESTIMATOR}; fir with --design)",
     )
     add_method_options(parser)
@@ -78,4 +125,5 @@ def method_options(args: argparse.Namespace) -> Choice:
 def estimator_options(args: argparse.Namespace) -> Choice:
     """The estimator and those of its options that were given, as keywords."""
     default = "fir" if args.design else DEFAULT_ESTIMATOR
-    return {"estimator": args.estimator or default, **method_options(args)}
+    own = cast(Choice, args.estimator.options if args.estimator else {})
+    return {"estimator": str(args.estimator or default), **method_options(args), **own}

@@ -90,6 +90,11 @@ class ComplianceSink(gr.hier_block2):
         self.msg_connect(self, "plan", self._collector, "plan")
         self.msg_connect(self._announcer, "verdict", self, "verdict")
 
+    @property
+    def error(self) -> Exception | None:
+        """What kept the sink from giving a verdict or storing it."""
+        return self._error
+
     def result(self) -> Result:
         """The verdict, once the flowgraph has ended. Raises what kept the sink from giving one."""
         if self._result:

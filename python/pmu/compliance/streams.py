@@ -7,10 +7,11 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..blocks.marks import Marker
 from ..blocks.report_sink import ReportCollector
 from ..core.errors import PmuError
 from ..core.reports import Reports
-from ..core.timebase import RX_RATE, RX_TIME, report_number, report_times, time_to_pmt
+from ..core.timebase import report_number, report_times
 from ..core.untyped import WORK_DONE
 
 PLAN_PORT = pmt.intern("plan")
@@ -34,25 +35,31 @@ class Player(gr.sync_block):
             self.set_min_output_buffer(port, _BUFFER)
         self.played = 0
         self._make_chunks = chunks
-        self._tags = ((RX_TIME, time_to_pmt(start)), (RX_RATE, pmt.from_double(sample_rate)))
+        self._marker = Marker(self, phases, 1.0, _BUFFER)
+        self._timing = start, sample_rate
+        self._is_playing = False
         self._chunks: Iterator[np.ndarray] = iter(())
         self._rest: np.ndarray | None = None
 
+    def start(self) -> bool:
+        self._marker.restart()
+        return True
+
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        if self.nitems_written(0) == 0:
-            self._chunks, self._rest = iter(self._make_chunks()), None
-            for port in range(len(output_items)):
-                for key, value in self._tags:
-                    self.add_item_tag(port, 0, key, value)
+        if not self._is_playing:
+            self._chunks, self._rest, self._is_playing = iter(self._make_chunks()), None, True
+            self._marker.retime(*self._timing)
         while self._rest is None or not self._rest.size:
             self._rest = next(self._chunks, None)
             if self._rest is None:
+                self._is_playing = False
                 return WORK_DONE
         count = min(self._rest.shape[1], len(output_items[0]))
         for output, samples in zip(output_items, self._rest, strict=True):
             output[:count] = samples[:count]
         self._rest = self._rest[:, count:]
         self.played += count
+        self._marker.wrote(self.nitems_written(0), count)
         return count
 
 

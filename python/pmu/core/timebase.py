@@ -18,11 +18,13 @@ FIRST_REAL_TIME = 365 * 86400 * NANOSECONDS
 
 RX_TIME = pmt.intern("rx_time")
 RX_RATE = pmt.intern("rx_rate")
+SAMPLE_MARK = pmt.intern("sample_mark")
 CLOCK_QUALITY = pmt.intern("clock_quality")
 TIME_ERROR = pmt.intern("time_error")
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _END = datetime(2262, 1, 1, tzinfo=timezone.utc)  # where datetime64[ns] runs out
+_PERIOD_UNITS = {"": 1, "ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "d": 86400}
 _FRACTION = re.compile(r"(?<=:\d\d)[.,](\d+)|(?<=T\d{6})[.,](\d+)")
 
 
@@ -41,6 +43,15 @@ def parse_time(time: TimeLike | None) -> int:
 def optional_time(time: TimeLike | None) -> int | None:
     """As `parse_time`, but None and "" mean that no time was given."""
     return None if time is None or time == "" else parse_time(time)
+
+
+def parse_period(period: str | float) -> int:
+    """Nanoseconds, from seconds or from such as "30s", "10min", "1h" and "1d"."""
+    found = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)\s*", str(period).lower())
+    seconds = float(found[1]) * _PERIOD_UNITS.get(found[2], 0) if found else 0
+    if not 1e-3 <= seconds <= 366 * 86400:
+        raise PmuError(f"{period!r} is not a length of time: give such as 30s, 10min, 1h or 1d")
+    return round(seconds * NANOSECONDS)
 
 
 def _split(time: object) -> tuple[datetime, int]:

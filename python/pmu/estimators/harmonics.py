@@ -10,7 +10,7 @@ from ..core.environment import core
 from ..core.reports import Reports
 from ..core.timebase import TimeLike
 from ..design.bank import Bank, BankDesign
-from .stream import method_block, run_method
+from .stream import MethodBlock, run_method
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -71,16 +71,23 @@ def harmonic_bank_block(
     full_scale: float | None = None,
     nominal_frequency: float = 50,
     tuning: float | None = None,
+    rate_tags: bool = True,
     **design: "Unpack[BankDesign]",
-) -> core.estimator_block:
+) -> MethodBlock:
     """`estimate_harmonics`, whose other keywords it takes, as a block with one input a channel.
 
     Outputs: phasor, frequency, ROCOF and status, each a vector of all the first channel's
     harmonics, then the second's, and so on.
     """
-    return method_block(
-        bank_method(Bank(sample_rate, nominal_frequency, tuning=tuning, **design)),
+
+    def redesign(rate: float, /, **chosen: "Unpack[BankDesign]") -> core.Method:
+        return bank_method(Bank(rate, nominal_frequency, tuning=tuning, **chosen))
+
+    return MethodBlock(
+        redesign,
+        design,
         sample_rate,
+        rate_tags=rate_tags,
         channels=channels,
         reporting_rate=reporting_rate,
         start_time=start_time,

@@ -2,7 +2,10 @@
 
 import math
 import os
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
@@ -10,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import real_number, whole_number
 from ..core.environment import core
-from ..core.errors import PmuError
+from ..core.errors import PmuError, PmuWarning
 from ..core.reports import Reports
 from ..core.timebase import TimeLike, parse_time, split_time
 from .reference import Reference, channel_groups
@@ -106,23 +109,69 @@ def run_method(
     if workers < 1:
         raise PmuError(f"threads must be at least 1, not {threads}")
     stream = _settings(method, sample_rate, columns.shape[1], **settings)
-    time, fields = core.estimate(method, stream, columns, interferer, workers)
+    time, fields, other = core.estimate(method, stream, columns, interferer, workers)
+    if other:
+        said = f"the signal is near {other} Hz, and so void: give nominal_frequency={other}"
+        warnings.warn(said, PmuWarning, stacklevel=3)
     shape = (len(time), *array.shape[1:], *([method.harmonics] if per_harmonic else []))
     reports = Reports(time.view("datetime64[ns]"), **fields)
     return reports.map(lambda values: values[: math.prod(shape)].reshape(shape))
 
 
-def method_block(
-    method: core.Method,
-    sample_rate: float,
-    *,
-    channels: int = 1,
-    interferer: bool = False,
-    **settings: "Unpack[Settings]",
-) -> core.estimator_block:
-    """`run_method` as a block."""
-    stream = _settings(method, sample_rate, channels, **settings)
-    return core.estimator_block(method, stream, bool(interferer))
+class MethodBlock(core.estimator_block):
+    """`run_method` as a block. `design(sample_rate, **options)` makes its method, and makes it
+    again for a stream of another rate. A setter's change leaves a gap of one window."""
+
+    def __init__(
+        self,
+        design: Callable[..., core.Method],
+        options: Mapping[str, object],
+        sample_rate: float,
+        *,
+        channels: int = 1,
+        interferer: bool = False,
+        rate_tags: bool = True,
+        **settings: "Unpack[Settings]",
+    ) -> None:
+        self._design, self._options = design, dict(options)
+        self._sample_rate, self._channels, self._settings = sample_rate, channels, settings
+        super().__init__(
+            *self._prepare(sample_rate, options, settings), bool(interferer), bool(rate_tags)
+        )
+
+    def set_sample_rate(self, sample_rate: float) -> None:
+        """For a stream whose tags do not give the rate."""
+        self._change(sample_rate, self._options, self._settings)
+
+    def set_full_scale(self, full_scale: float | None) -> None:
+        """The clipping level."""
+        self._change(self._sample_rate, self._options, {**self._settings, "full_scale": full_scale})
+
+    def set_rocof_window(self, rocof_window: float | None) -> None:
+        """In seconds."""
+        self._change(
+            self._sample_rate, self._options, {**self._settings, "rocof_window": rocof_window}
+        )
+
+    def set_reference(self, reference: Reference | None) -> None:
+        """The channels that set the common frequency."""
+        self._change(self._sample_rate, self._options, {**self._settings, "reference": reference})
+
+    def set_options(self, **options: object) -> None:
+        """Any of the method's own, such as `cycles`."""
+        self._change(self._sample_rate, self._options | options, self._settings)
+
+    def _change(self, sample_rate: float, options: dict[str, object], settings: Settings) -> None:
+        self.reconfigure(*self._prepare(sample_rate, options, settings))
+        self._sample_rate, self._options, self._settings = sample_rate, options, settings
+
+    def _prepare(
+        self, sample_rate: float, options: Mapping[str, object], settings: Settings
+    ) -> tuple[Callable[[float], core.Method], core.StreamSettings]:
+        # It must not refer to this object, which the flowgraph may outlive.
+        design = lru_cache(maxsize=1)(partial(self._design, **options))
+        rate = real_number("sample rate", sample_rate)
+        return design, _settings(design(rate), rate, self._channels, **settings)
 
 
 def method_timing(

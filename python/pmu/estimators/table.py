@@ -15,7 +15,7 @@ from ..core.timebase import TimeLike
 from . import methods
 from .methods import Grid
 from .reference import Reference
-from .stream import Timing, method_block, method_timing, run_method
+from .stream import MethodBlock, Timing, method_timing, run_method
 
 
 class Choice(TypedDict, total=False):
@@ -151,18 +151,26 @@ def estimator_block(
     uncertainty: bool = False,
     rocof_window: float | None = None,
     reference: Reference | None = None,
+    rate_tags: bool = True,
     **options: object,
-) -> core.estimator_block:
+) -> MethodBlock:
     """`estimate` as a GNU Radio block with one input a channel.
 
     Outputs: phasor, frequency, ROCOF, status; the interferer's frequency and magnitude if
     `interferer`; nRMSE if `nrmse`; the bounds of phasor, frequency and ROCOF if
     `uncertainty`. `complex_input` is for an IpDFT after a quadrature filter.
-    rx_time and rx_rate tags overrule `start_time` and `sample_rate`.
+    The stream's tags overrule `start_time` and `sample_rate`; without `rate_tags`, an rx_rate tag
+    from a source other than ours does not.
     """
-    return method_block(
-        _method(estimator, sample_rate, nominal_frequency, reporting_rate, options),
+
+    def design(rate: float, /, **chosen: object) -> core.Method:
+        return _method(estimator, rate, nominal_frequency, reporting_rate, chosen)
+
+    return MethodBlock(
+        design,
+        options,
         sample_rate,
+        rate_tags=rate_tags,
         channels=channels,
         reporting_rate=reporting_rate,
         start_time=start_time,

@@ -40,8 +40,14 @@ def _application() -> QCoreApplication:
     return QApplication(["gr_pmu"])
 
 
+def _checked_span(span: float) -> np.timedelta64:
+    if not 0 < real_number("span", span) <= _LONGEST_SPAN:
+        raise PmuError(f"the span must be above 0 and up to {_LONGEST_SPAN} s, not {span}")
+    return np.timedelta64(round(span * NANOSECONDS), "ns")
+
+
 class qt_display(ReportSink):
-    """A phasor diagram, `span` seconds of frequency and ROCOF, readouts and status.
+    """A phasor diagram, `span` seconds of magnitude, frequency and ROCOF, readouts and status.
 
     `units` is one text or one a channel. Make it in the main thread, and put `widget` in a window.
     """
@@ -56,10 +62,8 @@ class qt_display(ReportSink):
         span: float = 30.0,
     ) -> None:
         super().__init__("qt_display", channels)
-        if not 0 < real_number("span", span) <= _LONGEST_SPAN:
-            raise PmuError(f"the span must be above 0 and up to {_LONGEST_SPAN} s, not {span}")
         labels = channel_names(names, channels), per_channel("units", units, channels)
-        self._span = np.timedelta64(round(span * NANOSECONDS), "ns")
+        self._span = _checked_span(span)
         self._lock = threading.Lock()
         self._parts: list[Reports] = []
         self._heard: float | None = None
@@ -69,6 +73,12 @@ class qt_display(ReportSink):
         self._timer = QTimer(self.widget)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(_REFRESH)
+
+    def set_span(self, span: float) -> None:
+        """The seconds that the trends show. Call it in the main thread."""
+        self._span = _checked_span(span)
+        for trend in self.widget.trends:
+            trend.set_span(span)
 
     def receive(self, reports: Reports) -> None:
         with self._lock:
@@ -107,7 +117,7 @@ class qt_display(ReportSink):
             self._application.quit()
 
         self.widget.setWindowTitle(title)
-        self.widget.resize(1000, 640)
+        self.widget.resize(1000, 720)
         self.widget.show()
         self._timer.timeout.connect(look)
         self._application.exec_()

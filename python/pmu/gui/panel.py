@@ -9,6 +9,8 @@ from PyQt5 import QtWidgets  # before pyqtgraph, which then uses the same Qt
 from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QColor
 
+from ..core.timebase import FIRST_REAL_TIME
+
 import pyqtgraph  # isort: skip
 
 from ..core.readouts import quantity, time_bound
@@ -30,7 +32,8 @@ def _number(value: float, form: str, unit: str) -> str:
 
 
 class _Trend(pyqtgraph.PlotWidget):
-    """One quantity against the seconds before the latest report."""
+    """One quantity against the seconds before the latest report. With no `least_range`, that is
+    a share of its size."""
 
     def __init__(self, label: str, span: float, least_range: float, centre: float) -> None:
         super().__init__(background="w", enableMenu=False)
@@ -45,9 +48,12 @@ class _Trend(pyqtgraph.PlotWidget):
         self.showGrid(x=True, y=True, alpha=0.25)
         self.setMouseEnabled(False, False)
         self.hideButtons()
-        self.setXRange(-span, 0, padding=0.01)
-        self.setYRange(centre - least_range, centre + least_range)
+        self.set_span(span)
+        self.setYRange(centre - (least_range or centre), centre + (least_range or centre))
         self.curve = self.plot(connect="finite")
+
+    def set_span(self, span: float) -> None:
+        self.setXRange(-span, 0, padding=0.01)
 
     def draw(self, seconds: np.ndarray, values: np.ndarray, colour: str) -> None:
         known = values[np.isfinite(values)]
@@ -55,7 +61,7 @@ class _Trend(pyqtgraph.PlotWidget):
             return self.curve.clear()
         self.curve.setData(seconds, values, connect="finite", pen=colour)
         low, high = float(known.min()), float(known.max())
-        half = max(high - low, self._least_range) / 2
+        half = max(high - low, self._least_range or 0.002 * high or 1) / 2
         self.setYRange((low + high) / 2 - half, (low + high) / 2 + half, padding=0.08)
 
 
@@ -70,15 +76,18 @@ class Panel(QtWidgets.QWidget):
         self._colours = list(islice(cycle(_COLOURS), len(names)))
         self.banner = QtWidgets.QLabel()
         self.diagram = PhasorDiagram(names, units, self._colours)
+        self.magnitude = _Trend("Magnitude (RMS)", span, 0, 1)
         self.frequency = _Trend("Frequency (Hz)", span, 0.01, nominal_frequency)
         self.rocof = _Trend("ROCOF (Hz/s)", span, 0.1, 0)
+        self.trends = (self.magnitude, self.frequency, self.rocof)
+        self.setMinimumSize(860, 600)
         self.table = self._make_table(names)
         layout = QtWidgets.QGridLayout(self)
         layout.addWidget(self.banner, 0, 0, 1, 2)
-        layout.addWidget(self.diagram, 1, 0, 2, 1)
-        layout.addWidget(self.frequency, 1, 1)
-        layout.addWidget(self.rocof, 2, 1)
-        layout.addWidget(self.table, 3, 0, 1, 2)
+        layout.addWidget(self.diagram, 1, 0, 3, 1)
+        for row, trend in enumerate(self.trends, 1):
+            layout.addWidget(trend, row, 1)
+        layout.addWidget(self.table, 4, 0, 1, 2)
         layout.setColumnStretch(0, 2)
         layout.setColumnStretch(1, 3)
         self.show_silence()
@@ -136,13 +145,16 @@ class Panel(QtWidgets.QWidget):
         selected = self.table.selectionModel().selectedRows()
         row = selected[0].row() if selected else 0
         seconds = (reports.time - reports.time[-1]).astype(np.int64) / NANOSECONDS
+        self.magnitude.draw(seconds, np.abs(reports.phasor[:, row]), self._colours[row])
         self.frequency.draw(seconds, reports.frequency[:, row], self._colours[row])
         self.rocof.draw(seconds, reports.rocof[:, row], self._colours[row])
 
     def _show_status(self, reports: Reports, time_error: float | None) -> None:
         flags = int(np.bitwise_or.reduce(reports.status[-1]))
-        stamp = np.datetime_as_string(reports.time[-1], "ms").replace("T", " ")
-        if flags & Status.UNSYNCHRONISED:
+        stamp = np.datetime_as_string(reports.time[-1], "ms").replace("T", " ") + " UTC"
+        if (nanoseconds := int(reports.time[-1].astype(np.int64))) < FIRST_REAL_TIME:
+            stamp, clock, colour = f"{nanoseconds / NANOSECONDS:.2f} s", "no clock", _DOUBTFUL
+        elif flags & Status.UNSYNCHRONISED:
             clock, colour = "unsynchronised", _DOUBTFUL
         elif time_error is None:
             clock, colour = "clock quality not stated", _DOUBTFUL
@@ -154,5 +166,5 @@ class Panel(QtWidgets.QWidget):
             colour = _BAD
         elif flags & Status.CLIPPING or not reports.valid[-1].all():
             colour = _DOUBTFUL
-        parts = (f"{stamp} UTC", clock, status_names(flags & ~Status.UNSYNCHRONISED))
+        parts = (stamp, clock, status_names(flags & ~Status.UNSYNCHRONISED))
         self._announce("    ".join(filter(None, parts)), colour)

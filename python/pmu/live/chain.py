@@ -11,6 +11,7 @@ from gnuradio import blocks, gr
 from ..blocks.calibration import calibration
 from ..blocks.report_sink import PORT_TYPES, ReportSink
 from ..blocks.sequences import append_sequences, sequence_names
+from ..blocks.watch import failure_of
 from ..core.errors import PmuError
 from ..core.reports import UNCERTAINTIES
 from ..core.timebase import TimeLike
@@ -41,6 +42,7 @@ class ClockOptions(TypedDict, total=False):
     watch_waveform: bool
     start_time: TimeLike | None
     source_error: float | None
+    timeout: float | None
 
 
 class Chain:
@@ -125,13 +127,10 @@ class Chain:
         """Whether the reports have ended. A paced source may go on filling buffers long after."""
         return all(sink.stopped for sink in self._sinks)
 
-    def check(self) -> None:
-        """Raise what has made a block stop, if anything has."""
-        for block in self._watched:
-            if block.error:
-                raise block.error
-        if self._estimator.error():
-            raise PmuError(self._estimator.error())
+    def failure(self) -> Exception | None:
+        """What has made a block stop, if anything has."""
+        found = next(filter(None, map(failure_of, [*self._watched, self._estimator])), None)
+        return PmuError(found) if isinstance(found, str) else found
 
 
 @contextmanager

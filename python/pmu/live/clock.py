@@ -3,31 +3,30 @@
 import math
 import time
 from collections.abc import Callable
-from itertools import groupby
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..blocks.marks import Marker
 from ..core.checks import check_nominal, real_number, whole_number
-from ..core.errors import PmuError
+from ..core.environment import core
+from ..core.errors import DeviceLost, PmuError
 from ..core.timebase import (
     CLOCK_QUALITY,
     NANOSECONDS,
-    RX_RATE,
-    RX_TIME,
     TimeLike,
     optional_time,
-    time_from_pmt,
-    time_to_pmt,
 )
-from ..core.untyped import WORK_DONE, Tag
+from ..core.untyped import WORK_DONE, Pmt
 from .pulse_lock import EDGES
 from .timekeeper import Mark, Timekeeper
 
 # When time steps back by up to this many seconds, samples are left out until it has caught up,
 # so that no instant is reported twice.
 _LONGEST_WAIT = 1.5
+
+_REPEAT = 0.5  # s between tags, for whoever listens late
 
 
 class clock(gr.basic_block):
@@ -42,7 +41,8 @@ class clock(gr.basic_block):
     in seconds. `watch_waveform` takes a jump in the waveform for lost samples until the next pulse.
 
     `latest` tells the clock's `state`, `synchronised`, `error` and `rate`. `now` reads the system
-    clock in nanoseconds. A tag that cannot be read ends the block and is kept in `error`.
+    clock in nanoseconds. A tag that cannot be read ends the block and is kept in `error`; so is a
+    source that gives nothing for `timeout` seconds. `rate_tags` is as for `estimator_block`.
     """
 
     def __init__(
@@ -58,6 +58,8 @@ class clock(gr.basic_block):
         start_time: TimeLike | None = None,
         source_error: float | None = None,
         now: Callable[[], int] = time.time_ns,
+        rate_tags: bool = True,
+        timeout: float | None = None,
     ) -> None:
         channels = whole_number("channels", channels)
         if channels < 1:
@@ -67,16 +69,17 @@ class clock(gr.basic_block):
         check_nominal(nominal_frequency)
         if pps_edge not in EDGES:
             raise PmuError(f"unknown PPS edge {pps_edge!r}: choose from {', '.join(EDGES)}")
-        if not abs(real_number("PPS delay", pps_delay)) < 0.5:
-            raise PmuError(f"the PPS delay is in seconds and under 0.5, not {pps_delay}")
+        _checked_delay(pps_delay)
         if source_error is not None and not real_number("source error", source_error) > 0:
             raise PmuError(f"the source's time error must be above 0 s, not {source_error}")
         ports = [np.float32] * channels
         gr.basic_block.__init__(self, "pmu_clock", ports + [np.float32] * bool(pps), ports)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.latest: Mark | None = None
-        self.error: Exception | None = None
+        self.timeout = timeout  #: s
+        self._error: Exception | None = None
         self._now = now
+        self._heard: float | None = None  # when samples last came, while it runs
         self._keeper = Timekeeper(
             float(sample_rate),
             channels,
@@ -87,51 +90,94 @@ class clock(gr.basic_block):
             start_time=optional_time(start_time),
             source_error=source_error,
         )
+        self._reader = core.TagReader(float(sample_rate), bool(rate_tags))
+        self._marker = Marker(self, channels, _REPEAT, repeats=self._quality)
+        self._taken = 0  # input samples that the keeper has had
+        self._held: list[list[np.ndarray]] = []  # inputs that wait for their rate, or for room
+        self._first_held = 0  # the item that they begin with
+        self._timings: list[tuple[int, int | None, bool, float | None]] = []  # of those
         self._resume = 0  # the first input sample that may go out
         self._tagged = True  # whether `latest` has gone out
         self._written = 0  # in this call
 
+    @property
+    def error(self) -> Exception | None:
+        """What has made the block stop, or that its source has."""
+        heard = self._heard
+        if self.timeout and heard and time.monotonic() - heard > self.timeout:
+            self._error = self._error or DeviceLost(
+                f"no samples have come for {self.timeout:g} s: is the device still plugged in?"
+            )
+        return self._error
+
+    def set_pps_delay(self, pps_delay: float) -> None:
+        """From the next pulse on."""
+        self._keeper.pps_delay = _checked_delay(pps_delay)
+
+    def start(self) -> bool:
+        """`lock` and `unlock` call it too. Either way the buffers have been emptied."""
+        self._heard = time.monotonic()
+        self._reader.restart()
+        self._marker.restart()
+        self._held, self._first_held, self._timings = [], 0, []
+        if self._taken:
+            self._keeper.retime(None, None)
+        return True
+
+    def stop(self) -> bool:
+        self._heard = None
+        return True
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1] * ninputs
+        return [0 if self._held and not self._reader.is_waiting() else 1] * ninputs
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        arrival = self._now()
+        self._heard, self._written = time.monotonic(), 0
         available = min(map(len, input_items))
-        count = min(available, len(output_items[0]))
-        self._written = 0
         try:
-            count = self._read_tags(count)
-            waves = [items[:count] for items in input_items]
-            pps = waves.pop() if len(waves) > len(output_items) else None
-            first, done = self.nitems_read(0), 0
-            for mark in self._keeper.push(waves, pps, arrival, available - count):
-                self._copy(waves, output_items, first, done, mark.index - first)
-                done = mark.index - first
-                self._adopt(mark)
-            self._copy(waves, output_items, first, done, count)
+            if not self._held or self._reader.is_waiting():
+                count = min(available, len(output_items[0]))
+                self._take(input_items, count)
+                available -= count
+            if not self._reader.is_waiting():
+                self._pass_on(output_items, available)
         except Exception as error:  # raised here, it would hang the flowgraph
-            self.error = error
+            self._error = error
             gr.logger("pmu_clock").error(str(error))
             return WORK_DONE
-        self.consume_each(count)
         return self._written
 
-    def _read_tags(self, count: int) -> int:
-        """Obey the time tags on the first sample. Returns the samples before the next ones."""
-        first = self.nitems_read(0)
-        tags = self.get_tags_in_window(0, 0, count)
-        timing = [tag for tag in tags if pmt.eq(tag.key, RX_TIME) or pmt.eq(tag.key, RX_RATE)]
-        for offset, group in groupby(sorted(timing, key=_offset), _offset):
-            if offset > first:
-                return int(offset - first)
-            stamp = rate = None
-            for tag in group:
-                if pmt.eq(tag.key, RX_TIME):
-                    stamp = time_from_pmt(tag.value)
-                elif not 0 < (rate := pmt.to_double(tag.value)) < math.inf:
-                    raise PmuError(f"the source states a sample rate of {rate} Hz")
+    def _take(self, inputs: list[np.ndarray], count: int) -> None:
+        end = self.nitems_read(0) + count
+        self._timings += self._reader.read(self.get_tags_in_window(0, 0, count), end)
+        if news := self._reader.take_news():
+            gr.logger("pmu_clock").warn(news)
+        self._held.append([items[:count].copy() for items in inputs])
+        self.consume_each(count)
+
+    def _pass_on(self, outputs: list[np.ndarray], waiting: int) -> None:
+        """The held samples up to the next retiming, or as many as there is room for."""
+        while self._timings and self._timings[0][0] <= self._first_held:
+            _, stamp, _, rate = self._timings.pop(0)
+            if rate is not None and not 0 < rate < math.inf:
+                raise PmuError(f"the source states a sample rate of {rate} Hz")
             self._keeper.retime(stamp, rate)
-        return count
+        held = self._held[0]
+        count = min(
+            len(held[0]), len(outputs[0]), *(t[0] - self._first_held for t in self._timings)
+        )
+        self._held[:1] = [[items[count:] for items in held]] if count < len(held[0]) else []
+        waves = [items[:count] for items in held]
+        pps = waves.pop() if len(waves) > len(outputs) else None
+        waiting += sum(len(items[0]) for items in self._held)
+        first, done = self._taken, 0
+        for mark in self._keeper.push(waves, pps, self._now(), waiting):
+            self._copy(waves, outputs, first, done, mark.index - first)
+            done = mark.index - first
+            self._adopt(mark)
+        self._copy(waves, outputs, first, done, count)
+        self._taken += count
+        self._first_held += count
 
     def _adopt(self, mark: Mark) -> None:
         if self.latest:
@@ -149,22 +195,22 @@ class clock(gr.basic_block):
         if start >= stop or self.latest is None:
             return
         if not self._tagged:
-            self._tag(self.latest, first + start, len(outputs))
+            self._marker.retime(self.latest.time_of(first + start), self.latest.rate)
             self._tagged = True
         for wave, items in zip(waves, outputs, strict=True):
             items[self._written : self._written + stop - start] = wave[start:stop]
+        self._marker.wrote(self.nitems_written(0) + self._written, stop - start)
         self._written += stop - start
 
-    def _tag(self, mark: Mark, index: int, ports: int) -> None:
-        quality = pmt.make_tuple(pmt.from_bool(mark.synchronised), pmt.from_double(mark.error))
-        for key, value in (
-            (RX_TIME, time_to_pmt(mark.time_of(index))),
-            (RX_RATE, pmt.from_double(mark.rate)),
-            (CLOCK_QUALITY, quality),
-        ):
-            for port in range(ports):
-                self.add_item_tag(port, self.nitems_written(port) + self._written, key, value)
+    def _quality(self) -> list[tuple[Pmt, Pmt]]:
+        assert self.latest
+        synchronised, error = self.latest.synchronised, self.latest.error
+        return [
+            (CLOCK_QUALITY, pmt.make_tuple(pmt.from_bool(synchronised), pmt.from_double(error)))
+        ]
 
 
-def _offset(tag: Tag) -> int:
-    return int(tag.offset)
+def _checked_delay(pps_delay: float) -> float:
+    if not abs(real_number("PPS delay", pps_delay)) < 0.5:
+        raise PmuError(f"the PPS delay is in seconds and under 0.5, not {pps_delay}")
+    return pps_delay

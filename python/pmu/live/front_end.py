@@ -6,16 +6,17 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..blocks.marks import Marker
 from ..core.checks import real_number
+from ..core.environment import core
 from ..core.errors import PmuError
 from ..core.timebase import (
     NANOSECONDS,
     RX_RATE,
     RX_TIME,
+    SAMPLE_MARK,
     TimeLike,
     optional_time,
-    time_from_pmt,
-    time_to_pmt,
 )
 from ..core.untyped import WORK_DONE, Tag
 
@@ -26,6 +27,8 @@ OUTPUT_RATE = 50e3  # Hz
 # output rate, and takes 88 dB off all that would fold into that band.
 _LENGTH = 12
 _KAISER_BETA = 9.2
+
+_TIMING_TAGS = (RX_TIME, RX_RATE, SAMPLE_MARK)
 
 _LARGEST_DECIMATION = 100_000
 _LEAST_INPUT = 1e-3  # s a call: each call into Python costs as much as thousands of samples
@@ -70,7 +73,8 @@ class sdr_front_end(gr.basic_block):
     The attribute `output_rate` is the exact rate. The envelope is that of an AM carrier
     `carrier_offset` Hz from the centre. rx_time tags come out with the filter's delay removed;
     `start_time` stands in where the first sample has none. After lost samples the filter starts
-    again. A tag that cannot be read ends the block and is kept in `error`.
+    again. A tag that cannot be read ends the block and is kept in `error`. `rate_tags` is as
+    for `estimator_block`.
     """
 
     def __init__(
@@ -81,6 +85,7 @@ class sdr_front_end(gr.basic_block):
         output_rate: float = OUTPUT_RATE,
         carrier_offset: float = 0.0,
         start_time: TimeLike | None = None,
+        rate_tags: bool = True,
     ) -> None:
         rate = real_number("sample rate", sample_rate)
         if not 0 < rate < math.inf:
@@ -108,8 +113,19 @@ class sdr_front_end(gr.basic_block):
         #: An input sample and its time
         self._anchor = None if start is None else (0, start)
         self._window = 0  # the first input sample of the next output's window
+        self._reader = core.TagReader(rate, bool(rate_tags))
+        self._marker = Marker(self, 1, 0.5)
+        self._taken = 0  # input samples
+        self._was_restarted = False
         self._retag = True
         self._passing: list[Tag] = []  # other tags, for the next output
+
+    def start(self) -> bool:
+        """`lock` and `unlock` call it too. Either way samples have been lost."""
+        self._reader.restart()
+        self._marker.restart()
+        self._was_restarted = self._taken > 0
+        return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [self._least_input]
@@ -124,13 +140,14 @@ class sdr_front_end(gr.basic_block):
             else:
                 wave = self._filter.push(samples.real if self._component == "i" else samples.imag)
             if len(wave):
-                self._write_tags()
+                self._write_tags(len(wave))
         except Exception as error:  # raised here, it would hang the flowgraph
             self.error = error
             gr.logger("pmu_sdr_front_end").error(str(error))
             return WORK_DONE
         out[: len(wave)] = wave
         self._window += len(wave) * self._filter.factor
+        self._taken += count
         self.consume_each(count)
         return len(wave)
 
@@ -141,19 +158,24 @@ class sdr_front_end(gr.basic_block):
 
     def _read_tags(self, count: int) -> int:
         """Obey the tags on the first sample. Returns the samples before the next tag."""
-        first = self.nitems_read(0)
-        time = rate = None
+        first, here = self.nitems_read(0), []
         for tag in self.get_tags_in_window(0, 0, count):
             if tag.offset > first:
                 count = min(count, tag.offset - first)
-            elif pmt.eq(tag.key, RX_TIME):
-                time = time_from_pmt(tag.value)
-            elif pmt.eq(tag.key, RX_RATE):
-                rate = pmt.to_double(tag.value)
             else:
-                self._passing.append(tag)
-        if time is not None or rate is not None:
-            self._retime(first, time, rate or self._rate)
+                here.append(tag)
+        self._passing += [t for t in here if not any(pmt.eq(t.key, k) for k in _TIMING_TAGS)]
+        said = self._reader.read(here, first)
+        for position, time, _, rate in said:
+            rate = rate or self._rate
+            if time is not None:
+                time += round((first - position) / rate * NANOSECONDS)
+            self._retime(self._taken, time, rate)
+        if self._was_restarted and not said:
+            self._retime(self._taken, None, self._rate)
+        self._was_restarted = False
+        if news := self._reader.take_news():
+            gr.logger("pmu_sdr_front_end").warn(news)
         return count
 
     def _retime(self, index: int, time: int | None, rate: float) -> None:
@@ -171,12 +193,12 @@ class sdr_front_end(gr.basic_block):
             self._anchor = None if time is None else (index, time)
         self._rate, self._retag = rate, True
 
-    def _write_tags(self) -> None:
+    def _write_tags(self, count: int) -> None:
         at = self.nitems_written(0)
         if self._retag:
-            if (time := self._time_of(self._window + self._filter.delay)) is not None:
-                self.add_item_tag(0, at, RX_TIME, time_to_pmt(time))
-            self.add_item_tag(0, at, RX_RATE, pmt.from_double(self._rate / self._filter.factor))
+            time = self._time_of(self._window + self._filter.delay)
+            self._marker.retime(time, self._rate / self._filter.factor)
+        self._marker.wrote(at, count)
         for tag in self._passing:
             self.add_item_tag(0, at, tag.key, tag.value)
         self._retag, self._passing = False, []

@@ -7,12 +7,17 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from gnuradio import blocks, gr
 
 from ..core.errors import PmuError
 from ..core.untyped import Block, Flowgraph, Port
 from .front_end import sdr_front_end
+from .sdr import Tuning, sdr_source
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 AUDIO_RATE = 48000  # Hz
 SDR_RATE = 1e6  # Hz
@@ -22,6 +27,7 @@ PERIOD = 0.0025
 
 _AUDIO_BUFFER = 0.32  # s
 _AUDIO_FULL_SCALE = 32767 / 32768
+_CONVERTING = re.compile(r"$|default|sysdefault|plug|pulse|pipewire")
 _MOST_INPUTS = 256
 
 
@@ -71,8 +77,13 @@ def _check_inputs(inputs: int) -> None:
         raise PmuError(f"a device has 1 to {_MOST_INPUTS} inputs, not {inputs}")
 
 
-def audio_source(device: str, inputs: int, sample_rate: float | None) -> Source:
-    """At least `inputs` channels of a sound card; with no rate, the nearest to 48 kHz it has."""
+def audio_source(
+    device: str, inputs: int, sample_rate: float | None, *, exactly: bool = False
+) -> Source:
+    """At least `inputs` channels of a sound card; with no rate, the nearest to 48 kHz it has.
+
+    With `exactly`, one input is not opened as the left of two.
+    """
     _check_inputs(inputs)
     rate = sample_rate or AUDIO_RATE
     if not (1 <= rate <= 1e6 and rate == int(rate)):
@@ -88,7 +99,10 @@ def audio_source(device: str, inputs: int, sample_rate: float | None) -> Source:
             f"the sound card {device!r} has {signature.max_streams()} input(s), not {inputs}"
         )
     # Asked for one channel, GNU Radio would average the two of a stereo card.
+    # So would ALSA, behind a device that converts.
     count = 2 if signature.max_streams() == 2 else max(inputs, signature.min_streams())
+    if count == 1 and not exactly and signature.max_streams() > 1 and _CONVERTING.match(device):
+        count = 2
     ports = [(block, port) for port in range(count)]
     return Source(f"sound card {device}", ports, offered, _AUDIO_FULL_SCALE)
 
@@ -109,6 +123,12 @@ def _open_audio(device: str, rate: int) -> tuple[Block, int]:
         with _driver_messages() as said:
             block = audio.source(rate, device, True)
     except RuntimeError as error:
+        if "acceptable format" in "\n".join(said):
+            plug = "plug" + device if device.startswith("hw:") else "plughw:CARD,DEVICE"
+            raise PmuError(
+                f"the sound card {device!r} has neither of GNU Radio's formats, S16 and S32; many "
+                f"have only S24_3LE. Give --audio {plug}, which converts"
+            ) from None
         raise PmuError(
             f"cannot open the sound card {device!r}: {_last_complaint(said) or error}. "
             "`arecord -l` lists the cards; name one as hw:CARD,DEVICE"
@@ -126,36 +146,14 @@ def soapy_source(
     sample_rate: float | None,
     *,
     components: Sequence[str] = ("i",),
-    centre_frequency: float | None = None,
-    gain: float | None = None,
     carrier_offset: float = 0.0,
+    **tuning: "Unpack[Tuning]",
 ) -> Source:
     """At least `inputs` waveforms from an SDR: the `components` of each of its channels."""
-    from gnuradio import soapy
-
     _check_inputs(inputs)
-    if not re.search(r"(^|,)\s*driver\s*=\s*[^\s,]", device):
-        raise PmuError(
-            f"{device!r} names no SDR driver: give one, as in driver=rtlsdr "
-            "(`SoapySDRUtil --info` lists them)"
-        )
     channels = -(-inputs // len(components))
-    try:
-        with _driver_messages():
-            block = soapy.source(device, "fc32", channels, "", "", [""] * channels, [""] * channels)
-            for channel in range(channels):
-                block.set_sample_rate(channel, sample_rate or SDR_RATE)
-                if centre_frequency is not None:
-                    block.set_frequency(channel, centre_frequency)
-                if block.has_gain_mode(channel):  # it would follow the very thing being measured
-                    block.set_gain_mode(channel, False)
-                if gain is not None:
-                    block.set_gain(channel, gain)
-    except (RuntimeError, ValueError, IndexError) as error:
-        reason = str(error)
-        if "no match" in reason:
-            reason = "no such device; check that it is plugged in and its driver is installed"
-        raise PmuError(f"cannot open the SDR {device!r}: {reason}") from None
+    with _driver_messages():
+        block = sdr_source(device, sample_rate or SDR_RATE, channels, **tuning)
     rate = block.get_sample_rate(0)
     front_ends = []
     for channel in range(channels):

@@ -51,7 +51,7 @@ class Timekeeper:
         source_error: float | None,
     ) -> None:
         self._channels, self._nominal_frequency = channels, nominal_frequency
-        self._pps_edge, self._pps_delay, self._watch = pps_edge, pps_delay, watch_waveform
+        self._pps_edge, self.pps_delay, self._watch = pps_edge, pps_delay, watch_waveform
         self._start_time, self._source_error = start_time, source_error
         self._index = 0
         self._origin = 0  # ns since 1970 of time 0 on every line; a whole second
@@ -172,7 +172,7 @@ class Timekeeper:
 
     def _take(self, edge: Edge) -> None:
         assert self._line
-        delay = self._pps_delay
+        delay = self.pps_delay
         now = self._line.at(edge.position) - delay
         had_lock = self._lock.locked
         slack = min(0.05 + self._lock.error(self._age), 0.5) if had_lock else 0.5

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class CsvFile:
         harmonics: int | None = None,
         extras: Sequence[str] = (),
         flush: bool = False,
+        rotate: str | float | None = None,
     ) -> None:
         if unknown := set(extras) - set(EXTRA_COLUMNS):
             raise PmuError(f"no column for {unknown.pop()!r}: use {', '.join(EXTRA_COLUMNS)}")
@@ -39,17 +41,18 @@ class CsvFile:
         self._extras = tuple(extras)
         bank = [HARMONIC_COLUMNS] if harmonics else []
         header = ",".join([COLUMNS, *bank, *(EXTRA_COLUMNS[name] for name in extras)])
-        self._table = TimedTable(path, header, start_time, flush)
+        self.table = TimedTable(path, header, start_time, flush, rotate)
 
     def receive(self, reports: Reports) -> None:
         """Write the next reports."""
         step = max(_ROWS_AT_ONCE // len(self._labels), 1)
         for start in range(0, len(reports), step):
-            self._table.write(self._rows(reports[start : start + step]))
+            part = reports[start : start + step]
+            self.table.write(part.time, partial(self._rows, part))
 
     def close(self) -> None:
         """Write what is held back. Further reports are appended."""
-        self._table.close()
+        self.table.close()
 
     def _further_values(self, reports: Reports) -> list[np.ndarray]:
         values = [getattr(reports, name) for name in self._extras]
@@ -59,8 +62,8 @@ class CsvFile:
         orders = np.tile(np.arange(1, self._harmonics + 1), len(phasors))
         return [orders, np.repeat(total_harmonic_distortion(phasors), self._harmonics), *values]
 
-    def _rows(self, reports: Reports) -> str:
-        instants = self._table.instants(reports.time)
+    def _rows(self, reports: Reports, rows: slice, instants: list[str]) -> str:
+        reports = reports[rows]
         phasor = reports.phasor.astype(np.complex128)
         further = self._further_values(reports)
         numbers = [np.abs(phasor), np.angle(phasor, deg=True), reports.frequency, reports.rocof]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from ..core.timebase import TimeLike
 from .csv_file import CsvFile
 from .file_sink import FileSink
+from .log_file import LogFile
 
 
 class csv_sink(FileSink):
@@ -14,11 +15,13 @@ class csv_sink(FileSink):
     `start_time`, the time of the first sample, is where `elapsed_s` counts from. Without it, a
     stream dated 1970 has no clock and its `time` is left empty, and any other stream counts from
     its first report. `harmonics` is for the reports of a bank, and gives a row to each harmonic.
-    `extras` names keys of `EXTRA_COLUMNS` that arrive on further ports. `flush` hands rows to the
-    system as they come, for live logging.
+    `extras` names keys of `EXTRA_COLUMNS` that arrive on further ports.
 
-    The file is not touched until the first report arrives. A failed write ends the block and is
-    kept in `error`.
+    The file is not touched until the first report arrives. It is then replaced, and a failed write
+    ends the block and is kept in `error`. With `flush` it is a log instead: rows go to the system
+    as they come, an existing file is put aside under a dated name, and while the disk is full rows
+    are only counted in `dropped`. `rotate`, such as "1h", also starts a new log on those
+    boundaries of the reports' time.
     """
 
     def __init__(
@@ -31,6 +34,7 @@ class csv_sink(FileSink):
         harmonics: int | None = None,
         extras: Sequence[str] = (),
         flush: bool = False,
+        rotate: str | float | None = None,
     ) -> None:
         file = CsvFile(
             path,
@@ -40,5 +44,17 @@ class csv_sink(FileSink):
             harmonics=harmonics,
             extras=extras,
             flush=flush,
+            rotate=rotate,
         )
         super().__init__("csv_sink", file, channels * (harmonics or 1), extras)
+        self._log = file.table.file if isinstance(file.table.file, LogFile) else None
+
+    @property
+    def dropped(self) -> int:
+        """Rows that a log could not write."""
+        return self._log.dropped if self._log else 0
+
+    def reopen(self) -> None:
+        """Have a log open its path again, as after another program has moved the file."""
+        if self._log:
+            self._log.reopen()

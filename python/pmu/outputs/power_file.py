@@ -23,9 +23,12 @@ class PowerFile:
 
     def receive(self, reports: Reports) -> None:
         """Write the power of the next reports."""
-        instants = self._table.instants(reports.time)
-        each = [self._rows(circuit, reports, instants) for circuit in self._circuits]
-        self._table.write("".join(row for rows in zip(*each, strict=True) for row in rows))
+
+        def lines(part: slice, instants: list[str]) -> str:
+            each = [self._rows(circuit, reports[part], instants) for circuit in self._circuits]
+            return "".join(row for rows in zip(*each, strict=True) for row in rows)
+
+        self._table.write(reports.time, lines)
 
     def close(self) -> None:
         """Write what is held back."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.errors import unwarned
 from ..estimators.table import estimate
 from . import labels
 from .recording import Recording
@@ -28,6 +29,7 @@ class PhaseSet:
 class Glance:
     """Each channel's reports over the first seconds that hold a signal."""
 
+    @unwarned()
     def __init__(self, recording: Recording, nominal_frequency: int) -> None:
         for _, samples in zip(range(_LONGEST_SEARCH), _stretches(recording), strict=False):
             self.reports = estimate(

@@ -1,15 +1,16 @@
 """A recording as a GNU Radio source."""
 
+import itertools
 import os
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
+from ..blocks.marks import Marker
 from ..core.errors import PmuError
-from ..core.timebase import RX_RATE, RX_TIME, parse_time, time_to_pmt
+from ..core.timebase import parse_time
 from ..core.untyped import WORK_DONE
 from .recording import Recording, open_recording
 from .stored import ReadKeywords
@@ -20,14 +21,16 @@ if TYPE_CHECKING:
 # Samples over all ports that one call may put out: each call into Python costs as much as
 # thousands of samples.
 _BUFFERED = 1 << 18
+_LEAST_BETWEEN_MARKS = 1 << 16  # samples
 
 
 class recording_source(gr.sync_block):
-    """Plays a recording once, as fast as it is taken: one float port a channel.
+    """Plays a recording as fast as it is taken: one float port a channel.
 
     `recording` is a path, which is opened with `options`, or an open `Recording`. The first
     sample carries `rx_rate` and, where the file has a clock, `rx_time`. `ports`, if given, is the
-    number of channels that the flowgraph expects. A failure to read ends the stream and is kept
+    number of channels that the flowgraph expects. With `repeat` it plays for ever, and time runs
+    on. A failure to read ends the stream and is kept
     in `error`: raised in `work`, it would hang the flowgraph.
     """
 
@@ -36,6 +39,7 @@ class recording_source(gr.sync_block):
         recording: Recording | str | os.PathLike[str],
         *,
         ports: int | None = None,
+        repeat: bool = False,
         **options: "Unpack[ReadKeywords]",
     ) -> None:
         if not isinstance(recording, Recording):
@@ -57,15 +61,24 @@ class recording_source(gr.sync_block):
         self.progress: Callable[[float], None] | None = None
         #: Told of a failure to read; by default, GNU Radio's log.
         self.on_error: Callable[[str], None] | None = gr.logger("recording_source").error
-        self._blocks: Iterator[np.ndarray] = recording.blocks()
+        self._blocks: Iterator[np.ndarray] = (
+            _again_and_again(recording) if repeat else recording.blocks()
+        )
         self._rest = np.empty((0, count), np.float32)
+        self._marker = Marker(self, count, 1.0, _LEAST_BETWEEN_MARKS)
+        start = recording.start_time
+        self._marker.retime(parse_time(start), recording.sample_rate, elapsed=start is None)
+
+    def start(self) -> bool:
+        self._marker.restart()
+        return True
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         try:
             while not len(self._rest):
                 self._rest = next(self._blocks)
             if self.progress:
-                self.progress(self.nitems_written(0) / self.recording.length)
+                self.progress(self._marker.count / self.recording.length)
         except StopIteration:
             return WORK_DONE
         except Exception as error:
@@ -73,17 +86,18 @@ class recording_source(gr.sync_block):
             if self.on_error:
                 self.on_error(str(error))
             return WORK_DONE
-        if self.nitems_written(0) == 0:
-            self._tag_start()
         count = min(len(self._rest), *map(len, output_items))
         for port, items in enumerate(output_items):
             items[:count] = self._rest[:count, port]
         self._rest = self._rest[count:]
+        self._marker.wrote(self.nitems_written(0), count)
         return count
 
-    def _tag_start(self) -> None:
-        start = self.recording.start_time
-        for port in range(len(self.recording.channels)):
-            self.add_item_tag(port, 0, RX_RATE, pmt.from_double(self.recording.sample_rate))
-            if start is not None:
-                self.add_item_tag(port, 0, RX_TIME, time_to_pmt(parse_time(start)))
+
+def _again_and_again(recording: Recording) -> Iterator[np.ndarray]:
+    if recording.length * len(recording.channels) <= _BUFFERED:  # not read a thousand times over
+        yield from itertools.repeat(
+            np.tile(recording.samples, (_BUFFERED // recording.samples.size, 1))
+        )
+    while True:
+        yield from recording.blocks()

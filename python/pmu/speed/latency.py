@@ -49,7 +49,8 @@ def run(scale: float) -> list[Row]:
             os.close(writing)
             graph.stop()
             graph.wait()
-    chain.check()
+    if failure := chain.failure():
+        raise failure
 
     last = np.ceil((instants + estimator_timing(AUDIO_RATE).after) * AUDIO_RATE - 1e-6) - 1
     delay = 1e3 * (arrived - handed[(last // _CHUNK).astype(int)])[_WARM_UP:]

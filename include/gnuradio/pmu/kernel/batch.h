@@ -3,6 +3,8 @@
 
 #include <gnuradio/pmu/kernel/stream.h>
 
+#include <atomic>
+
 namespace gr::pmu::kernel {
 
 //! samples[n * sample_stride + c * channel_stride] is sample n of channel c. sample_stride > 0.
@@ -26,6 +28,7 @@ struct report_columns {
     float* phasor_uncertainty = nullptr;
     float* frequency_uncertainty = nullptr;
     float* rocof_uncertainty = nullptr;
+    std::atomic<int>* other_grid = nullptr; //!< one value: see stream::other_grid()
 
     void write(std::size_t index, const report* reports, std::size_t count) const;
 };

@@ -63,6 +63,14 @@ public:
     //! Names the filter that makes the complex input from the next sample on.
     void set_filter(std::shared_ptr<const quadrature_response> filter);
 
+    //! Goes on with another method or other settings, after a break but with no loss of time.
+    //! The channels, the nominal frequency and the reporting rate must stay.
+    //! \param sample_rate from the next sample on
+    void reconfigure(method_ptr algorithm, const stream_settings& settings, double sample_rate);
+
+    //! 50 or 60 if a channel has given no valid report and holds that other grid's tone; else 0.
+    int other_grid() const;
+
     //! Reports in a row.
     std::size_t width() const;
 

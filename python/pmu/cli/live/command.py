@@ -5,41 +5,46 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from gnuradio import gr
 
+from ...blocks.watch import LOST_DEVICE
 from ...c37118.sink import c37118_sink
-from ...core.errors import PmuError
+from ...core.errors import DeviceLost, PmuError
 from ...core.tables import printable
-from ...core.untyped import Block, Flowgraph
+from ...core.untyped import Flowgraph
 from ...estimators.reference import Reference
-from ...estimators.table import ESTIMATORS, Choice, estimator_timing
+from ...estimators.table import ESTIMATORS, estimator_timing
 from ...live.chain import Chain, quick_hand_over, voltages_as_reference
-from ...outputs.csv_sink import csv_sink
 from ...outputs.timed_table import STANDARD_OUTPUT
 from ..options import estimator_options
 from ..progress import quieten_gnu_radio
 from .inputs import Input, open_input
+from .outputs import SEQUENCES, Outputs
 from .status import StatusLine
 
 _TICK = 0.05  # s between looks at the flowgraph
-_SEQUENCES = {"positive": "+", "all": "+-0"}
+
 _LONGEST_STOP = 3.0  # s that a driver may take to return
 
 # Option -> the option without which it does nothing.
 _NEEDS = {
     **dict.fromkeys(("component", "centre_frequency", "carrier_offset", "sdr_gain"), "soapy"),
+    **dict.fromkeys(("antenna", "clock_source", "time_source"), "soapy"),
     **dict.fromkeys(("pps_edge", "pps_delay", "ignore_jumps"), "pps_channel"),
-    "uncertainty": "output",
+    "rotate": "output",
+    "loop": "replay",
+    "udp_data": "serve",
 }
 
 
 def run(args: argparse.Namespace) -> int:
     _check(args)
     quieten_gnu_radio()  # what stops a block is raised here instead
-    with _stop_requests() as stop, quick_hand_over():
+    stop = threading.Event()
+    with _handling(signal.SIGINT, stop.set), _handling(signal.SIGTERM, stop.set), quick_hand_over():
         graph = gr.top_block("gr_pmu live")
         given = open_input(graph, args)
         estimator = estimator_options(args)
@@ -48,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
             given.source,
             given.channels,
             nominal_frequency=given.nominal_frequency,
-            sequences=_SEQUENCES[args.sequences or "positive"] if args.phases == 3 else "",
+            sequences=SEQUENCES[args.sequences or "positive"] if args.phases == 3 else "",
             reference=_reference(args, given, estimator["estimator"]),
             reporting_rate=args.reporting_rate,
             pps_port=given.pps_port,
@@ -59,57 +64,69 @@ def run(args: argparse.Namespace) -> int:
                 "watch_waveform": not args.ignore_jumps,
                 "start_time": given.start_time,
                 "source_error": args.source_error,
+                "timeout": None if args.replay else args.timeout,
             },
             estimator_options=estimator,
         )
-        names = [channel.name for channel in chain.channels]
-        server = _server(args, given, chain, estimator)
-        in_place = args.output != STANDARD_OUTPUT
-        status = StatusLine(chain, server, given.pps_port is not None, in_place)
-        log = args.output and csv_sink(
-            args.output, len(names), names=names, extras=chain.extras, flush=True
+        timing = estimator_timing(
+            given.source.sample_rate,
+            nominal_frequency=given.nominal_frequency,
+            reporting_rate=args.reporting_rate,
+            **estimator,
         )
-        display = _display(given, chain) if args.gui else None
-        for sink in filter(None, (server, log, display, status)):
+        outputs = Outputs(args, given, chain, timing)
+        in_place = args.output != STANDARD_OUTPUT
+        status = StatusLine(
+            chain, outputs.server, given.pps_port is not None, in_place, timing.after
+        )
+        for sink in (*outputs.sinks, status):
             chain.feed(sink)
 
         _start(graph, given)
         if not args.quiet:
-            _introduce(args, given, server)
+            _introduce(args, given, outputs.server)
         waiter = threading.Thread(target=graph.wait, daemon=True)
         waiter.start()
 
         def carry_on() -> bool:
+            outputs.claim_class(status.meter)
             if not args.quiet:
                 status.show()
-            chain.check()
-            return not (chain.finished() or stop.is_set())
+            return not (chain.failure() or chain.finished() or stop.is_set())
 
         try:
-            if display:
-                display.run_window(carry_on, f"gr-pmu: {args.station}")
-            while not display and carry_on():
-                waiter.join(_TICK)
+            with _handling(signal.SIGHUP, outputs.reopen_log if outputs.has_log else stop.set):
+                if outputs.display:
+                    outputs.display.run_window(carry_on, f"gr-pmu: {args.station}")
+                while not outputs.display and carry_on():
+                    waiter.join(_TICK)
             ended = chain.finished()
         finally:
             graph.stop()
-            waiter.join(_LONGEST_STOP)
+            waiter.join(_LONGEST_STOP + outputs.longest_close)
             if not args.quiet:
-                status.finish()
-        chain.check()
+                status.finish(outputs.losses())
+    failure = chain.failure()
+    if not failure and ended and args.replay is None and not args.duration:
+        failure = DeviceLost(f"the {given.source.description} has stopped: is it still plugged in?")
+    if isinstance(failure, DeviceLost):
+        print(f"gr_pmu live: {failure}", file=sys.stderr, flush=True)
+    elif failure:
+        raise failure
+    outcome = LOST_DEVICE if failure else 0
     if waiter.is_alive():  # the sinks have closed, but a driver that hangs would hold up the exit
-        os._exit(0)
-    if ended and args.replay is None and not args.duration:
-        raise PmuError(f"the {given.source.description} has stopped: is it still plugged in?")
-    if ended and not status.count:
+        os._exit(outcome)
+    if ended and not failure and not status.count:
         raise PmuError("the signal ended before the first report: it is shorter than the window")
-    return 0
+    return outcome
 
 
 def _check(args: argparse.Namespace) -> None:
     for option, needed in _NEEDS.items():
         if getattr(args, option) is not None and getattr(args, needed) is None:
             raise PmuError(f"--{option} is for use with --{needed}".replace("_", "-"))
+    if args.uncertainty and not (args.output or args.influx):
+        raise PmuError("--uncertainty is for use with --output or --influx")
     if args.sequences and args.phases != 3:
         raise PmuError("--sequences is for use with --phases 3")
     if args.replay is not None and args.inputs is not None:
@@ -140,71 +157,12 @@ def _reference(args: argparse.Namespace, given: Input, estimator: str) -> Refere
 
 
 @contextmanager
-def _stop_requests() -> Iterator[threading.Event]:
-    stop = threading.Event()
-    handled = (signal.SIGINT, signal.SIGTERM)
-    before = {number: signal.signal(number, lambda *_: stop.set()) for number in handled}
+def _handling(number: int, action: Callable[[], None]) -> Iterator[None]:
+    before = signal.signal(number, lambda *_: action())
     try:
-        yield stop
+        yield
     finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-def _server(
-    args: argparse.Namespace, given: Input, chain: Chain, estimator: Choice
-) -> c37118_sink | None:
-    if args.serve is None and args.serve_udp is None and not args.send_udp:
-        return None
-    channels = chain.channels
-    timing = estimator_timing(
-        given.source.sample_rate,
-        nominal_frequency=given.nominal_frequency,
-        reporting_rate=args.reporting_rate,
-        **estimator,
-    )
-    largest = [abs(channel.gain) for channel in channels]
-    if given.peaks and args.number_format == "integer":
-        peaks = given.peaks()
-        largest = [abs(c.gain) * (float(peaks[c.port]) or 1) for c in channels]
-        for place in range(len(given.channels), len(channels)):
-            start = 3 * (
-                (place - len(given.channels)) // len(_SEQUENCES[args.sequences or "positive"])
-            )
-            largest[place] = max(largest[start : start + 3])
-    rate = args.reporting_rate or given.nominal_frequency
-    return c37118_sink(
-        len(channels),
-        nominal_frequency=given.nominal_frequency,
-        reporting_rate=rate,
-        tcp=args.serve,
-        udp=args.serve_udp,
-        send_to=args.send_udp,
-        max_clients=args.max_clients,
-        id_code=args.id_code,
-        station=args.station,
-        names=[channel.name for channel in channels],
-        units=[channel.unit for channel in channels],
-        phases=[channel.phase for channel in channels],
-        number_format=args.number_format,
-        notation=args.notation,
-        max_magnitude=largest,
-        performance_class="P" if timing.after < 2 / rate else "M",  # by class P's latency
-        window=timing.before + timing.after,
-        group_delay=timing.after,
-        location=args.location,
-    )
-
-
-def _display(given: Input, chain: Chain) -> Block:
-    from ...gui.display import qt_display
-
-    return qt_display(
-        len(chain.channels),
-        nominal_frequency=given.nominal_frequency,
-        names=[channel.name for channel in chain.channels],
-        units=[channel.unit for channel in chain.channels],
-    )
+        signal.signal(number, before)
 
 
 def _start(graph: Flowgraph, given: Input) -> None:

@@ -79,7 +79,9 @@ def _open_device(graph: Flowgraph, args: argparse.Namespace) -> Input:
     if args.inputs is not None and args.inputs < needed:
         raise PmuError(f"channel {needed} is used, but --inputs is {args.inputs}")
     if args.audio is not None:
-        source = sources.audio_source(args.audio, args.inputs or needed, args.sample_rate)
+        source = sources.audio_source(
+            args.audio, args.inputs or needed, args.sample_rate, exactly=bool(args.inputs)
+        )
     else:
         source = sources.soapy_source(
             graph,
@@ -89,6 +91,9 @@ def _open_device(graph: Flowgraph, args: argparse.Namespace) -> Input:
             components=args.component or ["i"],
             centre_frequency=args.centre_frequency,
             gain=args.sdr_gain,
+            antenna=args.antenna,
+            clock_source=args.clock_source,
+            time_source=args.time_source,
             carrier_offset=args.carrier_offset or 0.0,
         )
     return Input(source, channels, [port + 1 for port in ports], pps, args.nominal_frequency or 50)
@@ -117,7 +122,7 @@ def _open_replay(graph: Flowgraph, args: argparse.Namespace) -> Input:
     pps = count if pulse else None
     channels = _channels(args, list(range(count)), pps, measured.names, measured.units)
 
-    block = recording_source(recording)
+    block = recording_source(recording, repeat=bool(args.loop))
     block.on_error = None
     ports: list[Port] = [(block, port) for port in range(len(recording.names))]
     ports[0] = sources.paced(graph, ports[0], recording.sample_rate)

@@ -61,6 +61,14 @@ def _add_source(parser: argparse.ArgumentParser) -> None:
     )
     add("--inputs", type=int, metavar="N", help="channels to open (default: up to the last used)")
     add("--duration", type=_positive, metavar="S", help="stop after this much signal")
+    add("--loop", action="store_true", default=None, help="play the recording again and again")
+    add(
+        "--timeout",
+        type=_positive,
+        default=5.0,
+        metavar="S",
+        help="exit with status 75 if the device gives nothing for this long (default: 5)",
+    )
     add = parser.add_argument_group("SDR").add_argument
     add(
         "--component",
@@ -68,9 +76,18 @@ def _add_source(parser: argparse.ArgumentParser) -> None:
         metavar="LIST",
         help=f"{', '.join(COMPONENTS)}, or i,q for two waveforms a channel (default: i)",
     )
-    add("--centre-frequency", type=_number, metavar="HZ", help="what to tune to")
+    add(
+        "--centre-frequency",
+        "--center-frequency",
+        type=_number,
+        metavar="HZ",
+        help="what to tune to",
+    )
     add("--carrier-offset", type=_number, metavar="HZ", help="of an AM carrier, from the centre")
     add("--sdr-gain", type=_number, metavar="DB", help="the receiver's gain")
+    add("--antenna", metavar="NAME", help="default: the device's own choice")
+    add("--clock-source", metavar="NAME", help="of the sample clock, such as gpsdo or external")
+    add("--time-source", metavar="NAME", help="of the device's pulse-per-second, likewise")
 
 
 def _add_channels(parser: argparse.ArgumentParser) -> None:
@@ -127,6 +144,12 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
     add("--serve", metavar="[HOST:]PORT", help="C37.118.2 over TCP; on loopback with no HOST")
     add("--serve-udp", metavar="[HOST:]PORT", help="the same over UDP")
     add(
+        "--udp-data",
+        type=int,
+        metavar="PORT",
+        help="with --serve: commands over TCP, and data to this UDP port of the client",
+    )
+    add(
         "--send-udp",
         action="append",
         default=[],
@@ -134,6 +157,13 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
         help="send frames there unasked; may be repeated",
     )
     add("-o", "--output", metavar="FILE", help="log the reports as CSV; - is standard output")
+    add("--rotate", metavar="PERIOD", help="start a new log on each such boundary: 10min, 1h, 1d")
+    add(
+        "--influx",
+        metavar="URL",
+        help="store the reports in InfluxDB, such as http://127.0.0.1:8086/pmu; "
+        "a token is read from INFLUX_TOKEN",
+    )
     add("--gui", action="store_true", help="open the display")
     add("--quiet", action="store_true", help="show no status")
 

@@ -14,6 +14,7 @@ from ...core.reports import Reports
 from ...core.status import Status, status_names
 from ...core.tables import printable
 from ...live.chain import Chain
+from ...live.delay import DelayMeter
 
 _TERMINAL_PERIOD = 0.25  # s
 _LOG_PERIOD = 5.0  # s
@@ -23,7 +24,14 @@ _SILENCE = 2.0  # s with no report, after which the last is no longer shown
 class StatusLine(ReportSink):
     """One line that rewrites itself on a terminal; a line now and then in a log."""
 
-    def __init__(self, chain: Chain, server: c37118_sink | None, pps: bool, in_place: bool) -> None:
+    def __init__(
+        self,
+        chain: Chain,
+        server: c37118_sink | None,
+        pps: bool,
+        in_place: bool,
+        least_delay: float,
+    ) -> None:
         super().__init__("status_line", len(chain.channels))
         self._chain, self._server, self._pps = chain, server, pps
         self._in_place = in_place and sys.stderr.isatty()
@@ -32,11 +40,13 @@ class StatusLine(ReportSink):
         self._next = self._heard + (0 if self._in_place else 1)
         self.count = 0
         self._void = 0
+        self.meter = DelayMeter(least_delay)
 
     def receive(self, reports: Reports) -> None:
         self._latest, self._heard = reports, time.monotonic()
         self.count += len(reports)
-        self._void += int(np.count_nonzero(~reports.valid.any(axis=1)))
+        self._void += int(np.count_nonzero(~reports.valid.all(axis=1)))
+        self.meter.note(reports.time, time.time_ns())
 
     def show(self) -> None:
         """Write the line, if it is due."""
@@ -44,14 +54,16 @@ class StatusLine(ReportSink):
         if now < self._next:
             return
         self._next = now + (_TERMINAL_PERIOD if self._in_place else _LOG_PERIOD)
-        line = "  ".join(filter(None, [self._reading(now), self._clock(), self._clients()]))
+        line = "  ".join(
+            filter(None, [self._reading(now), self._clock(), self._delay(), self._clients()])
+        )
         if self._in_place:
             sys.stderr.write(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K")
         else:
             sys.stderr.write(f"{line}\n")
         sys.stderr.flush()
 
-    def finish(self) -> None:
+    def finish(self, losses: str) -> None:
         """Replace the line by the totals."""
         totals = f"{self.count} reports, {self._void} void"
         if self._server:
@@ -60,7 +72,7 @@ class StatusLine(ReportSink):
                 f"; {counts.sent} frames sent, {counts.dropped} dropped, "
                 f"{counts.refused} clients refused"
             )
-        print(("\r\x1b[K" if self._in_place else "") + totals, file=sys.stderr)
+        print(("\r\x1b[K" if self._in_place else "") + totals + losses, file=sys.stderr)
 
     def _reading(self, now: float) -> str:
         reports, channel = self._latest, self._chain.channels[0]
@@ -88,6 +100,10 @@ class StatusLine(ReportSink):
                 return "no PPS yet"
             return "synchronised" if mark.synchronised else "unsynchronised"
         return f"PPS {mark.state}" + (f" {time_bound(mark.error)}" * math.isfinite(mark.error))
+
+    def _delay(self) -> str:
+        delay = self.meter.delay()
+        return "" if delay is None else f"delay {1e3 * delay:.0f} ms"
 
     def _clients(self) -> str:
         if not self._server:

@@ -1,0 +1,55 @@
+"""Makes a program end with a failure's status if one of its blocks has failed."""
+
+import atexit
+import os
+import sys
+import threading
+import time
+from contextlib import suppress
+
+from ..core.errors import DeviceLost
+from ..core.untyped import Block, Flowgraph
+
+FAILED = 1  #: exit status
+LOST_DEVICE = 75  #: exit status: sysexits.h's temporary failure
+
+_PERIOD = 0.25  # s between looks
+_LONGEST_STOP = 3.0  # s that a driver may take to return
+
+_watched: list[tuple[Flowgraph, Block]] = []
+
+
+def failure_of(block: Block) -> Exception | str | None:
+    """What has made a block stop; None if nothing has."""
+    error = getattr(block, "error", None)
+    return (error() if callable(error) else error) or None
+
+
+def watch(flowgraph: Flowgraph, block: Block) -> None:
+    """Have the program exit with status 1 if `block` has failed, and at once with 75 if it has
+    lost its device. GNU Radio would end with 0. Companion's scripts call it for every block."""
+    if not _watched:
+        atexit.register(_exit_if_failed)
+        threading.Thread(target=_look_for_lost_devices, name="pmu watch", daemon=True).start()
+    _watched.append((flowgraph, block))
+
+
+def _exit_if_failed() -> None:
+    failures = [failure for _, block in _watched if (failure := failure_of(block))]
+    if not failures:
+        return
+    with suppress(OSError, ValueError):
+        print(f"{os.path.basename(sys.argv[0])}: {failures[0]}", file=sys.stderr, flush=True)
+        sys.stdout.flush()
+    os._exit(LOST_DEVICE if any(isinstance(f, DeviceLost) for f in failures) else FAILED)
+
+
+def _look_for_lost_devices() -> None:
+    while True:
+        time.sleep(_PERIOD)
+        for flowgraph, block in _watched:
+            if isinstance(failure_of(block), DeviceLost):
+                with suppress(AttributeError):  # a hierarchical block cannot be stopped
+                    flowgraph.stop()
+                time.sleep(_LONGEST_STOP)
+                _exit_if_failed()

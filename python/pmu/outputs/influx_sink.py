@@ -1,0 +1,84 @@
+"""The block that stores reports in InfluxDB."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..blocks.report_sink import ReportSink
+from ..core.checks import channel_names, whole_number
+from ..core.columns import EXTRA_COLUMNS
+from ..core.errors import PmuError
+from ..core.reports import Reports
+from ..core.tables import printable
+from .influx_client import QUEUE, InfluxClient
+
+FORMAT_VERSION = 1
+
+_FIELDS = ("magnitude", "angle_deg", "frequency_hz", "rocof_hz_per_s")
+
+
+def _tag(text: str) -> str:
+    """`text` as a tag's value. A backslash that could undo an escape becomes a full-width one."""
+    text = re.sub(r"\\(?=[\\, =]|$)", "＼", printable(text)) or "-"
+    return re.sub(r"([, =])", r"\\\1", text)
+
+
+class influx_sink(ReportSink):
+    """One point of the measurement `pmu` for each report and channel.
+
+    `url` is http://HOST:PORT/DATABASE, or a whole write address such as
+    http://HOST:8086/api/v2/write?org=ORG&bucket=BUCKET. A token is taken from the environment
+    variable INFLUX_TOKEN. Up to `queue` lines wait while the database is away, and the flowgraph
+    never does. `client` counts those that are `written`, `waiting` and `dropped`. `extras` is as
+    for `csv_sink`.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        channels: int = 1,
+        *,
+        names: Sequence[str] | None = None,
+        station: str = "gr-pmu",
+        extras: Sequence[str] = (),
+        queue: int = QUEUE,
+    ) -> None:
+        if unknown := set(extras) - set(EXTRA_COLUMNS):
+            raise PmuError(f"no field for {unknown.pop()!r}: use {', '.join(EXTRA_COLUMNS)}")
+        super().__init__("influx_sink", channels, extras)
+        self.client = InfluxClient(url, whole_number("queue", queue))
+        self._extras = tuple(extras)
+        self._keys = [*_FIELDS, *(EXTRA_COLUMNS[name] for name in extras)]
+        self._series = [
+            f"pmu,channel={_tag(name)},format={FORMAT_VERSION},station={_tag(station)} "
+            for name in channel_names(names, channels)
+        ]
+
+    def receive(self, reports: Reports) -> None:
+        phasor = reports.phasor.astype(complex)
+        numbers = [np.abs(phasor), np.angle(phasor, deg=True), reports.frequency, reports.rocof]
+        numbers += [getattr(reports, name) for name in self._extras]
+        rows = zip(
+            reports.time.view(np.int64).tolist(),
+            np.stack(numbers, axis=-1).tolist(),
+            reports.status.tolist(),
+            strict=True,
+        )
+        self.client.add(
+            [
+                f"{series}{self._field_set(values)}status={status}i {time}\n"
+                for time, channels, flags in rows
+                for series, values, status in zip(self._series, channels, flags, strict=True)
+            ]
+        )
+
+    def stop(self) -> bool:
+        self.client.close()
+        return super().stop()
+
+    def _field_set(self, values: list[float]) -> str:
+        """Those that were measured: the database refuses NaN."""
+        pairs = zip(self._keys, values, strict=True)
+        return "".join(f"{key}={value:.9g}," for key, value in pairs if math.isfinite(value))

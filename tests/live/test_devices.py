@@ -1,0 +1,108 @@
+"""How sound cards and SDRs are set up, and what happens when they go."""
+
+import re
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pdc
+import pytest
+from databases import eventually, free_port
+from test_live_command import COMMAND, Log, live, logged
+from waveforms import tone
+
+MOCK = "driver=pmumock"
+
+
+@pytest.fixture
+def sdr(devices, mock_sdr):
+    devices.sdr(mock_sdr)
+    return devices
+
+
+def test_the_default_card_gives_its_left_channel_whole(devices):
+    devices.sound_card("card", tone(50, 48000, 2, 0.4), np.zeros(96000))
+    devices.define("pcm.!default { type plug; slave { pcm card; channels 2; format S32_LE } }")
+    log = Log(logged(devices, "--audio", "default", "--duration", 1))
+    np.testing.assert_allclose(abs(log.phasor), 0.4, rtol=1e-4)
+
+
+def test_a_card_with_other_formats_is_told_of_plughw(devices):
+    devices.define("pcm.narrow { type mulaw; slave { pcm null; format S16_LE } }")
+    done = live(devices, "--audio", "narrow")
+    assert done.returncode == 2 and "plughw" in done.stderr
+
+
+def test_dc_removal_is_off_and_the_choices_reach_the_device(sdr):
+    options = ["--antenna", "RX2", "--clock-source", "gpsdo", "--time-source", "gpsdo"]
+    options += ["--sdr-gain", 12, "--center-frequency", 5, "--duration", 1]
+    log = Log(logged(sdr, "--soapy", f"{MOCK},time=1700000000", *options))
+    truth = 0.4 * np.exp(1j * (2 * np.pi * 0.2 * log.seconds + 0.7))
+    assert abs(log.phasor - truth).max() < 1e-4
+    noted = dict(line.split("=") for line in (sdr.home / "settings").read_text().splitlines())
+    pulse = int(noted.pop("PPS"))
+    assert noted == {
+        "antenna": "RX2",
+        "clock": "gpsdo",
+        "time": "gpsdo",
+        "gain": "12",
+        "frequency": "5",
+    }
+    assert pulse % 10**9 == 0 and abs(pulse / 1e9 - time.time()) < 60
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "said"),
+    [
+        ("--sdr-gain", 41, "0 to 40 dB"),
+        ("--antenna", "RX", "TX/RX, RX2"),
+        ("--time-source", "x", "none, gpsdo"),
+    ],
+)
+def test_what_the_device_lacks_is_refused(sdr, option, value, said):
+    done = live(sdr, "--soapy", MOCK, option, value)
+    assert done.returncode == 2 and said in done.stderr
+
+
+def test_an_unplugged_device_ends_the_run_with_its_own_status(sdr):
+    done = live(sdr, "--soapy", f"{MOCK},unplug=1000000", "--timeout", 1, "-o", "log.csv")
+    assert done.returncode == 75 and "plugged in" in done.stderr
+    assert len(Log((sdr.home / "log.csv").read_text()).seconds) > 25
+
+
+def test_so_does_a_generated_script(sdr, compile_example):
+    command = [
+        sys.executable,
+        compile_example("sdr_pmu"),
+        "--driver",
+        "pmumock,unplug=500000",
+        "--serve",
+        "0",
+    ]
+    done = subprocess.run(command, env=sdr.environment, cwd=sdr.home, capture_output=True)
+    assert done.returncode == 75
+
+
+@pytest.mark.parametrize("obeys", [1, 0])
+def test_the_delay_is_shown_and_decides_the_class(sdr, obeys):
+    """The mock's own buffers last 0.52 s."""
+    port = free_port()
+    device = f"{MOCK},burst=131072,obeys={obeys}"
+    command = [*COMMAND, "--soapy", device, "--sample-rate", "250e3", "--serve", str(port)]
+    command += ["--reporting-rate", "10"]
+    with subprocess.Popen(
+        command, env=sdr.environment, cwd=sdr.home, stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            shown = next(m for line in process.stderr if (m := re.search(r"delay (\d+) ms", line)))
+            client = pdc.Client(f"127.0.0.1:{port}")
+
+            def claimed():
+                client.send(pdc.CFG3)
+                return client.frame()[-17:-16]
+
+            assert eventually(lambda: claimed() == (b"P" if obeys else b"M"))
+        finally:
+            process.terminate()
+    assert (int(shown[1]) < 200) == bool(obeys)
