@@ -52,7 +52,8 @@ def test_nominal_frequency_is_detected_after_silence(frequency):
 
 
 def test_wrongly_stated_nominal_frequency_is_pointed_out(tmp_path, capfd):
-    assert not measured(comtrade(tmp_path / "a.cfg", wave(TIME, 60)))["UA"]["valid"].any()
+    path = comtrade(tmp_path / "a.cfg", wave(TIME, 60))
+    assert not measured(path, "--nominal-frequency", 50)["UA"]["valid"].any()
     assert "--nominal-frequency 60" in capfd.readouterr().out
 
 

@@ -8,6 +8,7 @@ from ..core.files import FilePath
 from ..core.tables import aligned, figure, printable
 from ..recordings.nominal import choose_nominal_frequency
 from ..recordings.recording import Recording
+from ..recordings.stored import listed
 from .playback import opened
 from .summary import start_of
 
@@ -29,9 +30,14 @@ def describe_recording(
         "nominal frequency": f"{nominal} Hz ({how})",
         **recording.details,
     }
-    listed = aligned([(f"{key.capitalize()}:", value) for key, value in facts.items()])
+    if recording.trigger is not None:
+        facts["trigger"] = f"{recording.trigger:.6g} s after the first sample"
+    if status := recording.status_channels:
+        moved = [channel.name for channel in status if len(channel.changes)]
+        facts["status channels"] = f"{len(status)}; {listed(moved) or 'none'} change"
+    table = aligned([(f"{key.capitalize()}:", value) for key, value in facts.items()])
     notes = [f"Note: {note}." for note in recording.notes]
-    return "\n".join([listed, "", _channels(recording, progress), *notes])
+    return "\n".join([table, "", _channels(recording, progress), *notes])
 
 
 def _channels(recording: Recording, progress: Callable[[float], None] | None) -> str:

@@ -5,9 +5,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..core.files import FilePath
 from ..core.reports import UNCERTAINTIES
 from ..core.tables import aligned, figure
+from ..core.timebase import NANOSECONDS, parse_time
 from ..estimators.reference import Reference
 from ..estimators.table import (
     DEFAULT_ESTIMATOR,
@@ -106,12 +109,14 @@ def measure(
     )
 
 
-def _fits(recording: Recording, nominal: int, rate: int, options: Choice) -> bool:
+def _fits(
+    recording: Recording, nominal: int, rate: int, options: Choice, start: int | None = None
+) -> bool:
     timing = estimator_timing(
         recording.sample_rate, nominal_frequency=nominal, reporting_rate=rate, **options
     )
     return playback.gives_a_report(
-        recording, timing, rate, partial(estimate, nominal_frequency=nominal, **options)
+        recording, timing, rate, partial(estimate, nominal_frequency=nominal, **options), start
     )
 
 
@@ -127,6 +132,21 @@ def _cure(recording: Recording, nominal: int, options: Choice) -> str | None:
                     other = f"--estimator {name} " * (name != chosen)
                     unused = " in place of the fir options" * (chosen == "fir")
                     return f"{other}--cycles {cycles} --reporting-rate {rate}{unused}"
+    # Exactly two cycles leave one place for the window, which a clock's instants may all miss.
+    second = parse_time(recording.start_time) // NANOSECONDS * NANOSECONDS
+    for shift in (0, round(0.5 * NANOSECONDS / recording.sample_rate)):
+        if _fits(
+            recording,
+            nominal,
+            nominal,
+            {"estimator": DEFAULT_ESTIMATOR, "cycles": 2},
+            second + shift,
+        ):
+            start = np.datetime64(second + shift, "ns")
+            return (
+                f"--estimator {DEFAULT_ESTIMATOR} --cycles 2 --reporting-rate {nominal} "
+                f"--start-time {start}"
+            )
     return None
 
 

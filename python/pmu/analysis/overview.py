@@ -33,10 +33,10 @@ class Overview:
             if seen & flag:
                 counts += np.count_nonzero(reports.status & flag.value, axis=0)
         magnitude = np.abs(reports.phasor).astype(float)
-        values = np.stack([magnitude, magnitude**2, reports.frequency])
+        steady = (reports.status & Status.TRANSIENT.value) == 0  # a step has no frequency
+        values = np.stack([magnitude, magnitude**2, np.where(steady, reports.frequency, np.nan)])
         self._sums += np.nansum(values, axis=1)
         self._terms += np.count_nonzero(~np.isnan(values), axis=1)
-        steady = (reports.status & Status.TRANSIENT.value) == 0  # a step has no frequency
         for extreme, pick, new in (
             (self.lowest_frequency, np.fmin, reports.frequency),
             (self.highest_frequency, np.fmax, reports.frequency),

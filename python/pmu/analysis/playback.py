@@ -121,17 +121,24 @@ def full_scale(recording: Recording) -> float | None:
 
 
 def gives_a_report(
-    recording: Recording, timing: Timing, reporting_rate: int, run: Callable[..., Reports]
+    recording: Recording,
+    timing: Timing,
+    reporting_rate: int,
+    run: Callable[..., Reports],
+    start: int | None = None,
 ) -> bool:
-    """Whether a window fits around an instant of the grid. `run` is such as `pmu.estimate`."""
+    """Whether a window fits around an instant of the grid. `run` is such as `pmu.estimate`.
+    `start` stands in for the recording's own."""
     spare = recording.duration - (timing.settling + timing.before + timing.after)
     margin = 3 / recording.sample_rate
     if not -margin <= spare <= 1 / reporting_rate + margin:
         return spare > 0
     silence = np.zeros(recording.length, np.float32)
-    start = np.datetime64(parse_time(recording.start_time) % NANOSECONDS, "ns")
+    first = np.datetime64(
+        (parse_time(recording.start_time) if start is None else start) % NANOSECONDS, "ns"
+    )
     return bool(
-        len(run(silence, recording.sample_rate, reporting_rate=reporting_rate, start_time=start))
+        len(run(silence, recording.sample_rate, reporting_rate=reporting_rate, start_time=first))
     )
 
 

@@ -27,8 +27,20 @@ class Summary:
     def __str__(self) -> str:
         files = " and ".join(printable(str(path)) for path in self.written)
         notes = (f"Note: {note}." for note in self.notes)
+        details = self.recording.details
+        guesses = (
+            f"{key.capitalize()} {details[key]}"
+            for key in ("timed by", "left out")
+            if key in details
+        )
         return "\n".join(
-            [heading(self.recording), *self.lines, *notes, *[f"Wrote {files}"] * bool(files)]
+            [
+                heading(self.recording),
+                *guesses,
+                *self.lines,
+                *notes,
+                *[f"Wrote {files}"] * bool(files),
+            ]
         )
 
 

@@ -37,6 +37,15 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add("--raw-channels", type=int, metavar="N", help="channels interleaved in a raw file")
     add("--encoding", metavar="NAME", help="of a text file, such as cp1251 or gbk")
     add("--time-unit", choices=CHOICES["time_unit"], help="of a table's time column")
+    add(
+        "--time-column",
+        metavar="COLUMN",
+        help="a name, a number from 1, or none to keep every column",
+    )
+    add(
+        "--member", metavar="NAME", help="the file of an archive, the sheet, or the group of arrays"
+    )
+    add("--run", type=int, dest="stepped_run", metavar="N", help="of a simulator's stepped runs")
     add("--decimal", choices=CHOICES["decimal"], help="a table's decimal mark")
     add("--date-order", choices=CHOICES["date_order"], help="day or month first")
 
@@ -48,7 +57,8 @@ def factors(text: str) -> list[float]:
 def read_options(args: argparse.Namespace) -> ReadKeywords:
     """The keywords of `open_recording` that the command line gives."""
     names = ReadKeywords.__annotations__
-    return cast(ReadKeywords, {name: value for name, value in vars(args).items() if name in names})
+    given = vars(args) | {"run": args.stepped_run}  # `args.run` is the command
+    return cast(ReadKeywords, {name: value for name, value in given.items() if name in names})
 
 
 def open_input(path: str | os.PathLike[str], args: argparse.Namespace) -> Recording:

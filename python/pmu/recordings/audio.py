@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import soundfile
 
 from ..core.errors import PmuError
 from .stored import Block, ReadOptions, Sampling, Stored, cut_short, numbered_channels, spans
+from .wav import Part, broadcast_start, read_chunks
 
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
+_BITS_STORED = _BITS | {"FLOAT": 32, "DOUBLE": 64, "ULAW": 8, "ALAW": 8}
 
 # libsndfile reads a file that is cut short as if it were whole, and says so only in its log.
 _SIZE_MISMATCH = re.compile(r"^\s*(?:data|SSND|riff|Riff size) *: (\d+) \(should be (\d+)\)", re.M)
@@ -37,25 +40,68 @@ def read(path: Path, options: ReadOptions) -> Stored:
     if info.frames >= _UNKNOWN_FRAMES:
         raise PmuError("its header gives no length: encode it again, to a file and not a pipe")
 
-    def blocks(columns: list[int]) -> Iterator[Block]:
+    chunks, length, notes = read_chunks(path), info.frames, []
+    frame = info.channels * _BITS_STORED.get(info.subtype, 0) // 8
+    runs_on = chunks.present > chunks.declared
+    if runs_on and not frame:
+        raise PmuError("its samples run on past the size in its header: save it again")
+    if runs_on:
+        length = chunks.present // frame
+        notes.append(
+            f"its header declares {chunks.declared // frame} samples, but {length} are there: "
+            "all are read"
+        )
+
+    @contextmanager
+    def opened() -> Iterator[soundfile.SoundFile]:
         try:
-            with soundfile.SoundFile(str(path)) as file:
-                for start, count in spans(info.frames, info.channels):
-                    values = file.read(count, dtype="float32", always_2d=True)
-                    if len(values) < count:
-                        raise cut_short(start + len(values), info.frames)
-                    yield None, values[:, columns]
+            with path.open("rb") as raw:
+                part = Part(raw, chunks.offset, chunks.present)
+                layout = (info.samplerate, info.channels, info.subtype, "LITTLE", "RAW")
+                with _Forwards(part, "r", *layout) if runs_on else _Forwards(str(path)) as file:
+                    yield file
         except RuntimeError as error:
             raise _unreadable(error) from None
 
+    if info.format in ("MP3", "OGG"):
+        notes.append(
+            "lossy coding shifts time by an unknown delay and alters the waveform: trust the "
+            "frequency, but not the angles or the harmonics"
+        )
+    if info.format == "MP3":  # its length is only estimated
+        with opened() as file:
+            length = sum(iter(lambda: len(file.read(1 << 16, dtype="float32")), 0))
+
+    def blocks(columns: list[int]) -> Iterator[Block]:
+        with opened() as file:
+            for start, count in spans(length, info.channels):
+                values = file.read(count, dtype="float32", always_2d=True)
+                if len(values) < count:
+                    raise cut_short(start + len(values), length)
+                yield None, values[:, columns]
+
+    start = broadcast_start(chunks.broadcast, info.samplerate)
+    if start is not None and not options.start_time:
+        notes.append(
+            "the start is the recorder's own clock, taken as UTC: --start-time overrules it"
+        )
     bits = _BITS.get(info.subtype)
     full_scale = 1 - 2.0 ** (1 - min(bits, 24)) if bits else None
     return Stored(
         f"{info.format} {info.subtype}",
         numbered_channels(info.channels, full_scale),
-        Sampling(options.sample_rate or float(info.samplerate), info.frames),
+        Sampling(options.sample_rate or float(info.samplerate), length),
         blocks,
+        start,
+        notes=notes,
     )
+
+
+class _Forwards(soundfile.SoundFile):
+    """The library seeks after every read, which makes a lossy decoder start afresh."""
+
+    def seekable(self) -> bool:
+        return False
 
 
 def _unreadable(error: RuntimeError) -> PmuError:

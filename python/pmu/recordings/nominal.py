@@ -9,32 +9,48 @@ from .recording import Recording
 from .resample import averaged
 
 _LONGEST_SEARCH = 3600  # s
+_LONGEST_CHECK = 10  # s, of a frequency that the file states
 _WORKING_RATE = 1000  # Hz, at least
 _ENOUGH = 2.0  # votes; a second of clean signal gives 1
 
 
 def choose_nominal_frequency(recording: Recording) -> tuple[int, str]:
-    """50 or 60, and where that came from: as stated, else from the signal, else 50."""
+    """50 or 60, and where that came from: the user, the file unless its signal plainly says
+    otherwise, the signal, or else 50. A contradiction joins the recording's notes."""
     stated = recording.nominal_frequency
     if stated in NOMINAL_FREQUENCIES:
-        return int(stated), "stated"
-    found = _detect_nominal_frequency(recording)
+        other = 110 - int(stated)
+        if recording.is_nominal_given or not _contradicts(recording, other):
+            return int(stated), "stated"
+        note = (
+            f"the file states {stated:g} Hz, but the signal is near {other} Hz, which is used: "
+            "--nominal-frequency overrules that"
+        )
+        recording.notes += [note] * (note not in recording.notes)
+        return other, "detected"
+    votes = _count_votes(recording, _LONGEST_SEARCH, 8)
+    found = NOMINAL_FREQUENCIES[int(votes.argmax())] if votes.any() else None
     how = "detected" if found else "assumed: the signal holds neither 50 nor 60 Hz"
     return found or NOMINAL_FREQUENCIES[0], how + (
         f"; the file states {stated:g} Hz" if stated else ""
     )
 
 
-def _detect_nominal_frequency(recording: Recording) -> int | None:
-    """50 or 60 from the signal, or None if it holds neither. Leading silence is passed over."""
+def _contradicts(recording: Recording, other: int) -> bool:
+    votes = dict(zip(NOMINAL_FREQUENCIES, _count_votes(recording, _LONGEST_CHECK, 3), strict=True))
+    return bool(votes[other] > 0.3 and votes[110 - other] < 0.1 * votes[other])
+
+
+def _count_votes(recording: Recording, seconds: int, leeway: float) -> np.ndarray:
+    """For each grid, of tones within `leeway` Hz of it. Leading silence is passed over."""
     factor = max(int(recording.sample_rate / _WORKING_RATE), 1)
     rate = recording.sample_rate / factor
     votes = np.zeros(len(NOMINAL_FREQUENCIES))
-    for _, second in zip(range(_LONGEST_SEARCH), _seconds(recording, factor), strict=False):
-        votes += _votes(second, rate)
+    for _, second in zip(range(seconds), _seconds(recording, factor), strict=False):
+        votes += _votes(second, rate, leeway)
         if votes.max() - votes.min() >= _ENOUGH:
             break
-    return NOMINAL_FREQUENCIES[int(votes.argmax())] if votes.any() else None
+    return votes
 
 
 def _seconds(recording: Recording, factor: int) -> Iterator[np.ndarray]:
@@ -52,7 +68,7 @@ def _seconds(recording: Recording, factor: int) -> Iterator[np.ndarray]:
         yield rest
 
 
-def _votes(samples: np.ndarray, rate: float) -> np.ndarray:
+def _votes(samples: np.ndarray, rate: float, leeway: float) -> np.ndarray:
     """For each grid, the share of power near a spectral peak in its band, over the channels."""
     size = max(int(4 * rate), len(samples))
     taper = np.hanning(len(samples) + 2)[1:-1, None]
@@ -68,6 +84,7 @@ def _votes(samples: np.ndarray, rate: float) -> np.ndarray:
         peak = frequency[spectrum.argmax()]
         tone = spectrum[np.abs(frequency - peak) <= lobe].sum()
         share, of_white_noise = tone / spectrum.sum(), 4 * lobe / rate
-        if 42 <= peak <= 68 and share > 0.5 and tone > total * min(6 * of_white_noise, 0.4):
+        is_near = min(abs(peak - 50), abs(peak - 60)) <= leeway
+        if is_near and share > 0.5 and tone > total * min(6 * of_white_noise, 0.4):
             votes[int(peak >= 55)] += share**4
     return votes

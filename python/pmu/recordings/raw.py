@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from tokenize import TokenError
+from typing import IO
 
 import numpy as np
 
@@ -37,10 +38,7 @@ def read_npy(path: Path, options: ReadOptions) -> Stored:
     """Open an array of shape (samples,), (samples, channels) or (channels, samples)."""
     with path.open("rb") as file:
         try:
-            header = np.lib.format
-            old = header.read_magic(file) == (1, 0)
-            read_header = header.read_array_header_1_0 if old else header.read_array_header_2_0
-            shape, fortran, kind = read_header(file)
+            shape, fortran, kind = array_header(file)
         except (ValueError, SyntaxError, TypeError, TokenError):
             raise PmuError("it is cut short, damaged or not a NumPy .npy file") from None
         offset = file.tell()
@@ -57,6 +55,13 @@ def read_npy(path: Path, options: ReadOptions) -> Stored:
         raise cut_short(present, count)
     blocks = _reader(path, offset, kind, (count, width), interleaved=fortran == (columns > rows))
     return Stored(f"NumPy {kind.name}", channels, Sampling(rate, count), blocks)
+
+
+def array_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """A .npy file's shape, whether it is in Fortran's order, and its type."""
+    header = np.lib.format
+    old = header.read_magic(file) == (1, 0)
+    return (header.read_array_header_1_0 if old else header.read_array_header_2_0)(file)
 
 
 def _full_scale(kind: np.dtype) -> float | None:

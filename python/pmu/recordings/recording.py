@@ -17,7 +17,7 @@ from ..core.tables import printable
 from ..core.timebase import parse_time
 from . import resample
 from .formats import read_stored
-from .stored import Channel, ReadKeywords, ReadOptions, Stored
+from .stored import Channel, ReadKeywords, ReadOptions, StatusChannel, Stored, listed
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -49,6 +49,10 @@ class Recording:
         start = stored.start if options.start_time is None else parse_time(options.start_time)
         #: UTC of the first sample; None where the file has no clock
         self.start_time = None if start is None else np.datetime64(start, "ns")
+        #: whether the nominal frequency is the user's, which the signal cannot overrule
+        self.is_nominal_given = options.nominal_frequency is not None
+        #: Spans in s from the first sample: of lost samples, and of a clock that was adrift
+        self.gaps, self.unsynchronised = stored.gaps, stored.unsynchronised
         self._stored = stored
         named = _distinctly_named(stored.channels)
         self._columns = _choose(named, options.channels)
@@ -70,6 +74,8 @@ class Recording:
         self.length = (self._grid_length + self._averaging // 2) // self._averaging
         if self.length < 1:
             raise PmuError("it is too short: it holds no samples to measure")
+        is_within = stored.trigger is not None and 0 <= stored.trigger <= self.duration
+        self.trigger = stored.trigger if is_within else None  #: s from the first sample
 
     def _plan_grid(self) -> int:
         """The number of samples on an even grid at the stored rate."""
@@ -106,6 +112,19 @@ class Recording:
         """Seconds of signal."""
         return self.length / self.sample_rate
 
+    @property
+    def trigger_time(self) -> np.datetime64 | None:
+        """UTC of the trigger; None if the file has none, or no clock."""
+        if self.trigger is None or self.start_time is None:
+            return None
+        return self.start_time + np.timedelta64(round(self.trigger * 1e9), "ns")
+
+    @cached_property
+    def status_channels(self) -> list[StatusChannel]:
+        """A relay's or a recorder's contacts and bits, read on first use."""
+        with _reading(self.path):
+            return self._stored.status()
+
     def columns(self, wanted: str) -> list[int]:
         """Where channels are among `channels`: names, or the file's numbers, parted by commas."""
         numbers = {str(channel.number): column for column, channel in enumerate(self.channels)}
@@ -114,8 +133,9 @@ class Recording:
         parts = [wanted] if wanted in known else [part.strip() for part in wanted.split(",")]
         for part in parts:
             if part not in known and part.casefold() not in known:
-                listed = ", ".join(self.names[:12]) + ", ..." * (len(self.names) > 12)
-                raise PmuError(f"{part!r} is none of the channels that are measured: {listed}")
+                raise PmuError(
+                    f"{part!r} is none of the channels that are measured: {listed(self.names)}"
+                )
         return [known[part if part in known else part.casefold()] for part in parts]
 
     def blocks(self) -> Iterator[np.ndarray]:
@@ -126,7 +146,12 @@ class Recording:
         if sampling.span is not None or self._skews.any():
             slowest = _FEWEST_A_CYCLE * (self.nominal_frequency or 50)
             blocks = resample.onto_grid(
-                stored, sampling.rate, self._grid_length, self._skews, 1 / slowest
+                stored,
+                sampling.rate,
+                self._grid_length,
+                self._skews,
+                1 / slowest,
+                sampling.is_variable,
             )
         if self._averaging > 1:
             blocks = resample.averaged(blocks, self._averaging)
@@ -225,8 +250,8 @@ def _column(names: list[str], wanted: str | int) -> int:
             return alike[0]
     if text.isdecimal() and 1 <= int(text) <= len(names):
         return int(text) - 1
-    listed = ", ".join(names[:12]) + (", ... (see gr_pmu info)" if len(names) > 12 else "")
-    raise PmuError(f"it has no channel {text!r}: choose from 1 to {len(names)}, or {listed}")
+    known = listed(names) + " (see gr_pmu info)" * (len(names) > 12)
+    raise PmuError(f"it has no channel {text!r}: choose from 1 to {len(names)}, or {known}")
 
 
 def _factors(scale: float | Sequence[float] | None, count: int) -> np.ndarray:

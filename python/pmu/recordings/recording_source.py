@@ -1,16 +1,20 @@
 """A recording as a GNU Radio source."""
 
 import itertools
+import math
 import os
+import sys
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
 from ..blocks.marks import Marker
 from ..core.errors import PmuError
-from ..core.timebase import parse_time
+from ..core.status import Status
+from ..core.timebase import CLOCK_QUALITY, NANOSECONDS, parse_time
 from ..core.untyped import WORK_DONE
 from .recording import Recording, open_recording
 from .stored import ReadKeywords
@@ -30,8 +34,8 @@ class recording_source(gr.sync_block):
     `recording` is a path, which is opened with `options`, or an open `Recording`. The first
     sample carries `rx_rate` and, where the file has a clock, `rx_time`. `ports`, if given, is the
     number of channels that the flowgraph expects. With `repeat` it plays for ever, and time runs
-    on. A failure to read ends the stream and is kept
-    in `error`: raised in `work`, it would hang the flowgraph.
+    on. Samples that the file says were lost are a break in time. A failure to read ends the stream
+    and is kept in `error`: raised in `work`, it would hang the flowgraph.
     """
 
     def __init__(
@@ -67,18 +71,24 @@ class recording_source(gr.sync_block):
         self._rest = np.empty((0, count), np.float32)
         self._marker = Marker(self, count, 1.0, _LEAST_BETWEEN_MARKS)
         start = recording.start_time
-        self._marker.retime(parse_time(start), recording.sample_rate, elapsed=start is None)
+        self._origin, self._is_elapsed = parse_time(start), start is None
+        self._marker.retime(self._origin, recording.sample_rate, elapsed=self._is_elapsed)
+        self._position = 0  # samples of the recording, the lost ones among them
+        self._changes = _changes(recording, repeat)
+        self._next = next(self._changes)
+        self._skipping = self._must_tell = False
+        self._is_adrift: bool | None = None  # None until the recording has said
 
     def start(self) -> bool:
         self._marker.restart()
+        self._must_tell = self._is_adrift is not None
         return True
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         try:
-            while not len(self._rest):
-                self._rest = next(self._blocks)
+            self._advance()
             if self.progress:
-                self.progress(self._marker.count / self.recording.length)
+                self.progress(self._position / self.recording.length)
         except StopIteration:
             return WORK_DONE
         except Exception as error:
@@ -86,12 +96,61 @@ class recording_source(gr.sync_block):
             if self.on_error:
                 self.on_error(str(error))
             return WORK_DONE
-        count = min(len(self._rest), *map(len, output_items))
+        count = min(len(self._rest), self._next[0] - self._position, *map(len, output_items))
         for port, items in enumerate(output_items):
             items[:count] = self._rest[:count, port]
         self._rest = self._rest[count:]
         self._marker.wrote(self.nitems_written(0), count)
+        self._position += count
+        if self._must_tell:
+            self._must_tell = False
+            quality = pmt.make_tuple(pmt.from_bool(not self._is_adrift), pmt.from_double(math.inf))
+            for port in range(len(output_items)):
+                self.add_item_tag(port, self.nitems_written(0), CLOCK_QUALITY, quality)
         return count
+
+    def _advance(self) -> None:
+        """To the next sample that was not lost."""
+        while self._skipping or not len(self._rest) or self._next[0] <= self._position:
+            if self._next[0] <= self._position:
+                _, flag, begins = self._next
+                self._next = next(self._changes)
+                if flag == Status.UNSYNCHRONISED:
+                    self._is_adrift, self._must_tell = begins, True
+                    continue
+                self._skipping, rate = begins, self.recording.sample_rate
+                if not begins:
+                    time = self._origin + round(self._position / rate * NANOSECONDS)
+                    self._marker.retime(time, rate, elapsed=self._is_elapsed)
+            elif not len(self._rest):
+                self._rest = next(self._blocks)
+            else:
+                count = min(len(self._rest), self._next[0] - self._position)
+                self._rest, self._position = self._rest[count:], self._position + count
+
+
+def _changes(recording: Recording, repeat: bool) -> Iterator[tuple[int, Status, bool]]:
+    """The samples on which a gap or a clock adrift begins or ends; last, one that never comes."""
+    changes = sorted(
+        (
+            min(
+                math.ceil(min(seconds, recording.duration) * recording.sample_rate - 1e-3),
+                recording.length,
+            ),
+            flag,
+            not place,
+        )
+        for flag, spans in (
+            (Status.GAP, recording.gaps),
+            (Status.UNSYNCHRONISED, recording.unsynchronised),
+        )
+        for span in spans
+        for place, seconds in enumerate(span)
+        if (span[1] - span[0]) * recording.sample_rate >= 0.999
+    )
+    for turn in itertools.count() if repeat and changes else [0]:
+        yield from ((turn * recording.length + at, flag, begins) for at, flag, begins in changes)
+    yield sys.maxsize, Status.GAP, False
 
 
 def _again_and_again(recording: Recording) -> Iterator[np.ndarray]:

@@ -20,7 +20,12 @@ _SLACK = 1e-6  # of a step
 
 
 def onto_grid(
-    blocks: Iterable[Block], rate: float, length: int, skews: np.ndarray, longest_step: float
+    blocks: Iterable[Block],
+    rate: float,
+    length: int,
+    skews: np.ndarray,
+    longest_step: float,
+    is_variable: bool = False,
 ) -> Iterator[np.ndarray]:
     """`length` samples at `rate`; NaN where the stored ones are over `longest_step` s apart."""
     times, values = np.empty(0), np.empty((0, len(skews)))
@@ -37,7 +42,10 @@ def onto_grid(
         stop = min(max(stop, done), length)
         for start, count in spans(stop - done, len(skews)):
             grid = np.arange(done + start, done + start + count) / rate
-            yield _at(grid, times, values, skews, longest_step)
+            found = _at(grid, times, values, skews, longest_step)
+            if is_variable:
+                _bridge(found, grid, times, values, longest_step / _ABRUPT)
+            yield found
         done = stop
         keep = max(int(np.searchsorted(times, done / rate - skews.max())) - _MARGIN, 0)
         times, values = times[keep:], values[keep:]
@@ -59,6 +67,21 @@ def _at(
             if skew and len(times) >= _FEWEST:
                 _extend(result[:, channel], wanted, times, values[:, channel], end, longest)
     return result
+
+
+def _bridge(
+    result: np.ndarray, grid: np.ndarray, times: np.ndarray, values: np.ndarray, longest: float
+) -> None:
+    """Fill in where a solver's step changed too abruptly for a spline, without overshoot."""
+    from scipy.interpolate import PchipInterpolator
+
+    after = np.clip(np.searchsorted(times, grid, "right"), 1, len(times) - 1)
+    for found, column in zip(result.T, values.T, strict=True):
+        wanted = np.isnan(found) & np.isfinite(column[after] + column[after - 1])
+        wanted &= times[after] - times[after - 1] <= longest
+        if wanted.any():
+            kept = np.isfinite(column) & (np.diff(times, prepend=-np.inf) > 0)
+            found[wanted] = PchipInterpolator(times[kept], column[kept])(grid[wanted])
 
 
 def _runs(times: np.ndarray, present: np.ndarray, longest: float) -> list[slice]:

@@ -2,13 +2,17 @@
 
 import codecs
 import math
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.errors import PmuError
+from ..core.tables import printable
 from ..core.timebase import TimeLike
 
 MAX_CHANNELS = 1024
@@ -18,7 +22,22 @@ BLOCK_VALUES = 1 << 18
 
 #: Option -> the values it may have.
 CHOICES = {
-    "format": ("audio", "comtrade", "csv", "sigmf", "npy", "float32", "int16"),
+    "format": (
+        "audio",
+        "comtrade",
+        "csv",
+        "sigmf",
+        "npy",
+        "float32",
+        "int16",
+        "cev",
+        "mat",
+        "hdf5",
+        "npz",
+        "parquet",
+        "xlsx",
+        "tdms",
+    ),
     "side": ("primary", "secondary"),
     "time_unit": ("s", "ms", "us", "ns"),
     "decimal": ("point", "comma"),
@@ -46,12 +65,15 @@ class ReadOptions:
     date_order: str | None = None
     raw_channels: int | None = None  #: channels interleaved in a raw file
     progress: Callable[[float], None] | None = None  #: told how much of a text file is checked
+    time_column: str | int | None = None  #: of a table: a name, a number from 1, or "none"
+    member: str | None = None  #: the file of an archive, the sheet, or the group of arrays
+    run: int | None = None  #: of a simulator's stepped runs, from 1
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             if getattr(self, name) not in (None, *choices):
                 raise PmuError(f"unknown {name} {getattr(self, name)!r}: use {', '.join(choices)}")
-        for name in ("sample_rate", "nominal_frequency", "raw_channels"):
+        for name in ("sample_rate", "nominal_frequency", "raw_channels", "run"):
             value = getattr(self, name)
             if value is not None and not 0 < value < math.inf:
                 raise PmuError(f"{name.replace('_', ' ')} must be a number above 0, not {value}")
@@ -87,6 +109,9 @@ class ReadKeywords(TypedDict, total=False):
     date_order: str | None
     raw_channels: int | None
     progress: Callable[[float], None] | None
+    time_column: str | int | None
+    member: str | None
+    run: int | None
 
 
 @dataclass(frozen=True)
@@ -109,6 +134,21 @@ class Sampling:
     rate: float  #: Hz; the fastest, where sampling is uneven
     count: int
     span: float | None = None  #: s from the first sample to the last, only where it is uneven
+    doubt: float = 0.0  #: how far the rate may be off, as a share of it
+    is_variable: bool = False  #: whether the steps are a solver's, so that none is a loss
+
+
+@dataclass(frozen=True, eq=False)
+class StatusChannel:
+    """A contact or a relay's bit."""
+
+    name: str
+    initial: bool  #: its state at the first sample
+    changes: np.ndarray  #: s from the first sample
+
+    def at(self, seconds: ArrayLike) -> np.ndarray:
+        """Its state at these times."""
+        return (np.searchsorted(self.changes, seconds, "right") + self.initial) % 2 == 1
 
 
 @dataclass
@@ -123,6 +163,37 @@ class Stored:
     nominal_frequency: float | None = None
     details: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  #: what was assumed or changed
+    trigger: float | None = None  #: s from the first sample
+    status: Callable[[], list[StatusChannel]] = list  #: reads them
+    #: Spans in s from the first sample: of samples that were lost, and of a clock that was adrift
+    gaps: list[tuple[float, float]] = field(default_factory=list)
+    unsynchronised: list[tuple[float, float]] = field(default_factory=list)
+
+
+def status_channels(
+    names: Sequence[str], blocks: Iterable[tuple[np.ndarray, np.ndarray]]
+) -> list[StatusChannel]:
+    """From blocks of times and of states (rows, channels)."""
+    initial = last = np.empty((0, len(names)), bool)
+    changes: list[list[np.ndarray]] = [[np.empty(0)] for _ in names]
+    for times, states in blocks:
+        if not len(initial):
+            initial = last = states[:1]
+        changed = states != np.concatenate([last, states[:-1]])
+        for column in np.flatnonzero(changed.any(axis=0)):
+            changes[column].append(times[changed[:, column]])
+        last = states[-1:]
+    return [
+        StatusChannel(
+            printable(name) or f"status{c + 1}", bool(initial[0, c]), np.concatenate(changes[c])
+        )
+        for c, name in enumerate(names)
+    ]
+
+
+def listed(names: Sequence[str], mark: str = ", ") -> str:
+    """Some names, for a message."""
+    return printable(mark.join([*names[:12], *["..."] * (len(names) > 12)]))
 
 
 def check_channel_count(count: int) -> None:
@@ -149,3 +220,17 @@ def spans(count: int, width: int) -> Iterator[tuple[int, int]]:
     """The start and length of each block of `count` rows of `width` values."""
     step = max(BLOCK_VALUES // width, 1)
     return ((start, min(step, count - start)) for start in range(0, count, step))
+
+
+@contextmanager
+def library_errors(kind: str) -> Iterator[None]:
+    """For a library that lets through whatever a damaged file causes."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (PmuError, MemoryError, PermissionError):
+        raise
+    except Exception as error:
+        reason = str(error).splitlines()[0][:200] if str(error) else type(error).__name__
+        raise PmuError(f"it is cut short, damaged or not {kind} ({printable(reason)})") from None

@@ -6,15 +6,17 @@ from dataclasses import dataclass, field
 
 from ...core.errors import PmuError
 from ...core.timebase import NANOSECONDS
+from .. import dates
+from ..numerals import number
 from ..stored import Channel, check_channel_count
-from ..text import dates
-from ..text.cells import number, shown
+from ..text.cells import shown
 
 DATA_TYPES = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
 
-_COUNTS = re.compile(r"\d*,(\d{1,18}) *A,(\d{1,18}) *D?,*", re.I | re.A)
+_COUNTS = re.compile(r"\d* *[AT]?,(\d{1,18}) *A,(\d{1,18}) *D?,*", re.I | re.A)
 _ZONE = re.compile(r"([-+]?)(\d{1,2})(?:[h:](\d\d)?)?", re.I | re.A)
 _LONGEST_SKEW = 0.1  # s
+_ADRIFT = tuple("6789ABF")  # time quality: unlocked and 100 µs or more off, or a failed clock
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,9 @@ class Config:
     revision: str = "1991"
     analogues: list[Analogue] = field(default_factory=list)
     status_channels: int = 0
+    status_names: list[str] = field(default_factory=list)
+    trigger: float | None = None  #: s from the first sample
+    is_synchronised: bool = True
     nominal_frequency: float | None = None
     rates: list[tuple[float, int]] = field(default_factory=list)  #: Hz, and the last sample at it
     start: int | None = None  #: ns since 1970, UTC
@@ -120,7 +125,7 @@ def _read_channels(config: Config, counts: _Line, lines: list[_Line]) -> list[_L
     for line in lines[analogue:total]:
         if len(line.cells) < 2 or str(line).count(",") > 9:
             raise line.wrong(f"one of the {config.status_channels} status channels")
-    config.details["status channels"] = f"{total - analogue} (not read)" if total > analogue else ""
+    config.status_names = [line[1] for line in lines[analogue:total]]
     return lines[total:]
 
 
@@ -132,8 +137,10 @@ def _analogue(line: _Line) -> Analogue:
     extra = max(len(cells) - (13 if sided or number(line[5]) is not None else 10), 0)
     if extra and (number(cells[4 + extra]) is not None or not cells[4 + extra]):
         raise line.wrong(wanted)
-    name = ", ".join(cells[1 : 2 + extra])
     fields = _Line(line.place, cells[extra:])
+    name = ", ".join(cells[1 : 2 + extra])
+    if extra and not fields[2] and cells[2] and cells[1].endswith(cells[2]):  # it is the phase
+        name, fields.cells[2] = cells[1], cells[2]
     gain, offset = fields.real(5, wanted), fields.real(6, wanted, 0.0)
     skew = fields.real(7, wanted, 0.0) * 1e-6
     if abs(skew) > _LONGEST_SKEW:
@@ -176,12 +183,20 @@ def _read_clock(config: Config, times: list[_Line], after: list[_Line], order: s
     config.stamp_unit *= number(factor[0]) or 1
     config.details["trigger, as written"] = " ".join(trigger.cells)
     config.details["clock quality code"] = quality[0]
+    if quality[0].upper() in _ADRIFT:
+        config.is_synchronised = False
+        config.notes.append(f"its time quality is {quality[0]}, so the reports are unsynchronised")
 
     usual = order or ("mdy" if config.revision == "1991" else "dmy")
-    day = dates.midnight(first[0], usual)
-    if day is None and order is None:
-        day = dates.midnight(first[0], "dmy" if usual == "mdy" else "mdy")
-    clock = dates.time_of_day(".".join(filter(None, first.cells[1:3])))
+    if dates.midnight(first[0], usual) is None and order is None:
+        usual = "dmy" if usual == "mdy" else "mdy"
+    day, trigger_day = (dates.midnight(line[0], usual) for line in (first, trigger))
+    clock, triggered = (
+        dates.time_of_day(".".join(filter(None, line.cells[1:3]))) for line in (first, trigger)
+    )
+    if clock is not None and triggered is not None:
+        days = 0 if day is None or trigger_day is None else trigger_day - day
+        config.trigger = (days + triggered - clock) / NANOSECONDS
     offset = _zone_offset(zone[0])
     if day is None or clock is None or day + clock < (offset or 0):
         config.notes.append(

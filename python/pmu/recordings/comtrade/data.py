@@ -82,12 +82,18 @@ class TextData:
                 table[(table == code) & ~(self._largest[columns] > code)] = np.nan
             yield table
 
+    def states(self, count: int) -> Iterator[np.ndarray]:
+        """The status channels, likewise; none that the rows lack."""
+        columns = list(range(2 + len(self._largest), self._filled))
+        return (table == 1 for table in self._tables(columns, count if columns else 0))
+
 
 class BinaryData:
     """BINARY, BINARY32 or FLOAT32 data, with the methods of `TextData`."""
 
     def __init__(self, section: Section, config: Config) -> None:
         self._section = section
+        self._status_count = config.status_channels
         self._marks_with_minus_one = config.revision == "1991" and config.data_type == "BINARY"
         self._record = np.dtype(
             [
@@ -139,6 +145,11 @@ class BinaryData:
                 for channel in values.T:
                     channel[_stray_minus_ones(channel)] = np.nan
             yield values
+
+    def states(self, count: int) -> Iterator[np.ndarray]:
+        for records in self._records(count):
+            words = np.ascontiguousarray(records["status"]).view(np.uint8)
+            yield np.unpackbits(words, axis=1, count=self._status_count, bitorder="little") == 1
 
 
 def _stray_minus_ones(values: np.ndarray) -> np.ndarray:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...core.errors import PmuError
 from ..formats import header_of, sibling
-from ..stored import Block, ReadOptions, Stored
+from ..stamps import doubt_note
+from ..stored import Block, ReadOptions, StatusChannel, Stored, status_channels
 from ..text.encoding import detect_encoding, guess_note
 from .config import Analogue, Config, parse_config
 from .data import BinaryData, Section, TextData
@@ -25,7 +26,7 @@ _MARKER = re.compile(
 
 def read(path: Path, options: ReadOptions) -> Stored:
     """Open a record by any of its files."""
-    header, section = _split_cff(path) if path.suffix.lower() == ".cff" else _split_pair(path)
+    header, section = _split_cff(path) if _is_combined(path) else _split_pair(path)
     encoding, guessed = detect_encoding(header, options.encoding)
     config = parse_config(header.decode(encoding, "replace").lstrip("\ufeff"), options.date_order)
     if guessed:
@@ -43,6 +44,20 @@ def read(path: Path, options: ReadOptions) -> Stored:
         for stored in data.values(columns, sampling.count):
             yield timed(len(stored)), stored * gains + offsets
 
+    def timed_states() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        timed, done = times() if times else None, 0
+        for states in data.states(sampling.count):
+            yield (
+                timed(len(states)) if timed else (done + np.arange(len(states))) / sampling.rate,
+                states,
+            )
+            done += len(states)
+
+    def status() -> list[StatusChannel]:
+        width = next(data.states(1), np.empty((0, 0))).shape[1] if config.status_names else 0
+        return status_channels(config.status_names[:width], timed_states()) if width else []
+
+    config.notes += doubt_note(sampling, "a line through its time stamps")
     sides = {analogue.side or "unstated" for analogue in config.analogues}
     config.details["values"] = options.side or f"as stored ({', '.join(sorted(sides))})"
     return Stored(
@@ -54,12 +69,19 @@ def read(path: Path, options: ReadOptions) -> Stored:
         config.nominal_frequency,
         config.details,
         config.notes,
+        config.trigger,
+        status,
+        unsynchronised=[] if config.is_synchronised else [(0.0, np.inf)],
     )
 
 
 def _head(path: Path, size: int) -> bytes:
     with path.open("rb") as file:
         return file.read(size)
+
+
+def _is_combined(path: Path) -> bool:
+    return path.suffix.lower() == ".cff" or bool(_MARKER.search(_head(path, 100).decode("latin-1")))
 
 
 def _split_pair(path: Path) -> tuple[bytes, Section]:

@@ -4,7 +4,6 @@ import codecs
 import csv
 import io
 import math
-import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,19 +12,25 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import PmuError
+from ..numerals import number
 
 CHUNK_BYTES = 1 << 19
 MAX_LINE = 100_000  # characters; the csv module takes no field of over 131072
 
-#: Cells that stand for a missing sample, in lower case.
-MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"))
+_OVER_RANGE = "∞|ol|o.l|ovl|ovf|over|overload|overflow|overrange|over range|under|underrange|1.#inf"
+_NO_VALUE = "|nan|-nan|na|n/a|null|none|-|--|---|#n/a|-1.#ind|1.#qnan"
+
+#: Cells that stand for a missing sample, or one out of range, in lower case.
+MISSING = frozenset(
+    [
+        *_NO_VALUE.split("|"),
+        *(sign + mark for mark in _OVER_RANGE.split("|") for sign in ("", "+", "-")),
+        *("*" * count for count in range(3, 20)),
+    ]
+)
 
 _PADDING = " \t\x1a\x00\xa0\ufeff"
 _EMPTY_ROW = _PADDING + ",;|\f"
-_PLAIN = str.maketrans({"\u2212": "-", "\xa0": " "})
-_NUMBER = re.compile(
-    r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|inf(?:inity)?)", re.I | re.A
-)
 
 
 @dataclass(frozen=True)
@@ -74,16 +79,6 @@ def line_blocks(
                 yield Lines(kept, numbers)
 
 
-def number(cell: str, decimal_comma: bool = False) -> float | None:
-    """The number in a cell; None if it is text or empty."""
-    cell = cell.translate(_PLAIN).strip()
-    if decimal_comma:
-        if "." in cell:
-            return None
-        cell = cell.replace(",", ".")
-    return float(cell) if _NUMBER.fullmatch(cell) else None
-
-
 def shown(text: str) -> str:
     """A piece of a file, quoted and short enough for a message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
@@ -105,15 +100,20 @@ class Dialect:
             cells = next(csv.reader([line], delimiter=self.delimiter or " ", skipinitialspace=True))
         return [cell.strip(_PADDING) for cell in cells]
 
-    def table(self, lines: Lines, columns: Sequence[int], width: int, filled: int) -> np.ndarray:
-        """The `columns` of these lines as floats; NaN for a missing sample.
+    def table(
+        self, lines: Lines, columns: Sequence[int], width: int, filled: int, strict: bool = True
+    ) -> np.ndarray:
+        """The `columns` of these lines as floats; NaN for a missing sample, and unless `strict`
+        for a bad one.
 
         A usual row has `width` cells, and a whole one at least `filled`.
         """
         values = self._quickly(lines.text, columns, width)
         if values is None:
             rows = zip(lines.text, lines.numbers, strict=True)
-            values = np.array([self._row(line, at, columns, width, filled) for line, at in rows])
+            values = np.array(
+                [self._row(line, at, columns, width, filled, strict) for line, at in rows]
+            )
         return values
 
     def _quickly(self, text: list[str], columns: Sequence[int], width: int) -> np.ndarray | None:
@@ -143,7 +143,7 @@ class Dialect:
         return values if len(values) == len(text) else None
 
     def _row(
-        self, text: str, line: int, columns: Sequence[int], width: int, filled: int
+        self, text: str, line: int, columns: Sequence[int], width: int, filled: int, strict: bool
     ) -> list[float]:
         cells = self.split(text)
         if len(cells) < filled or any(number(cell) is not None for cell in cells[width:]):
@@ -154,7 +154,7 @@ class Dialect:
         row = []
         for column in columns:
             value = number(cells[column], self.decimal_comma)
-            if value is None and cells[column].lower() not in MISSING:
+            if value is None and strict and cells[column].lower() not in MISSING:
                 mark = "comma" if self.decimal_comma else "point"
                 raise PmuError(
                     f"line {line}, field {column + 1}: {shown(cells[column])} is not a number "

@@ -3,13 +3,16 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
+from itertools import pairwise
 
 from ...core.errors import PmuError
+from .. import dates
+from ..numerals import number
 from ..stored import MAX_CHANNELS
-from . import dates
-from .cells import MISSING, Dialect, Lines, number, shown
+from ..tables.table import plain
+from .cells import MISSING, Dialect, Lines, shown
 
 _SAMPLED_CELLS = 4000  # of the rows by which a table is judged
 _MOST_COLUMNS = 2 * MAX_CHANNELS
@@ -22,6 +25,8 @@ _UNIT = (
 )
 _UNIT_CELL = re.compile(rf"[(\[]?(?:in )?({_UNIT})[)\]]?")
 _UNIT_AFTER_NAME = re.compile(rf"(.*\S)\s*(?:[(\[](?:in )?({_UNIT})[)\]]|(?:/| in ) ?({_UNIT}))")
+_NODE = re.compile(r"[vV]\(\w*[^V\W]\)|[iI]\(\w*[^A\W]\)")  # a simulator's v(s) is not in seconds
+_NAMES_KEY = re.compile(r"(?:trace|channel|signal|ch)?names?")
 _ASSIGNMENT = re.compile(r"([^=:]+)[=:]\s*(.+)")
 _SOURCE_ROWS = ("source", "channel", "x", "xaxis", "")
 
@@ -38,7 +43,7 @@ class Kind(Enum):
 
 
 @dataclass(frozen=True)
-class Column:
+class Field:
     """A column that holds numbers or times."""
 
     index: int
@@ -53,14 +58,10 @@ class Layout:
 
     dialect: Dialect
     width: int  #: cells in a usual row
-    columns: list[Column]
+    columns: list[Field]
     settings: dict[str, list[str]]  #: the header's `plain` keys -> the cells after each
     head: Lines
-
-
-def plain(label: str) -> str:
-    """A label in lower case, with only its letters and digits."""
-    return re.sub(r"[\W_]", "", label.lower())
+    words: list[str]  #: the columns of text, which are left out
 
 
 def find_layout(lines: Lines, decimal: str | None) -> Layout:
@@ -79,7 +80,8 @@ def find_layout(lines: Lines, decimal: str | None) -> Layout:
         for index in range(min(width, _MOST_COLUMNS))
         if (kind := _column_kind([row[index] for row in usual], dialect)) is not None
     }
-    first = _first_sample(lines.text, dialect, kinds)
+    is_indented = 0 not in kinds and 1 in kinds and not any(row[0] for row in usual)
+    first = _first_sample(lines.text, dialect, kinds, is_indented)
     header = [dialect.split(line.lstrip("#%/ ")) for line in lines.text[:first]]
     beside = [_beside(dialect.split(line), kinds) for line in lines.text[first : first + _BESIDE]]
     if dialect.delimiter is None:
@@ -87,10 +89,19 @@ def find_layout(lines: Lines, decimal: str | None) -> Layout:
     elif dialect == Dialect(","):
         _refuse_split_decimals(header, usual)
     names, units, labelled = _labels(header, kinds)
-    columns = [Column(i, kind, names.get(i, ""), units.get(i, "")) for i, kind in kinds.items()]
+    if any(row and _NAMES_KEY.fullmatch(plain(row[0])) for row in header[:-1]) and is_indented:
+        names, units, labelled = {}, {}, 0  # every row of the header is a setting
+    titles = dict(enumerate(header[-labelled])) if labelled else {}
+    words = [
+        f"column {i + 1}{f' ({titles[i]})' if titles.get(i) else ''}, "
+        + ("text" if any(row[i] for row in usual) else "empty")
+        for i in range(min(width, _MOST_COLUMNS))
+        if i not in kinds and any(row[i] for row in usual) + bool(titles.get(i) and i > min(kinds))
+    ]
+    columns = [Field(i, kind, names.get(i, ""), units.get(i, "")) for i, kind in kinds.items()]
     settings = _settings([*header, *beside], header[len(header) - labelled :])
     return Layout(
-        dialect, width, columns, settings, Lines(lines.text[first:], lines.numbers[first:])
+        dialect, width, columns, settings, Lines(lines.text[first:], lines.numbers[first:]), words
     )
 
 
@@ -166,6 +177,11 @@ def _comma_or_decimal(sample: list[str], text: list[str]) -> Dialect:
     """Lines such as 12,345 are two whole numbers, or one with a decimal comma."""
     if any(re.search(r",0\d", line) for line in sample):
         return Dialect(None, True)
+    pairs = [line.split(",") for line in sample]
+    for part in zip(*pairs, strict=False) if len(sample) > 8 else ():
+        values = [number(cell) or 0 for cell in part]
+        if all(a < b for a, b in pairwise(values)):  # a time beside its sample
+            return Dialect(",")
     titles = [line for line in text[:_BESIDE] if number(line, True) is None]
     if titles and titles[-1].count(",") == 1:
         return Dialect(",")
@@ -188,10 +204,12 @@ def _refuse_split_decimals(header: list[list[str]], rows: list[list[str]]) -> No
         )
 
 
-def _first_sample(text: list[str], dialect: Dialect, kinds: dict[int, Kind]) -> int:
+def _first_sample(
+    text: list[str], dialect: Dialect, kinds: dict[int, Kind], is_indented: bool
+) -> int:
     def holds_samples(line: str) -> bool:
         cells = dialect.split(line)
-        if len(cells) <= max(kinds):
+        if len(cells) <= max(kinds) or (is_indented and cells[0]):
             return False
         found = {index: _kind(cells[index], dialect) for index in kinds}
         return Kind.NUMBER in found.values() and all(
@@ -203,8 +221,13 @@ def _first_sample(text: list[str], dialect: Dialect, kinds: dict[int, Kind]) -> 
         run = run + 1 if holds_samples(line) else 0
         if run == _FIRST_RUN:
             first = index + 1 - run
-            while first and _begins_alike(text[first - 1], text[first], dialect, min(kinds)):
+            while (
+                first
+                and not is_indented
+                and _begins_alike(text[first - 1], text[first], dialect, min(kinds))
+            ):
                 first -= 1  # a row with a bad value is no header
+            first -= first > 1 and _is_spoilt(text[first - 2 : first + 1], dialect, kinds)
             return first + _is_numbered_header(text[first : first + 2], dialect)
     raise PmuError(f"it has no {_FIRST_RUN} rows of numbers in a row: it is too short, or no table")
 
@@ -217,6 +240,20 @@ def _begins_alike(line: str, sample: str, dialect: Dialect, column: int) -> bool
     kind = _kind(ours[column], dialect)
     counts = ours[column].isdecimal() and ours[column] != "0" and not theirs[column].isdecimal()
     return kind is not Kind.EMPTY and kind is _kind(theirs[column], dialect) and not counts
+
+
+def _is_spoilt(lines: list[str], dialect: Dialect, kinds: dict[int, Kind]) -> bool:
+    """Whether the middle line, between titles and samples, is a sample whose first cell is bad."""
+    titles, middle, sample = (dialect.split(line) for line in lines)
+    if not len(titles) == len(middle) == len(sample) or len(kinds) < 2 or 0 not in kinds:
+        return False
+    decimals = [
+        re.search(r"\d[.,]\d", middle[i]) and _kind(middle[i], dialect) is Kind.NUMBER
+        for i in kinds
+        if i
+    ]
+    is_titled = all(_kind(titles[i], dialect) is Kind.TEXT for i in kinds)
+    return is_titled and all(decimals) and not re.fullmatch(r"[^\W\d][\w .()/]{3,}:?", middle[0])
 
 
 def _is_numbered_header(lines: list[str], dialect: Dialect) -> bool:
@@ -247,6 +284,8 @@ def _labels(
     def is_setting(cells: dict[int, str]) -> bool:
         first, *others = cells.values()
         numeric = any(number(cell) is not None or ":" in cell for cell in others)
+        if not others and _ASSIGNMENT.fullmatch(first):
+            return True
         return numeric and plain(first) not in _SOURCE_ROWS and not plain(first).startswith("time")
 
     above, last = (over_columns(row) for row in [[], [], *header][-2:])
@@ -262,9 +301,15 @@ def _labels(
     else:
         names, units, rows = last, {}, 1
     for index, name in names.items():
-        if len(name) < 200 and (match := _UNIT_AFTER_NAME.fullmatch(name)):
-            names[index], units[index] = match[1], match[2] or match[3]
+        names[index], unit = name_and_unit(name)
+        units[index] = unit or units.get(index, "")
     return names, units, rows
+
+
+def name_and_unit(title: str) -> tuple[str, str]:
+    """The parts of a title such as "Va (kV)"."""
+    match = len(title) < 200 and not _NODE.fullmatch(title) and _UNIT_AFTER_NAME.fullmatch(title)
+    return (match[1], match[2] or match[3]) if match else (title, "")
 
 
 def _all_letters(cells: dict[int, str]) -> bool:
@@ -288,3 +333,30 @@ def _settings(rows: list[list[str]], labels: list[list[str]]) -> dict[str, list[
             if number(value.replace(",", ".")) is not None:
                 settings[plain(title)] = [value]
     return settings
+
+
+def with_stated_labels(fields: list[Field], settings: dict[str, list[str]]) -> list[Field]:
+    """Where the last columns have no title or unit of their own, the settings may give them."""
+
+    def setting(key: str) -> list[str]:
+        cells = next((cells for name, cells in settings.items() if re.fullmatch(key, name)), [])
+        cells = [cell.rpartition(":")[2].strip() for cell in cells]
+        skipped = fields[-1].index + 1 - len(cells)
+        if skipped in (0, 1):
+            return [([""] * skipped + cells)[field.index] for field in fields]
+        if len(cells) in (len(fields), len(fields) - 1):
+            return [""] * (len(fields) - len(cells)) + cells
+        return (
+            [cell for own in cells for cell in ("", own)]
+            if 2 * len(cells) == len(fields)
+            else [""] * len(fields)
+        )
+
+    names, units = (
+        setting(f"source|{_NAMES_KEY.pattern}"),
+        setting("verticalunits|vunit|yunitlabel|units?"),
+    )
+    return [
+        replace(f, name=name or f.name if f.name in ("", "Value") else f.name, unit=f.unit or unit)
+        for f, name, unit in zip(fields, names, units, strict=True)
+    ]

@@ -4,7 +4,7 @@ import re
 from datetime import date
 from functools import lru_cache
 
-from ...core.timebase import NANOSECONDS
+from ..core.timebase import NANOSECONDS
 
 DAY = 86400 * NANOSECONDS
 

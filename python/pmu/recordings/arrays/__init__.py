@@ -1,0 +1,1 @@
+"""Files of named arrays, each read through its own library."""
