@@ -250,3 +250,16 @@ def test_two_cycles_get_advice_that_works(tmp_path, capfd, rate, grid, header):
     assert read_reports(tmp_path / "r.csv")["a"]["frequency_hz"] == pytest.approx(
         grid + 0.2, abs=0.01
     )
+
+
+@pytest.mark.parametrize("cell", ["#VALUE!", "about 1000", "１０００"])
+def test_a_bad_first_time_is_no_header(tmp_path, cell):
+    text = table(
+        ["time_us,adc"], lambda n, t, a, b: f"{1000 + 250 * n if n else cell},{999 * a:.0f}"
+    )
+    with pytest.raises(pmu.PmuError, match="line 2"):
+        read(tmp_path, text)
+
+
+def test_a_stated_unit_that_the_waveform_contradicts_is_noted(tmp_path):
+    assert "--time-unit s " in str(read(tmp_path, table(["time_ms,a,b"], plain)).notes) + " "

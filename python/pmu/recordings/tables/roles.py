@@ -132,7 +132,7 @@ def assign_roles(table: Table, options: ReadOptions, rate_is_known: bool) -> Rol
     dated = [c for c in table.columns if c.is_dated and not is_off and not options.sample_rate][:1]
     read = numeric + ([named] if named and named.is_dated else dated)
     seen, length = _survey(
-        table, read, lambda c: not is_off and (len(numeric) > 1 or c.is_dated), named
+        table, read, lambda c: not is_off and (len(numeric) > 1 or _names_time(c)), named
     )
     timed = [b for b in seen if b.climbs or b.column.is_dated or b.column is named]
     counters = [
@@ -161,6 +161,8 @@ def assign_roles(table: Table, options: ReadOptions, rate_is_known: bool) -> Rol
                 gone.add(other.column)
                 roles.left_out.append(f"{other.column}, a second time")
     roles.channels = [column for column in numeric if column not in gone]
+    if not roles.channels:
+        raise PmuError("it holds times, but no samples beside them")
     if clock:
         roles.repeats_instants = clock.repeats_instants([read.index(c) for c in roles.channels])
     roles.notes = [

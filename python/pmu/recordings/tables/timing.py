@@ -102,6 +102,7 @@ def stored_table(table: Table, options: ReadOptions) -> Stored:
     else:
         rate = given or options.required_rate(
             "it has no time column, and its header states no rate"
+            + f" (left out: {listed(table.left_out, mark='; ')})" * bool(table.left_out)
         )
         count = roles.length if rows.are_all else sum(len(b[0]) for b in rows.read([], True))
         sampling = Sampling(
@@ -157,14 +158,19 @@ def _unit(table: Table, rows: _Rows, roles: Roles, options: ReadOptions) -> tupl
             else "as date and time (UTC unless it names a zone)",
         )
     setting = table.settings.get("horizontalunits") or table.settings.get("hunit") or [""]
-    if name := options.time_unit or stated_unit(column) or time_unit(setting[0]):
-        return SECONDS[name], f"in {name}"
     times, values = rows.glance(roles.channels)
     span = np.nanmax(times, initial=0)
     tones = _cycles(times, values) / span
-    for name, unit in SECONDS.items():
-        if ((tones > 42 * unit) & (tones < 68 * unit)).any():
-            return unit, f"in {name} (guessed from the waveform: see --time-unit)"
+    heard = next((n for n, unit in SECONDS.items() if (abs(tones / unit - 55) < 13).any()), None)
+    if name := options.time_unit or stated_unit(column) or time_unit(setting[0]):
+        if heard not in (None, name) and not options.time_unit:
+            table.notes.append(
+                f"its time is stated in {name}, but only --time-unit {heard} gives a grid's "
+                "frequency"
+            )
+        return SECONDS[name], f"in {name}"
+    if heard:
+        return SECONDS[heard], f"in {heard} (guessed from the waveform: see --time-unit)"
     if not span > len(times) / _SLOWEST_IN_SECONDS:
         return 1.0, "in s (assumed: see --time-unit)"
     if options.sample_rate:

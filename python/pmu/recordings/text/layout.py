@@ -26,6 +26,9 @@ _UNIT = (
 _UNIT_CELL = re.compile(rf"[(\[]?(?:in )?({_UNIT})[)\]]?")
 _UNIT_AFTER_NAME = re.compile(rf"(.*\S)\s*(?:[(\[](?:in )?({_UNIT})[)\]]|(?:/| in ) ?({_UNIT}))")
 _NODE = re.compile(r"[vV]\(\w*[^V\W]\)|[iI]\(\w*[^A\W]\)")  # a simulator's v(s) is not in seconds
+_SPOILT = re.compile(
+    r"#[A-Z/0]+[!?]|(?:[a-z]+ )?(?!\d+$)[-－]?[\d.,．]+|[a-z]+ (?:0|\d{3,})|[０-９]+"
+)
 _NAMES_KEY = re.compile(r"(?:trace|channel|signal|ch)?names?")
 _ASSIGNMENT = re.compile(r"([^=:]+)[=:]\s*(.+)")
 _SOURCE_ROWS = ("source", "channel", "x", "xaxis", "")
@@ -227,7 +230,7 @@ def _first_sample(
                 and _begins_alike(text[first - 1], text[first], dialect, min(kinds))
             ):
                 first -= 1  # a row with a bad value is no header
-            first -= first > 1 and _is_spoilt(text[first - 2 : first + 1], dialect, kinds)
+            first -= first > 0 and _is_spoilt(text[first - 1], dialect, kinds)
             return first + _is_numbered_header(text[first : first + 2], dialect)
     raise PmuError(f"it has no {_FIRST_RUN} rows of numbers in a row: it is too short, or no table")
 
@@ -242,18 +245,12 @@ def _begins_alike(line: str, sample: str, dialect: Dialect, column: int) -> bool
     return kind is not Kind.EMPTY and kind is _kind(theirs[column], dialect) and not counts
 
 
-def _is_spoilt(lines: list[str], dialect: Dialect, kinds: dict[int, Kind]) -> bool:
-    """Whether the middle line, between titles and samples, is a sample whose first cell is bad."""
-    titles, middle, sample = (dialect.split(line) for line in lines)
-    if not len(titles) == len(middle) == len(sample) or len(kinds) < 2 or 0 not in kinds:
+def _is_spoilt(line: str, dialect: Dialect, kinds: dict[int, Kind]) -> bool:
+    """Whether the line above the samples is a sample whose first cell is bad."""
+    cells = dialect.split(line)
+    if not (0 in kinds and 0 < max(kinds) < len(cells) and _SPOILT.fullmatch(cells[0])):
         return False
-    decimals = [
-        re.search(r"\d[.,]\d", middle[i]) and _kind(middle[i], dialect) is Kind.NUMBER
-        for i in kinds
-        if i
-    ]
-    is_titled = all(_kind(titles[i], dialect) is Kind.TEXT for i in kinds)
-    return is_titled and all(decimals) and not re.fullmatch(r"[^\W\d][\w .()/]{3,}:?", middle[0])
+    return all(_kind(cells[i], dialect) is Kind.NUMBER and cells[i] != str(i) for i in kinds if i)
 
 
 def _is_numbered_header(lines: list[str], dialect: Dialect) -> bool:
@@ -308,6 +305,7 @@ def _labels(
 
 def name_and_unit(title: str) -> tuple[str, str]:
     """The parts of a title such as "Va (kV)"."""
+    title = title.replace("（", "(").replace("）", ")")
     match = len(title) < 200 and not _NODE.fullmatch(title) and _UNIT_AFTER_NAME.fullmatch(title)
     return (match[1], match[2] or match[3]) if match else (title, "")
 
@@ -342,8 +340,10 @@ def with_stated_labels(fields: list[Field], settings: dict[str, list[str]]) -> l
         cells = next((cells for name, cells in settings.items() if re.fullmatch(key, name)), [])
         cells = [cell.rpartition(":")[2].strip() for cell in cells]
         skipped = fields[-1].index + 1 - len(cells)
-        if skipped in (0, 1):
-            return [([""] * skipped + cells)[field.index] for field in fields]
+        if cells and skipped <= 1 and (skipped >= 0 or fields[0].index):
+            return [
+                ([""] * bool(skipped or fields[0].index) + cells)[field.index] for field in fields
+            ]
         if len(cells) in (len(fields), len(fields) - 1):
             return [""] * (len(fields) - len(cells)) + cells
         return (
@@ -352,10 +352,9 @@ def with_stated_labels(fields: list[Field], settings: dict[str, list[str]]) -> l
             else [""] * len(fields)
         )
 
-    names, units = (
-        setting(f"source|{_NAMES_KEY.pattern}"),
-        setting("verticalunits|vunit|yunitlabel|units?"),
-    )
+    sources = [name if re.search(r"\d|(?i:^ch|^math)", name) else "" for name in setting("source")]
+    names = [a or b for a, b in zip(setting(_NAMES_KEY.pattern), sources, strict=True)]
+    units = setting("verticalunits|vunit|yunitlabel|units?")
     return [
         replace(f, name=name or f.name if f.name in ("", "Value") else f.name, unit=f.unit or unit)
         for f, name, unit in zip(fields, names, units, strict=True)
