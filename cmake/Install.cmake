@@ -10,7 +10,8 @@ endif()
 
 install(TARGETS _core LIBRARY DESTINATION "${python_folder}/core")
 install(DIRECTORY python/pmu/ DESTINATION "${python_folder}" FILES_MATCHING PATTERN "*.py"
-    PATTERN "*.pyi" PATTERN py.typed PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
+    PATTERN "*.pyi" PATTERN "*.js" PATTERN "*.css" PATTERN "*.html" PATTERN LICENSE
+    PATTERN py.typed PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY grc/ DESTINATION "${share}/gnuradio/grc/blocks")
 install(DIRECTORY examples/ DESTINATION "${share}/gnuradio/examples/pmu" PATTERN __pycache__ EXCLUDE)
 if(SKBUILD)

@@ -47,6 +47,11 @@ parameters:
   dtype: string
   default: ''
   hide: ${'none' if rotate else 'part'}
+- id: every
+  label: A row every (such as 10min)
+  dtype: string
+  default: ''
+  hide: ${'none' if every else 'part'}
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels * max(harmonics, 1)}'}
@@ -77,6 +82,7 @@ templates:
         flush=${flush},
         extras=pmu.UNCERTAINTIES if ${uncertainty} else (),
         rotate=${rotate},
+        every=${every},
     )
     pmu.watch(self, self.${id})
 
@@ -84,6 +90,8 @@ documentation: |-
   Writes one row for each report and channel: time (UTC), elapsed_s, channel, magnitude (RMS), angle_deg, frequency_hz, rocof_hz_per_s, valid, status.
 
   After a Harmonic Bank, set Harmonics to the bank's: each harmonic then has a row, with the further columns harmonic and thd_percent.
+
+  A file that ends in .parquet is written in that format. A row every, such as 10min, gives the mean, the lowest and the highest of each such interval.
 
   Uncertainty inputs take a Joint Estimator's three bounds, and add a column for each.
 

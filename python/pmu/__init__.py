@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING
 from .core.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from .analysis.batch.run import measure_many as measure_many
     from .analysis.demo import demo as demo
+    from .analysis.events.block import event_detector as event_detector
+    from .analysis.events.event import Event as Event
+    from .analysis.events.event import Events as Events
+    from .analysis.events.event import Thresholds as Thresholds
+    from .analysis.events.search import find_events as find_events
     from .analysis.harmonics import measure_harmonics as measure_harmonics
     from .analysis.info import describe_recording as describe_recording
     from .analysis.measure import measure as measure
@@ -38,11 +44,11 @@ if TYPE_CHECKING:
     from .core.errors import PmuWarning as PmuWarning
     from .core.reports import UNCERTAINTIES as UNCERTAINTIES
     from .core.reports import Reports as Reports
+    from .core.reports import total_harmonic_distortion as total_harmonic_distortion
     from .core.status import Status as Status
     from .design.fir import design_fir as design_fir
     from .estimators.harmonics import estimate_harmonics as estimate_harmonics
     from .estimators.harmonics import harmonic_bank_block as harmonic_bank_block
-    from .estimators.harmonics import total_harmonic_distortion as total_harmonic_distortion
     from .estimators.table import ESTIMATORS as ESTIMATORS
     from .estimators.table import estimate as estimate
     from .estimators.table import estimator_block as estimator_block
@@ -86,7 +92,7 @@ _EXPORTS = {
     "csv_sink": "outputs.csv_sink",
     "estimate_harmonics": "estimators.harmonics",
     "harmonic_bank_block": "estimators.harmonics",
-    "total_harmonic_distortion": "estimators.harmonics",
+    "total_harmonic_distortion": "core.reports",
     "design_fir": "design.fir",
     "comply": "compliance.runner",
     "test_signal_source": "compliance.source",
@@ -116,6 +122,12 @@ _EXPORTS = {
     "DeviceLost": "core.errors",
     "write_script": "blocks.flowgraphs",
     "examples_folder": "blocks.flowgraphs",
+    "find_events": "analysis.events.search",
+    "event_detector": "analysis.events.block",
+    "Event": "analysis.events.event",
+    "Events": "analysis.events.event",
+    "Thresholds": "analysis.events.event",
+    "measure_many": "analysis.batch.run",
 }
 
 __all__ = sorted(_EXPORTS)

@@ -381,3 +381,8 @@ def test_damage_gives_a_result_or_one_message(tmp_path, name):
             assert len(next(recording.blocks())) and isinstance(recording.status_channels, list)
         except pmu.PmuError as error:
             assert "\n" not in str(error) and name in str(error)
+
+
+def test_a_line_that_rings_does_not_overrule_the_header(recordings):
+    for path in (recordings / "faults").glob("line_fault*.[cC]*"):
+        assert pmu.open_recording(path).grid_frequency() == 60

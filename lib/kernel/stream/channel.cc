@@ -20,6 +20,7 @@ channel::channel(const method& algorithm, const input_format& input,
                  const stream_settings& settings, int grid_rate, std::size_t index)
     : d_estimator(algorithm.make(input, grid_rate)),
       d_harmonics(algorithm.harmonics()),
+      d_is_judged(algorithm.is_judged()),
       d_column(index * d_harmonics),
       d_monitor(fewest_samples(algorithm.span(input), input.sample_rate), input.sample_rate,
                 algorithm.nominal_frequency(), settings.full_scale),
@@ -55,6 +56,10 @@ void channel::run(const slot* slots, std::size_t count, const float* samples,
         read_ahead(windows, count, i, 0);
 
         std::int32_t flags = s.flags | (fundamental.status & status::voiding);
+        if (!d_is_judged) {
+            write(s, estimates, flags);
+            continue;
+        }
         if (flags & status::gap)
             flags = s.flags;
         else if (!(flags & status::bad_samples))
@@ -76,23 +81,28 @@ void channel::run(const slot* slots, std::size_t count, const float* samples,
         if (valid && since_edge <= reach * w.sample_rate)
             flags |= status::transient;
         fundamental.status |= flags;
-        if (!s.row)
-            continue;
-        report* out = s.row + d_column;
-        if (!valid) {
-            std::fill_n(out, d_harmonics, report::flagged(flags));
-            continue;
-        }
-        if (d_nrmse_reach > 0)
+        if (valid && s.row && d_nrmse_reach > 0)
             fundamental.nrmse = static_cast<float>(nrmse(windows[i], fundamental, d_nrmse_reach));
-        for (std::size_t h = 0; h < d_harmonics; ++h) {
-            out[h] = estimates[h];
-            out[h].status = estimates[h].status | flags;
-        }
-        complex carrier = s.carrier;
-        for (std::size_t h = 0; h < d_harmonics && s.carrier != 1.0; ++h, carrier *= s.carrier)
-            out[h].phasor = estimates[h].phasor * carrier;
+        write(s, estimates, flags);
     }
+}
+
+void channel::write(const slot& s, const estimate* estimates, std::int32_t flags) const
+{
+    if (!s.row)
+        return;
+    report* out = s.row + d_column;
+    if (flags & status::voiding) {
+        std::fill_n(out, d_harmonics, report::flagged(flags));
+        return;
+    }
+    for (std::size_t h = 0; h < d_harmonics; ++h) {
+        out[h] = estimates[h];
+        out[h].status = estimates[h].status | flags;
+    }
+    complex carrier = s.carrier;
+    for (std::size_t h = 0; h < d_harmonics && s.carrier != 1.0; ++h, carrier *= s.carrier)
+        out[h].phasor = estimates[h].phasor * carrier;
 }
 
 void channel::follow(const slot& s, std::size_t index, const estimate& common)

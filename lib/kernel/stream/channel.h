@@ -36,8 +36,11 @@ public:
     void follow(const slot& s, std::size_t index, const estimate& common);
 
 private:
+    void write(const slot& s, const estimate* estimates, std::int32_t flags) const;
+
     std::unique_ptr<estimator> d_estimator;
     std::size_t d_harmonics;
+    bool d_is_judged;
     std::size_t d_column;
     monitor d_monitor;
     double d_nrmse_reach; // s; 0 if not wanted

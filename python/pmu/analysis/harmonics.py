@@ -1,7 +1,7 @@
 """A recording to the phasor of every harmonic, and its THD."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,16 +10,22 @@ import numpy as np
 
 from ..core.errors import unwarned
 from ..core.files import FilePath
+from ..core.reports import total_harmonic_distortion
 from ..core.status import Status
 from ..core.tables import aligned, figure
+from ..core.timebase import parse_time
 from ..design.bank import Bank, BankDesign, highest_harmonic
-from ..estimators.harmonics import bank_method, total_harmonic_distortion
+from ..estimators.harmonics import bank_method
 from ..estimators.stream import MethodBlock, method_timing, run_method
+from ..outputs.report_file import ReportFile
+from ..outputs.table_file import Storing
+from ..recordings.circuits import find_circuits
 from ..recordings.nominal import choose_nominal_frequency
 from ..recordings.recording import Recording
 from . import playback
+from .findings import Findings
 from .overview import Overview
-from .summary import Summary, closing_notes, files_written
+from .summary import Summary, closing_notes
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -40,6 +46,8 @@ def measure_harmonics(
     plot: FilePath | None = None,
     reporting_rate: int | None = None,
     progress: Callable[[float], None] | None = None,
+    html: FilePath | None = None,
+    every: str | float | None = None,
     **design: "Unpack[BankDesign]",
 ) -> Summary:
     """What `gr_pmu harmonics` does. `design` is as for `estimate_harmonics`, the rest as for
@@ -54,27 +62,33 @@ def measure_harmonics(
         bank.sample_rate,
         channels=len(recording.channels),
         reporting_rate=rate,
-        full_scale=playback.full_scale(recording),
+        full_scale=recording.full_scale,
     )
 
-    def draw(path: Path, overview: Overview) -> None:
+    def draw(path: Path) -> None:
         from ..plots.harmonics import plot_harmonics
 
         assert overview.course
         spectra = overview.rms_magnitude.reshape(-1, bank.harmonics)
         title = f"{recording.path.name}: {bank}"
-        notes.extend(plot_harmonics(path, overview.course, spectra, recording.names, title))
+        notes.extend(plot_harmonics(path, overview.course, spectra, recording.names, title)[1])
 
-    overview = playback.play(
-        recording,
-        block,
-        recording.names,
-        draw,
-        output=output,
-        plot=plot,
-        progress=progress,
-        harmonics=bank.harmonics,
+    names = recording.names
+    settings = {"recording": recording.path.name, "reporting_rate": rate, **asdict(bank)}
+    storing: Storing = {"start_time": recording.origin, "every": every, "settings": settings}
+    overview = Overview(len(names), bank.harmonics, parse_time(recording.origin), bool(plot))
+    run = playback.Playback(recording)
+    takers = run.estimate(block, bank.harmonics)
+    takers.append(overview.receive)
+    run.stream(
+        output,
+        lambda path: ReportFile(path, len(names), names=names, harmonics=bank.harmonics, **storing),
+        takers,
     )
+    run.afterwards(plot, draw)
+    if html:
+        Findings(run, recording, find_circuits(recording), None, html, None, {"estimator": "joint"})
+    run.play(overview, progress)
     strayed = overview.flagged[Status.OFF_PASSBAND].reshape(-1, bank.harmonics)
     if strayed.any():
         notes.append(
@@ -89,7 +103,7 @@ def measure_harmonics(
         _table(overview, recording, bank.harmonics),
     ]
     notes = closing_notes(recording, nominal, overview, notes)
-    return Summary(recording, recording.names, overview, notes, lines, files_written(output, plot))
+    return Summary(recording, recording.names, overview, notes, lines, run.written)
 
 
 def _plan(
@@ -152,7 +166,7 @@ def _steady(recording: Recording, bank: Bank, rate: int, notes: list[str]) -> Ba
         bank.sample_rate,
         per_harmonic=True,
         reporting_rate=rate,
-        start_time=recording.start_time,
+        start_time=np.datetime64(recording.first_time, "ns"),
     )
     frequencies = reports.frequency[..., 0][reports.valid[..., 0]]
     if not frequencies.size:

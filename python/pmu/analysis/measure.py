@@ -20,16 +20,23 @@ from ..estimators.table import (
     estimator_timing,
 )
 from ..outputs.power_file import PowerFile
+from ..outputs.report_file import ReportFile
+from ..outputs.table_file import Storing
+from ..recordings.circuits import find_circuits
 from ..recordings.nominal import choose_nominal_frequency
 from ..recordings.recording import Recording
 from . import playback
+from .events.event import Thresholds
+from .findings import Findings
 from .layout import Layout
 from .overview import Overview
-from .summary import Summary, closing_notes, files_written
+from .ranking import rank_channels
+from .summary import Summary, closing_notes
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+_ALWAYS_SEARCHED = 10.0  # s
 _HEADER = ("Channel", "Valid", "Mean RMS", "Mean Hz", "Lowest", "Highest", "Peak Hz/s", "Flags")
 
 
@@ -43,11 +50,19 @@ def measure(
     progress: Callable[[float], None] | None = None,
     reference: str | Reference | None = None,
     power: FilePath | None = None,
+    events: FilePath | None = None,
+    html: FilePath | None = None,
+    every: str | float | None = None,
+    thresholds: Thresholds | None = None,
     **choice: "Unpack[Choice]",
 ) -> Summary:
     """What `gr_pmu measure` does: play a recording of any length, in constant memory.
 
-    `output` and `power` name CSV files, and `plot` a picture. `three_phase` finds the sets of
+    `output`, `power` and `events` name CSV or Parquet files, `plot` a picture and `html` a page.
+    `every`, such as "10min", sums the first two up by intervals. Events are looked for if those
+    two, or `thresholds`, ask for them, and always in a recording of up to ten seconds.
+
+    `three_phase` finds the sets of
     phases and adds their symmetrical components. With that or `power`, each set of voltages is the
     `reference` for itself and its currents, unless that is "none", channel names parted by commas,
     or as for `estimate`. `progress` is told the share that is done. `choice` is the estimator and
@@ -65,7 +80,7 @@ def measure(
         channels=len(recording.channels),
         nominal_frequency=nominal,
         reporting_rate=rate,
-        full_scale=playback.full_scale(recording),
+        full_scale=recording.full_scale,
         reference=layout.reference,
         **options,
     )
@@ -75,28 +90,59 @@ def measure(
     if options.get("uncertainty"):
         notes.append("the uncertainties cover estimation, not the transducers or the clock")
 
-    def draw(path: Path, overview: Overview) -> None:
+    extras = UNCERTAINTIES if options.get("uncertainty") else ()
+    settings = {
+        "recording": recording.path.name,
+        "sample_rate": recording.sample_rate,
+        "nominal_frequency": nominal,
+        "reporting_rate": rate,
+    }
+    settings |= {
+        "units": dict(zip(layout.names, layout.units, strict=True)),
+        "reference": str(layout.reference),
+        **options,
+    }
+    storing: Storing = {"start_time": recording.origin, "every": every, "settings": settings}
+    overview = Overview(len(layout.names), None, parse_time(recording.origin), bool(plot))
+    run = playback.Playback(recording)
+    takers = run.estimate(estimator, extras=extras, derive=layout.derive)
+    takers.append(overview.receive)
+    run.stream(
+        output,
+        lambda path: ReportFile(
+            path, len(layout.names), names=layout.names, extras=extras, **storing
+        ),
+        takers,
+    )
+    run.stream(power, lambda path: PowerFile(path, layout.wiring.circuits, **storing), takers)
+    is_asked = bool(events or html or thresholds)
+    is_searched = is_asked or recording.duration <= _ALWAYS_SEARCHED
+    wiring = (
+        find_circuits(recording)
+        if (is_searched or plot) and not (three_phase or power)
+        else layout.wiring
+    )
+    findings = (
+        Findings(run, recording, wiring, events, html, thresholds, options) if is_searched else None
+    )
+
+    def draw(path: Path) -> None:
         from ..plots.reports import plot_reports
 
         assert overview.course
+        ranking = rank_channels(recording, wiring, overview.course, three_phase)
         title = f"{recording.path.name}: {options['estimator']}, {rate} reports a second"
-        notes.extend(plot_reports(path, overview.course, layout.names, layout.units, title))
+        trigger = None if recording.trigger is None else recording.trigger + recording.offset
+        plot_reports(
+            path, overview.course, layout.names, layout.units, title, ranking.shown, trigger
+        )
+        notes.extend(ranking.notes())
 
-    def power_file(path: FilePath) -> PowerFile:
-        return PowerFile(path, layout.wiring.circuits, recording.start_time)
-
-    overview = playback.play(
-        recording,
-        estimator,
-        layout.names,
-        draw,
-        output=output,
-        plot=plot,
-        progress=progress,
-        extras=UNCERTAINTIES if options.get("uncertainty") else (),
-        derive=layout.derive,
-        further=[(power, power_file)] if power else [],
-    )
+    run.afterwards(plot, draw)
+    run.play(overview, progress)
+    found = findings.events() if findings else None
+    found = found if found or is_asked else None
+    notes += found.notes if found is not None else []
     lines = [
         f"{options['estimator']}, {nominal} Hz nominal ({how}), {rate} reports a second: "
         f"{overview.count} report{'s' * (overview.count > 1)}",
@@ -104,9 +150,7 @@ def measure(
         *layout.lines(),
     ]
     notes = closing_notes(recording, nominal, overview, layout.notes(overview) + notes)
-    return Summary(
-        recording, layout.names, overview, notes, lines, files_written(output, power, plot)
-    )
+    return Summary(recording, layout.names, overview, notes, lines, run.written, found)
 
 
 def _fits(

@@ -1,4 +1,4 @@
-"""Plays a recording through a flowgraph, into a CSV file, a plot and a summary."""
+"""Plays a recording through a flowgraph, into files and totals."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -8,19 +8,21 @@ from pathlib import Path
 import numpy as np
 from gnuradio import gr
 
-from ..blocks.report_sink import PORT_TYPES, ReportSink, connect_reports
+from ..blocks.stages import terminate_outputs
+from ..blocks.taps import Tap
 from ..core.errors import PmuError
 from ..core.files import FilePath, replacing
 from ..core.reports import Reports
-from ..core.timebase import NANOSECONDS, parse_time
+from ..core.timebase import NANOSECONDS
 from ..core.untyped import Block, Flowgraph
 from ..estimators.stream import Timing
-from ..outputs.csv_file import CsvFile
+from ..outputs.csv_table import STANDARD_OUTPUT
 from ..outputs.file_sink import Writer
-from ..outputs.timed_table import STANDARD_OUTPUT
 from ..recordings.recording import Recording, open_recording
 from ..recordings.recording_source import recording_source
 from .overview import Overview
+
+Taker = Callable[[Reports], None]
 
 
 def opened(recording: Recording | FilePath) -> Recording:
@@ -28,79 +30,92 @@ def opened(recording: Recording | FilePath) -> Recording:
     return recording if isinstance(recording, Recording) else open_recording(recording)
 
 
-def play(
+def run(
     recording: Recording,
-    estimator: Block,
-    names: list[str],
-    draw: Callable[[Path, Overview], None],
-    *,
-    output: FilePath | None,
-    plot: FilePath | None,
-    progress: Callable[[float], None] | None,
-    harmonics: int | None = None,
-    extras: Sequence[str] = (),
-    derive: Callable[[Reports], Reports] | None = None,
-    further: Sequence[tuple[FilePath, Callable[[FilePath], Writer]]] = (),
-) -> Overview:
-    """Run source -> `estimator` -> files and totals. No file is replaced unless all goes well.
-
-    `extras` are the fields on the estimator's further ports. `derive` turns its reports into those
-    of the channels in `names`. `further` are files to write, each with what makes its writer.
-    """
+    taps: Sequence[Tap],
+    progress: Callable[[float], None] | None = None,
+    watchers: Sequence[Callable[[np.ndarray], None]] = (),
+) -> None:
+    """Play a recording through estimators. `watchers` are shown its samples."""
+    if not taps:
+        return
     flowgraph = gr.top_block()
     source = recording_source(recording)
-    source.on_error, source.progress = None, progress
-    for channel in range(len(recording.channels)):
-        flowgraph.connect((source, channel), (estimator, channel))
-    overview = Overview(len(names), harmonics, parse_time(recording.start_time), bool(plot))
-    relay = _Relay(len(recording.channels) * (harmonics or 1), extras, derive)
-    relay.takers.append(overview.receive)
-    connect_reports(flowgraph, estimator, relay, len(PORT_TYPES) + len(extras))
-
-    def report_file(path: FilePath) -> Writer:
-        return CsvFile(
-            path,
-            len(names),
-            names=names,
-            start_time=recording.start_time,
-            harmonics=harmonics,
-            extras=extras,
-        )
-
-    with ExitStack() as files:
-        picture = files.enter_context(replacing(plot)) if plot else None
-        with ExitStack() as writers:
-            for path, make in [*([(output, report_file)] if output else []), *further]:
-                place = (
-                    path if str(path) == STANDARD_OUTPUT else files.enter_context(replacing(path))
-                )
-                relay.takers.append(writers.enter_context(closing(make(place))).receive)
-            _run(flowgraph)
-        if error := source.error or relay.error:
-            raise error
-        if estimator.error() or not overview.count:
-            raise PmuError(estimator.error() or "it is too short to give a report")
-        if picture:
-            draw(picture, overview)
-    return overview
+    source.on_error, source.progress, source.watchers = None, progress, list(watchers)
+    ports = [(source, channel) for channel in range(len(recording.channels))]
+    for tap in taps:
+        tap.wire(flowgraph, ports)
+    terminate_outputs(flowgraph, source)
+    _run(flowgraph)
+    if error := source.error or next(filter(None, (tap.failure() for tap in taps)), None):
+        raise error
 
 
-class _Relay(ReportSink):
-    """Hands the reports to each of `takers`."""
+class Playback:
+    """Collects what a run is to do. No file is replaced unless all goes well."""
 
-    logs_errors = False
+    def __init__(self, recording: Recording) -> None:
+        self._recording = recording
+        self.taps: list[Tap] = []
+        self.watchers: list[Callable[[np.ndarray], None]] = []
+        self.written: list[FilePath] = []
+        self._streamed: list[tuple[FilePath, Callable[[FilePath], Writer], list[Taker]]] = []
+        self._afterwards: list[tuple[FilePath, Callable[[Path], None]]] = []
 
-    def __init__(
-        self, width: int, extras: Sequence[str], derive: Callable[[Reports], Reports] | None
+    def estimate(
+        self,
+        estimator: Block,
+        harmonics: int = 1,
+        extras: Sequence[str] = (),
+        derive: Callable[[Reports], Reports] | None = None,
+    ) -> list[Taker]:
+        """Put an estimator on all channels. What is added to the list gets its reports, as
+        `derive` turns them. `extras` are the fields on its further ports."""
+        takers: list[Taker] = []
+
+        def take(reports: Reports) -> None:
+            reports = derive(reports) if derive else reports
+            for taker in takers:
+                taker(reports)
+
+        count = len(self._recording.channels)
+        self.taps.append(Tap(estimator, range(count), count * harmonics, take, extras))
+        return takers
+
+    def stream(
+        self, path: FilePath | None, make: Callable[[FilePath], Writer], takers: list[Taker]
     ) -> None:
-        super().__init__("relay", width, extras)
-        self.takers: list[Callable[[Reports], None]] = []
-        self._derive = derive
+        """Have a file, if one is named, written from those reports."""
+        if path:
+            self._streamed.append((path, make, takers))
+            self.written += [path] * (str(path) != STANDARD_OUTPUT)
 
-    def receive(self, reports: Reports) -> None:
-        reports = self._derive(reports) if self._derive else reports
-        for take in self.takers:
-            take(reports)
+    def afterwards(self, path: FilePath | None, write: Callable[[Path], None]) -> None:
+        """Have a file, if one is named, written when the run has ended."""
+        if path:
+            self._afterwards.append((path, write))
+            self.written += [path] * (str(path) != STANDARD_OUTPUT)
+
+    def play(self, overview: Overview, progress: Callable[[float], None] | None) -> None:
+        """`overview` has to get at least one report."""
+        with ExitStack() as files:
+
+            def place(path: FilePath) -> Path:
+                return (
+                    Path(path)
+                    if str(path) == STANDARD_OUTPUT
+                    else files.enter_context(replacing(path))
+                )
+
+            later = [(place(path), write) for path, write in self._afterwards]
+            with ExitStack() as writers:
+                for path, make, takers in self._streamed:
+                    takers.append(writers.enter_context(closing(make(place(path)))).receive)
+                run(self._recording, self.taps, progress, self.watchers)
+            if not overview.count:
+                raise PmuError("it is too short to give a report")
+            for temporary, write in later:
+                write(temporary)
 
 
 def _run(flowgraph: Flowgraph) -> None:
@@ -112,12 +127,6 @@ def _run(flowgraph: Flowgraph) -> None:
         flowgraph.stop()
         flowgraph.wait()
         raise
-
-
-def full_scale(recording: Recording) -> float | None:
-    """The size of a clipped sample, if all channels have the same."""
-    scales = {channel.full_scale for channel in recording.channels}
-    return float(np.float32(scales.pop() or 0)) if len(scales) == 1 else None
 
 
 def gives_a_report(
@@ -134,9 +143,7 @@ def gives_a_report(
     if not -margin <= spare <= 1 / reporting_rate + margin:
         return spare > 0
     silence = np.zeros(recording.length, np.float32)
-    first = np.datetime64(
-        (parse_time(recording.start_time) if start is None else start) % NANOSECONDS, "ns"
-    )
+    first = np.datetime64((recording.first_time if start is None else start) % NANOSECONDS, "ns")
     return bool(
         len(run(silence, recording.sample_rate, reporting_rate=reporting_rate, start_time=first))
     )

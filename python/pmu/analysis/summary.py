@@ -8,8 +8,8 @@ from ..core.errors import unwarned
 from ..core.files import FilePath
 from ..core.tables import printable
 from ..estimators.table import estimate
-from ..outputs.timed_table import STANDARD_OUTPUT
 from ..recordings.recording import Recording
+from .events.event import Events
 from .overview import Overview
 
 
@@ -23,6 +23,7 @@ class Summary:
     notes: list[str]  #: what was assumed, and what to beware of
     lines: list[str]  #: the method and the table
     written: list[FilePath]
+    events: Events | None = None  #: None where they were not looked for
 
     def __str__(self) -> str:
         files = " and ".join(printable(str(path)) for path in self.written)
@@ -33,11 +34,13 @@ class Summary:
             for key in ("timed by", "left out")
             if key in details
         )
+        events = ["", str(self.events)] if self.events is not None else []
         return "\n".join(
             [
                 heading(self.recording),
                 *guesses,
                 *self.lines,
+                *events,
                 *notes,
                 *[f"Wrote {files}"] * bool(files),
             ]
@@ -52,6 +55,7 @@ def start_of(recording: Recording) -> str:
 def heading(recording: Recording) -> str:
     """A recording in one line."""
     start = "no clock" if recording.start_time is None else f"from {start_of(recording)}"
+    start += f", {recording.offset:g} s into the file" * (recording.offset > 0)
     return (
         f"{printable(str(recording.path))}: {recording.format}, {recording.duration:.6g} s at "
         f"{recording.sample_rate:.10g} Hz, {start}"
@@ -72,11 +76,6 @@ def closing_notes(
             f"{nominal_frequency} Hz"
         )
     return notes
-
-
-def files_written(*paths: FilePath | None) -> list[FilePath]:
-    """Those of the paths that name a file."""
-    return [path for path in paths if path and str(path) != STANDARD_OUTPUT]
 
 
 @unwarned()

@@ -9,6 +9,7 @@
 
 #include "kernel/checks.h"
 #include "kernel/simd/simd.h"
+#include "kernel/text/rows.h"
 #include "tags.h"
 
 #include <pybind11/complex.h>
@@ -110,6 +111,23 @@ py::dict sequence_arrays(const dense<complex>& phasor, const dense<double>& freq
     return fields;
 }
 
+using column_parts = std::tuple<char, int, dense<double>, std::vector<std::string>>;
+
+py::bytes format_rows(const dense<std::int64_t>& nanoseconds, std::size_t width,
+                      std::optional<std::int64_t> origin, const std::vector<column_parts>& parts)
+{
+    std::vector<text::column> columns;
+    for (const auto& [form, precision, values, texts] : parts)
+        columns.push_back(
+            {form, precision, values.data(), static_cast<std::size_t>(values.size()), texts});
+    std::string rows;
+    {
+        const py::gil_scoped_release unlocked;
+        rows = text::format_rows(nanoseconds.data(), nanoseconds.size(), width, origin, columns);
+    }
+    return rows;
+}
+
 void bind_methods(py::module& m)
 {
     py::class_<method_handle>(m, "Method")
@@ -137,6 +155,8 @@ void bind_methods(py::module& m)
     m.def("joint_method", [](double nominal, const ipdft_options& options) {
         return method_handle{make_joint(nominal, options)};
     });
+    m.def("cycle_rms_method",
+          [](double nominal) { return method_handle{make_cycle_rms(nominal)}; });
     m.def("fir_method", [](double nominal, const dense<double>& taps, double sample_rate,
                            int frequency_step, int rocof_step, double droop_correction) {
         return method_handle{make_fir(nominal, {{taps.data(), taps.data() + taps.size()},
@@ -177,6 +197,7 @@ void bind_stream(py::module& m)
     });
     m.def("estimate", &estimate_array);
     m.def("symmetrical_components", &sequence_arrays);
+    m.def("format_rows", &format_rows);
     m.def("simd_targets", &simd::targets);
     m.def("use_simd_target", &simd::use_target);
 }

@@ -5,15 +5,20 @@ IEEE 1459's P1 and Q1. What harmonics carry is not in them.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from gnuradio import gr
 
 from ..core.checks import real_number, whole_number
+from ..core.columns import STATUS, VALID, Field, Schema, Values
 from ..core.errors import PmuError
 from ..core.reports import Reports
-from ..core.status import Status
+from ..core.status import VOID, Status
 from .sequences import unbalance
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True)
@@ -50,11 +55,44 @@ class Power:
     voltage_unbalance: np.ndarray  #: negative over positive sequence in %; NaN for one phase
     current_unbalance: np.ndarray
     status: np.ndarray  #: every flag of the circuit's channels
+    name: str = "circuit"
+    origin: int | None = None  #: as in the reports' labels
 
     @property
     def apparent(self) -> np.ndarray:
         """VA."""
         return np.hypot(self.active, self.reactive)
+
+    def to_dataframe(self) -> "DataFrame":
+        """A pandas table with the columns of `--power`."""
+        return power_schema([self.name]).to_dataframe(self.time, power_columns([self]), self.origin)
+
+
+#: Field of `Power` -> its column.
+_COLUMNS = {
+    "active": Field("active_power", ".7g", has_extremes=True),
+    "reactive": Field("reactive_power", ".7g", has_extremes=True),
+    "power_factor": Field("power_factor", ".6f"),
+    "apparent": Field("apparent_power", ".7g"),
+    "voltage_unbalance": Field("voltage_unbalance_percent", ".4f"),
+    "current_unbalance": Field("current_unbalance_percent", ".4f"),
+}
+
+
+def power_schema(names: Sequence[str]) -> Schema:
+    """A row for each of these circuits."""
+    return Schema(
+        "power", len(names), [Field("circuit", "text", names), *_COLUMNS.values(), VALID, STATUS]
+    )
+
+
+def power_columns(circuits: Sequence[Power]) -> Values:
+    """The values of `power_schema`."""
+    values = {
+        field.name: np.column_stack([getattr(one, name) for one in circuits])
+        for name, field in (_COLUMNS | {"status": STATUS}).items()
+    }
+    return values | {"valid": values["status"] & VOID == 0}
 
 
 def power(
@@ -98,7 +136,17 @@ def circuit_power(reports: Reports, circuit: Circuit) -> Power:
         ratio = unbalance(reports.channels(columns))[0] if len(columns) == 3 else np.nan
         unbalances.append(np.where(idle, np.nan, ratio))
     status = np.bitwise_or.reduce(reports.status[:, [*circuit.voltages, *circuit.currents]], axis=1)
-    return Power(reports.time, total.real, total.imag, factor, unbalances[0], unbalances[1], status)
+    return Power(
+        reports.time,
+        total.real,
+        total.imag,
+        factor,
+        unbalances[0],
+        unbalances[1],
+        status,
+        circuit.name,
+        reports.labels.origin,
+    )
 
 
 def _power_factor(total: np.ndarray) -> np.ndarray:

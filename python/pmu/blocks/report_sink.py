@@ -90,7 +90,7 @@ class ReportSink(gr.sync_block):
             name: np.array(port[start:stop]).reshape(stop - start, self.channels)
             for name, port in zip(self._fields, ports, strict=True)
         }
-        self.receive(Reports(report_times(number, stop - start, self.reporting_rate), **values))
+        self.receive(Reports.of(report_times(number, stop - start, self.reporting_rate), values))
 
 
 class ReportCollector(ReportSink):
@@ -100,7 +100,7 @@ class ReportCollector(ReportSink):
         super().__init__("report_collector", channels, extras)
         types = [*PORT_TYPES, *[np.float32] * len(extras)]
         empty = {n: np.empty((0, channels), t) for n, t in zip(self._fields, types, strict=True)}
-        self._parts = [Reports(np.empty(0, "datetime64[ns]"), **empty)]
+        self._parts = [Reports.of(np.empty(0, "datetime64[ns]"), empty)]
 
     def receive(self, reports: Reports) -> None:
         self._parts.append(reports)

@@ -25,7 +25,7 @@ def sequence_components(reports: Reports) -> Reports:
     fields = core.symmetrical_components(
         reports.phasor, reports.frequency, reports.rocof, reports.status
     )
-    found = Reports(reports.time, **fields).map(lambda values: values.reshape(shape))
+    found = Reports.of(reports.time, fields).map(lambda values: values.reshape(shape))
     if reports.phasor_uncertainty is None:
         return found
     # Each bound is the sum of the phases' own, as each phase enters: their errors may be alike.
@@ -37,7 +37,7 @@ def sequence_components(reports: Reports) -> Reports:
         )
         for name, weights in zip(UNCERTAINTIES, (1 / 3, shares, shares), strict=True)
     }
-    return replace(found, **bounds)
+    return replace(found, **bounds, labels=found.labels)
 
 
 def unbalance(reports: Reports) -> tuple[np.ndarray, np.ndarray]:
@@ -95,7 +95,7 @@ class append_sequences(gr.sync_block):
         fields = {
             name: items[:count] for name, items in zip(self._fields, input_items, strict=True)
         }
-        reports = with_sequences(Reports(np.empty(count, "datetime64[ns]"), **fields), self._signs)
+        reports = with_sequences(Reports.of(np.empty(count, "datetime64[ns]"), fields), self._signs)
         for name, out in zip(self._fields, output_items, strict=True):
             out[:] = getattr(reports, name)
         return count

@@ -2,10 +2,13 @@
 
 import argparse
 
+from ..analysis.batch.plan import Task
+from ..analysis.batch.run import outcome_of
+from ..analysis.batch.workers import Outcome
 from ..analysis.harmonics import CYCLES, WEIGHTING, measure_harmonics
 from ..design.bank import Bank
 from .bank_options import add_bank_options, bank_options, count
-from .batch import Task, add_batch_options, run_batch
+from .batch import add_batch_options, run_batch
 from .options import add_grid_options
 from .progress import quieten_gnu_radio
 from .reading import open_input, progress_of
@@ -32,16 +35,18 @@ def run(args: argparse.Namespace) -> int:
     return run_batch(_measure, args)
 
 
-def _measure(task: Task, args: argparse.Namespace) -> str:
+def _measure(args: argparse.Namespace, task: Task) -> Outcome:
     quieten_gnu_radio()
     recording = open_input(task.path, args)
     with progress_of(recording) as progress:
         summary = measure_harmonics(
             recording,
-            output=task.output,
-            plot=task.plot,
+            output=task.files.get("output"),
+            plot=task.files.get("plot"),
+            html=task.files.get("html"),
+            every=args.every,
             reporting_rate=args.reporting_rate,
             progress=progress.update,
             **bank_options(args),
         )
-    return str(summary)
+    return outcome_of(task, summary)

@@ -2,8 +2,10 @@
 
 import argparse
 
+from ..analysis.batch.plan import Task
+from ..analysis.batch.workers import Outcome
 from ..analysis.info import describe_recording
-from .batch import Task, add_batch_options, run_batch
+from .batch import add_batch_options, run_batch
 from .reading import open_input, progress_of
 
 
@@ -15,7 +17,7 @@ def run(args: argparse.Namespace) -> int:
     return run_batch(_describe, args)
 
 
-def _describe(task: Task, args: argparse.Namespace) -> str:
+def _describe(args: argparse.Namespace, task: Task) -> Outcome:
     recording = open_input(task.path, args)
     with progress_of(recording) as progress:
-        return describe_recording(recording, progress=progress.update)
+        return Outcome(task.path, describe_recording(recording, progress=progress.update))

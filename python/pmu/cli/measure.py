@@ -2,8 +2,13 @@
 
 import argparse
 
+from ..analysis.batch.plan import Task
+from ..analysis.batch.run import outcome_of
+from ..analysis.batch.workers import Outcome
+from ..analysis.events.event import Thresholds
 from ..analysis.measure import measure
-from .batch import Task, add_batch_options, run_batch
+from .batch import add_batch_options, run_batch
+from .event_options import add_event_options, thresholds
 from .options import (
     add_estimator_options,
     add_grid_options,
@@ -27,26 +32,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "symmetrical components",
     )
     add_reference_option(parser, "with --three-phase or --power, each set of voltages")
-    parser.add_argument("--power", metavar="CSV", help="write each circuit's fundamental power")
+    parser.add_argument("--power", metavar="FILE", help="write each circuit's fundamental power")
+    parser.add_argument(
+        "--cluster", metavar="ADDRESS", help="spread the recordings over a Dask scheduler's workers"
+    )
+    add_event_options(parser, "; for several recordings, one table of them all")
 
 
 def run(args: argparse.Namespace) -> int:
+    thresholds(args)  # a bad one is told once
     return run_batch(_measure, args)
 
 
-def _measure(task: Task, args: argparse.Namespace) -> str:
+def _measure(args: argparse.Namespace, task: Task) -> Outcome:
     quieten_gnu_radio()
     recording = open_input(task.path, args)
     with progress_of(recording) as progress:
         summary = measure(
             recording,
-            output=task.output,
-            plot=task.plot,
+            output=task.files.get("output"),
+            plot=task.files.get("plot"),
+            html=task.files.get("html"),
+            every=args.every,
             three_phase=args.three_phase,
             reference=args.reference,
-            power=task.power,
+            power=task.files.get("power"),
+            events=task.files.get("events"),
+            thresholds=thresholds(args) or (Thresholds() if args.has_table else None),
             reporting_rate=args.reporting_rate,
             progress=progress.update,
             **estimator_options(args),
         )
-    return str(summary)
+    return outcome_of(task, summary)

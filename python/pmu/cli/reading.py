@@ -24,6 +24,13 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--sample-rate", type=float, metavar="HZ", help="overrides the file's rate and stamps")
     add("--start-time", metavar="ISO8601", help="time of the first sample")
+    for option, end in (("from", "start"), ("to", "end")):
+        add(
+            f"--{option}",
+            dest=f"{option}_time",
+            metavar="TIME",
+            help=f"where to {end}: seconds into the file, or ISO 8601",
+        )
     sides = group.add_mutually_exclusive_group()
     for side in CHOICES["side"]:
         sides.add_argument(

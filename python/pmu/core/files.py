@@ -4,7 +4,8 @@ import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -23,7 +24,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield given
         return
     target = given.resolve()
-    temporary = target.with_name(f".{uuid.uuid4().hex[:12]}{given.suffix}")
+    temporary = target.with_name(f"{_mark(target)}{uuid.uuid4().hex[:8]}{given.suffix}")
     try:
         temporary.touch(exist_ok=False)
     except OSError as error:
@@ -35,6 +36,19 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def remove_leftovers(targets: Sequence[Path]) -> None:
+    """Delete the half-written files that a killed process has left in place of these."""
+    marks = {(target.parent, _mark(target)) for target in map(Path.resolve, targets)}
+    for folder in {folder for folder, _ in marks}:
+        for path in folder.glob(".*"):
+            if (folder, path.name[:10]) in marks:
+                path.unlink(missing_ok=True)
+
+
+def _mark(target: Path) -> str:
+    return f".{zlib.crc32(os.fsencode(target.name)):08x}-"
 
 
 def check_writable(path: Path) -> None:

@@ -1,17 +1,37 @@
 """A run of reports as arrays."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .columns import EXTRA_COLUMNS, Values, report_schema
+from .files import FilePath
 from .status import VOID
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 #: The fields that `uncertainty=True` adds, in the order of a block's ports.
 UNCERTAINTIES = ("phasor_uncertainty", "frequency_uncertainty", "rocof_uncertainty")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class Labels:
+    """What is known of where reports came from."""
+
+    names: Sequence[str] = ()  #: of the channels
+    units: Sequence[str] = ()
+    origin: int | None = None  #: the first sample's time in ns, from which `elapsed_s` counts
+    has_harmonics: bool = False  #: whether the last axis is the harmonic
+    trigger: float | None = None  #: s from the origin
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Reports:
     """Reports along the first axis; then channels, then harmonics, where there are any.
 
@@ -31,6 +51,12 @@ class Reports:
     phasor_uncertainty: np.ndarray | None = None  #: a radius, in the phasor's unit
     frequency_uncertainty: np.ndarray | None = None  #: Hz
     rocof_uncertainty: np.ndarray | None = None  #: Hz/s
+    labels: Labels = field(default_factory=Labels)
+
+    @staticmethod
+    def of(time: np.ndarray, values: Mapping[str, np.ndarray]) -> "Reports":
+        """From the fields by their names."""
+        return Reports(time, **values, labels=Labels())
 
     @property
     def valid(self) -> np.ndarray:
@@ -46,11 +72,21 @@ class Reports:
 
     def map(self, change: Callable[[np.ndarray], np.ndarray]) -> "Reports":
         """The reports with `change` applied to every field but the time."""
-        return replace(self, **{name: change(getattr(self, name)) for name in self._measured()})
+        changed = {name: change(getattr(self, name)) for name in self._measured()}
+        labels = self.labels
+        if labels.has_harmonics and changed["status"].shape[1:] != self.status.shape[1:]:
+            labels = replace(
+                labels, has_harmonics=changed["status"].shape[-1:] == self.status.shape[-1:]
+            )
+        return replace(self, **changed, labels=labels)
 
     def channels(self, columns: Sequence[int]) -> "Reports":
         """The reports of these channels, in this order."""
-        return self.map(lambda values: values[:, list(columns)])
+        names, units = (
+            [own[c] for c in columns if own] for own in (self.labels.names, self.labels.units)
+        )
+        labels = replace(self.labels, names=names, units=units)
+        return replace(self.map(lambda values: values[:, list(columns)]), labels=labels)
 
     def beside(self, other: "Reports") -> "Reports":
         """These channels and then the other's, for the same instants, in this one's types."""
@@ -61,11 +97,76 @@ class Reports:
             joined[name] = np.concatenate([own, theirs], axis=1, dtype=own.dtype)
         return replace(self, **joined)
 
+    @property
+    def names(self) -> list[str]:
+        """Of the channels: a recording's, or else ch1, ch2 and so on."""
+        count = int(np.prod(self.status.shape[1:])) // (self._harmonics or 1)
+        known = self.labels.names
+        return list(known) if len(known) == count else [f"ch{n + 1}" for n in range(count)]
+
+    def columns(self, harmonics: int | None = None, extras: Sequence[str] = ()) -> Values:
+        """The values of `report_schema`."""
+        shape = (len(self), int(np.prod(self.status.shape[1:])))
+        phasor = self.phasor.astype(complex).reshape(shape)
+        values = {
+            "magnitude": np.abs(phasor),
+            "angle_deg": np.angle(phasor, deg=True),
+            "frequency_hz": self.frequency,
+            "rocof_hz_per_s": self.rocof,
+            "valid": self.valid,
+            "status": self.status,
+            **{EXTRA_COLUMNS[name]: getattr(self, name) for name in extras},
+        }
+        if harmonics:
+            thd = total_harmonic_distortion(values["magnitude"].reshape(-1, harmonics))
+            values["thd_percent"] = np.repeat(thd, harmonics)
+        return {name: column.reshape(shape) for name, column in values.items()}
+
+    def to_dataframe(self) -> "DataFrame":
+        """A pandas table with the CSV's columns: one row for each report and channel."""
+        extras = [name for name in self._measured() if name in ("nrmse", *UNCERTAINTIES)]
+        schema = report_schema(self.names, self._harmonics, extras)
+        return schema.to_dataframe(
+            self.time, self.columns(self._harmonics, extras), self.labels.origin
+        )
+
+    def plot(self, path: FilePath | None = None) -> "Figure":
+        """Draw them as `gr_pmu measure --plot` does. A notebook shows the figure that is
+        returned."""
+        # By name: the pictures stand above this room, and are loaded only when one is wanted.
+        return import_module("..plots.notebook", __package__).plot(self, path)
+
+    def __repr__(self) -> str:
+        if not self.status.size:
+            return "<Reports: none>"
+        seconds = (self.time[-1] - self.time[0]) / np.timedelta64(1, "s")
+        names = ", ".join(self.names[:6]) + ", ..." * (len(self.names) > 6)
+        harmonics = f", {self._harmonics} harmonics" * bool(self._harmonics)
+        return (
+            f"<Reports: {len(self)} over {seconds:g} s of {names}{harmonics}, "
+            f"{100 * self.valid.mean():.4g} % valid>"
+        )
+
+    @property
+    def _harmonics(self) -> int | None:
+        is_bank = self.status.ndim == 3 or (self.labels.has_harmonics and self.status.ndim == 2)
+        return self.status.shape[-1] if is_bank else None
+
     def _measured(self) -> list[str]:
-        return [f.name for f in fields(self)[1:] if getattr(self, f.name) is not None]
+        return [f.name for f in fields(self)[1:-1] if getattr(self, f.name) is not None]
 
     @staticmethod
     def concatenate(parts: Sequence["Reports"]) -> "Reports":
         """One run from several, in order. There must be at least one."""
         names = ["time", *parts[0]._measured()]
-        return Reports(**{n: np.concatenate([getattr(part, n) for part in parts]) for n in names})
+        joined = {n: np.concatenate([getattr(part, n) for part in parts]) for n in names}
+        return Reports(**joined, labels=parts[0].labels)
+
+
+def total_harmonic_distortion(phasors: Reports | ArrayLike) -> np.ndarray:
+    """THD in % of the fundamental, from reports, phasors or magnitudes; the harmonic is last."""
+    magnitudes = np.abs(
+        phasors.phasor if isinstance(phasors, Reports) else np.asarray(phasors)
+    ).astype(float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 100 * np.linalg.norm(magnitudes[..., 1:], axis=-1) / magnitudes[..., 0]

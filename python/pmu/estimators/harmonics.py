@@ -1,16 +1,17 @@
 """The phasor, frequency and ROCOF of every harmonic, on arrays and as a block."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.environment import core
 from ..core.reports import Reports
 from ..core.timebase import TimeLike
+from ..core.waveforms import Waveforms
 from ..design.bank import Bank, BankDesign
-from .stream import MethodBlock, run_method
+from .given import USUAL_FREQUENCY, Given
+from .stream import MethodBlock, method_timing, run_method
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -23,10 +24,10 @@ def bank_method(bank: Bank) -> core.Method:
 
 
 def estimate_harmonics(
-    samples: ArrayLike,
-    sample_rate: float,
+    samples: ArrayLike | Waveforms,
+    sample_rate: float | None = None,
     *,
-    nominal_frequency: float = 50,
+    nominal_frequency: float = USUAL_FREQUENCY,
     reporting_rate: float | None = None,
     model: str = Bank.model,
     harmonics: int = Bank.harmonics,
@@ -47,18 +48,30 @@ def estimate_harmonics(
     The defaults are those of Chen et al.; a real signal is better served by `dc=True`,
     `weighting="hann"` and more cycles.
     """
+    given = Given(samples, sample_rate, nominal_frequency, start_time, full_scale)
     bank = Bank(
-        sample_rate, nominal_frequency, model, harmonics, cycles, order, bandwidth, dc, weighting
+        given.sample_rate,
+        given.nominal_frequency,
+        model,
+        harmonics,
+        cycles,
+        order,
+        bandwidth,
+        dc,
+        weighting,
     )
-    return run_method(
+    reports = run_method(
         bank_method(bank),
-        samples,
-        sample_rate,
+        given.samples,
+        given.sample_rate,
         per_harmonic=True,
         reporting_rate=reporting_rate,
-        start_time=start_time,
-        full_scale=full_scale,
+        start_time=given.start_time,
+        full_scale=given.full_scale,
         threads=threads,
+    )
+    return given.labelled(
+        reports, partial(method_timing, bank_method(bank), given.sample_rate), True
     )
 
 
@@ -93,12 +106,3 @@ def harmonic_bank_block(
         start_time=start_time,
         full_scale=full_scale,
     )
-
-
-def total_harmonic_distortion(phasors: Reports | ArrayLike) -> np.ndarray:
-    """THD in % of the fundamental, from reports, phasors or magnitudes; the harmonic is last."""
-    magnitudes = np.abs(
-        phasors.phasor if isinstance(phasors, Reports) else np.asarray(phasors)
-    ).astype(float)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return 100 * np.linalg.norm(magnitudes[..., 1:], axis=-1) / magnitudes[..., 0]

@@ -114,7 +114,7 @@ def run_method(
         said = f"the signal is near {other} Hz, and so void: give nominal_frequency={other}"
         warnings.warn(said, PmuWarning, stacklevel=3)
     shape = (len(time), *array.shape[1:], *([method.harmonics] if per_harmonic else []))
-    reports = Reports(time.view("datetime64[ns]"), **fields)
+    reports = Reports.of(time.view("datetime64[ns]"), fields)
     return reports.map(lambda values: values[: math.prod(shape)].reshape(shape))
 
 

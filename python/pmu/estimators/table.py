@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TypedDict
 
 from numpy.typing import ArrayLike
@@ -12,7 +13,9 @@ from ..core.environment import core
 from ..core.errors import PmuError
 from ..core.reports import Reports
 from ..core.timebase import TimeLike
+from ..core.waveforms import Waveforms
 from . import methods
+from .given import USUAL_FREQUENCY, Given
 from .methods import Grid
 from .reference import Reference
 from .stream import MethodBlock, Timing, method_timing, run_method
@@ -89,10 +92,10 @@ def _method(
 
 
 def estimate(
-    samples: ArrayLike,
-    sample_rate: float,
+    samples: ArrayLike | Waveforms,
+    sample_rate: float | None = None,
     *,
-    nominal_frequency: float = 50,
+    nominal_frequency: float = USUAL_FREQUENCY,
     reporting_rate: float | None = None,
     estimator: str = DEFAULT_ESTIMATOR,
     start_time: TimeLike | None = None,
@@ -105,6 +108,8 @@ def estimate(
     **options: object,
 ) -> Reports:
     """Synchrophasors, frequency and ROCOF of `samples`, which has shape (n,) or (n, channels).
+
+    A `Recording` may stand for `samples`, and brings its rate, nominal frequency, start and names.
 
     Reports fall on k / `reporting_rate` of each UTC second (None: one a nominal cycle), wherever a
     whole window fits. `start_time` is the time of the first sample. A sample of size `full_scale`
@@ -119,14 +124,15 @@ def estimate(
     Every channel is then measured at that frequency, however small or distorted. For several
     grids give a mapping, such as `{(0, 1, 2): [3, 4, 5], (6, 7, 8): []}`.
     """
-    method = _method(estimator, sample_rate, nominal_frequency, reporting_rate, options)
-    return run_method(
+    given = Given(samples, sample_rate, nominal_frequency, start_time, full_scale)
+    method = _method(estimator, given.sample_rate, given.nominal_frequency, reporting_rate, options)
+    reports = run_method(
         method,
-        samples,
-        sample_rate,
+        given.samples,
+        given.sample_rate,
         reporting_rate=reporting_rate,
-        start_time=start_time,
-        full_scale=full_scale,
+        start_time=given.start_time,
+        full_scale=given.full_scale,
         nrmse=nrmse,
         uncertainty=uncertainty,
         rocof_window=rocof_window,
@@ -134,6 +140,7 @@ def estimate(
         interferer=ESTIMATORS[estimator].finds_interferer,
         threads=threads,
     )
+    return given.labelled(reports, partial(method_timing, method, given.sample_rate))
 
 
 def estimator_block(

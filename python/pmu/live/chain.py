@@ -15,7 +15,7 @@ from ..blocks.watch import failure_of
 from ..core.errors import PmuError
 from ..core.reports import UNCERTAINTIES
 from ..core.timebase import TimeLike
-from ..core.untyped import Block, Flowgraph
+from ..core.untyped import Block, Flowgraph, Port
 from ..estimators.reference import Reference
 from ..estimators.table import Choice, estimator_block
 from .clock import clock
@@ -84,7 +84,8 @@ class Chain:
             pps=pps_port is not None,
             **clock_options,
         )
-        self._sinks: list[ReportSink] = []
+        self._sinks: list[Block] = []
+        self._waveforms: list[tuple[Port, float]] = []  # each with its gain
         self._watched = [*source.watched, self.clock]
         used = [channel.port for channel in channels] + ([] if pps_port is None else [pps_port])
         for place, port in enumerate(used):
@@ -94,6 +95,9 @@ class Chain:
         for place in range(count):
             limit = [blocks.head(gr.sizeof_float, round(duration * rate))] if duration else []
             graph.connect((self.clock, place), *limit, (self._estimator, place))
+            self._waveforms.append(
+                ((limit[0], 0) if limit else (self.clock, place), channels[place].gain)
+            )
 
         corrected = calibration(
             count, gain=[c.gain for c in channels], phase=[c.shift for c in channels]
@@ -122,6 +126,13 @@ class Chain:
         self._wire(sink)
         self._watched.append(sink)
         self._sinks.append(sink)
+
+    def feed_waveforms(self, block: Block) -> None:
+        """Send the timed samples, in V and A, to a block that has `stopped`."""
+        for place, (port, gain) in enumerate(self._waveforms):
+            self._graph.connect(port, blocks.multiply_const_ff(gain), (block, place))
+        self._watched.append(block)
+        self._sinks.append(block)
 
     def finished(self) -> bool:
         """Whether the reports have ended. A paced source may go on filling buffers long after."""

@@ -4,9 +4,8 @@ import os
 from collections.abc import Sequence
 
 from ..core.timebase import TimeLike
-from .csv_file import CsvFile
 from .file_sink import FileSink
-from .log_file import LogFile
+from .report_file import ReportFile
 
 
 class csv_sink(FileSink):
@@ -22,6 +21,9 @@ class csv_sink(FileSink):
     as they come, an existing file is put aside under a dated name, and while the disk is full rows
     are only counted in `dropped`. `rotate`, such as "1h", also starts a new log on those
     boundaries of the reports' time.
+
+    `every`, such as "10min", writes one row for each such interval and channel. A `path` that ends
+    in .parquet gives that format.
     """
 
     def __init__(
@@ -35,8 +37,9 @@ class csv_sink(FileSink):
         extras: Sequence[str] = (),
         flush: bool = False,
         rotate: str | float | None = None,
+        every: str | float | None = None,
     ) -> None:
-        file = CsvFile(
+        file = ReportFile(
             path,
             channels,
             names=names,
@@ -45,9 +48,10 @@ class csv_sink(FileSink):
             extras=extras,
             flush=flush,
             rotate=rotate,
+            every=every,
         )
         super().__init__("csv_sink", file, channels * (harmonics or 1), extras)
-        self._log = file.table.file if isinstance(file.table.file, LogFile) else None
+        self._log = file.log
 
     @property
     def dropped(self) -> int:

@@ -34,18 +34,18 @@ class LogFile:
             self._aside = self._period / NANOSECONDS
         self._period = period
 
-    def write(self, rows: str) -> None:
+    def write(self, rows: bytes) -> None:
         """Add all of these lines or none."""
         try:
-            self._append(rows.encode())
+            self._append(rows)
         except OSError as error:
             if self._lost is None:
                 say(
                     f"cannot write {self._path}: {error.strerror}. "
                     "Rows are dropped until it works again"
                 )
-            self._lost = (self._lost or 0) + rows.count("\n")
-            self.dropped += rows.count("\n")
+            self._lost = (self._lost or 0) + rows.count(b"\n")
+            self.dropped += rows.count(b"\n")
         else:
             if self._lost is not None:
                 say(f"writing {self._path} again, after {self._lost} rows were dropped")
@@ -66,7 +66,7 @@ class LogFile:
             self._must_reopen = False
             self.close()
         if self._aside is not None:
-            self._put_aside(self._aside)
+            put_aside(self._path, self._aside)
             self._aside = None
         if self._descriptor is None:
             self._descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
@@ -79,13 +79,15 @@ class LogFile:
             os.ftruncate(self._descriptor, size)
             raise
 
-    def _put_aside(self, seconds: float) -> None:
-        if not self._path.exists() or not self._path.stat().st_size:
+
+def put_aside(path: Path, seconds: float) -> None:
+    """Move a file that holds anything to a free name with this date."""
+    if not path.exists() or not path.stat().st_size:
+        return
+    date = time.strftime("%Y-%m-%dT%H%M%SZ", time.gmtime(seconds))
+    for number in itertools.count(1):
+        again = f"_{number}" if number > 1 else ""
+        target = path.with_name(f"{path.stem}.{date}{again}{path.suffix}")
+        if not os.path.lexists(target):
+            path.rename(target)
             return
-        date = time.strftime("%Y-%m-%dT%H%M%SZ", time.gmtime(seconds))
-        for number in itertools.count(1):
-            again = f"_{number}" if number > 1 else ""
-            target = self._path.with_name(f"{self._path.stem}.{date}{again}{self._path.suffix}")
-            if not os.path.lexists(target):
-                self._path.rename(target)
-                return

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.reports import UNCERTAINTIES, Reports
+from .envelope import Envelope
 
 _QUANTITIES = ("magnitude", "frequency", "rocof")
 
@@ -14,43 +15,50 @@ class Course:
     """Points that each stand for `stride` reports: their extremes, and the first one's angle."""
 
     def __init__(self, width: int) -> None:
-        self.stride = 1
-        self._room = min(_MOST_POINTS, max(_MOST_VALUES // width, 256))
-        self._count = 0
-        self.time = np.empty(0)  #: s
-        self.angle = np.empty((0, width), np.float32)  #: degrees
-        # Point, quantity, column.
-        self._low = self._high = np.empty((0, 3, width), np.float32)
-        self._bounds = np.empty((0, 3, width), np.float32)  # the widest; empty if none are given
+        self._width, self._room = width, min(_MOST_POINTS, max(_MOST_VALUES // width, 256))
+        self._values, self._angles = Envelope(3 * width, self._room), Envelope(width, self._room)
+        self._bounds: Envelope | None = None
 
     def add(self, time: np.ndarray, reports: Reports) -> None:
         """Take the next reports, of shape (reports, width), and their times in seconds."""
-        values = np.stack([np.abs(reports.phasor), reports.frequency, reports.rocof], axis=1)
-        firsts = np.arange(len(self.time)) * self.stride
-        numbers = np.append(firsts, self._count + np.arange(len(time)))
-        self._count += len(time)
-        while self._count > self._room * self.stride:
-            self.stride *= 2
-        starts = np.flatnonzero(np.diff(numbers // self.stride, prepend=-1))
-        self.time = np.append(self.time, time)[starts]
-        self.angle = np.concatenate([self.angle, np.angle(reports.phasor, deg=True)])[starts]
-        self._low = np.fmin.reduceat(np.concatenate([self._low, values]), starts)
-        self._high = np.fmax.reduceat(np.concatenate([self._high, values]), starts)
+        self._values.add(
+            time, np.hstack([np.abs(reports.phasor), reports.frequency, reports.rocof])
+        )
+        self._angles.add(time, np.angle(reports.phasor, deg=True))
         if reports.phasor_uncertainty is not None:
-            bounds = np.stack([getattr(reports, name) for name in UNCERTAINTIES], axis=1)
-            self._bounds = np.fmax.reduceat(np.concatenate([self._bounds, bounds]), starts)
+            self._bounds = self._bounds or Envelope(3 * self._width, self._room)
+            self._bounds.add(time, np.hstack([getattr(reports, name) for name in UNCERTAINTIES]))
+
+    @property
+    def time(self) -> np.ndarray:
+        """Of each point, in s."""
+        return self._values.time
+
+    @property
+    def stride(self) -> int:
+        return self._values.stride
+
+    @property
+    def angle(self) -> np.ndarray:
+        """In degrees, of shape (points, width)."""
+        return self._angles.points()[0]
+
+    def magnitudes(self) -> np.ndarray:
+        """The lines of every column's magnitude."""
+        return self._values.line()[1][:, : self._width]
 
     def band(self, quantity: str, column: int) -> tuple[np.ndarray, np.ndarray] | None:
         """At each `time`, the least and the most that the bounds allow; None with no bounds."""
-        if not len(self._bounds):
+        if not self._bounds:
             return None
-        where = slice(None), _QUANTITIES.index(quantity), column
-        return self._low[where] - self._bounds[where], self._high[where] + self._bounds[where]
+        place = _QUANTITIES.index(quantity) * self._width + column
+        (_, low, high), widest = self._values.points(), self._bounds.points()[2][:, place]
+        return low[:, place] - widest, high[:, place] + widest
 
     def line(self, quantity: str, column: int) -> tuple[np.ndarray, np.ndarray]:
         """Times and values of "magnitude", "frequency" or "rocof"; NaN where none is valid."""
-        index = _QUANTITIES.index(quantity)
-        low, high = self._low[:, index, column], self._high[:, index, column]
+        place = _QUANTITIES.index(quantity) * self._width + column
+        low, high = (values[:, place] for values in self._values.points()[1:])
         if self.stride == 1:
             return self.time, low
         return np.repeat(self.time, 2), np.stack([low, high], axis=1).ravel()

@@ -1,12 +1,13 @@
 """A recording's harmonics: their spectrum, and each one against time."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ..estimators.harmonics import total_harmonic_distortion
+from ..core.files import FilePath
+from ..core.reports import total_harmonic_distortion
 from .course import Course
 from .reports import draw_line, left_out, set_time_axis
 from .style import COLOURS, literal, saved_figure
@@ -17,9 +18,9 @@ _FAINT = "#c4c4c4"
 
 
 def plot_harmonics(
-    path: Path, course: Course, spectra: np.ndarray, names: Sequence[str], title: str
-) -> list[str]:
-    """A row for each of the first live channels. Returns notes on what was left out.
+    path: FilePath | None, course: Course, spectra: np.ndarray, names: Sequence[str], title: str
+) -> tuple[Figure, list[str]]:
+    """A row for each of the first live channels. Also gives notes on what was left out.
 
     `spectra` is the RMS magnitude over the run, of shape (channels, harmonics).
     """
@@ -53,4 +54,4 @@ def plot_harmonics(
             bars.set_title(f"{literal(names[channel][:40])}: THD {thd:.3g} %")
             lines.set_title("Each harmonic, in the colour of its bar")
             set_time_axis(lines, course)
-    return left_out(len(shown), len(live))
+    return figure, left_out(len(shown), len(live))

@@ -1,12 +1,13 @@
 """Magnitude, angle, frequency and ROCOF against time."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ..core.files import FilePath
 from .course import Course
 from .style import COLOURS, literal, saved_figure
 
@@ -14,14 +15,18 @@ _MOST_UNITS = 3
 
 
 def plot_reports(
-    path: Path, course: Course, names: Sequence[str], units: Sequence[str], title: str
-) -> list[str]:
-    """Draw channels that have valid reports, voltages first. Returns notes on what was left out."""
-    live = [c for c in range(len(names)) if np.isfinite(course.line("magnitude", c)[1]).any()]
-    voltages = [c for c in live if units[c].upper().endswith(("V", "VOLT", "VOLTS"))]
-    live.sort(key=lambda c: c not in voltages)
-    panels = list(dict.fromkeys(units[c] for c in live[: len(COLOURS)]))[:_MOST_UNITS] or [""]
-    shown = [c for c in live if units[c] in panels][: len(COLOURS)]
+    path: FilePath | None,
+    course: Course,
+    names: Sequence[str],
+    units: Sequence[str],
+    title: str,
+    shown: Sequence[int],
+    trigger: float | None = None,
+) -> Figure:
+    """Draw these columns, and save the figure if there is a path."""
+    panels = list(dict.fromkeys(units[c] for c in shown))[:_MOST_UNITS] or [""]
+    shown = [c for c in shown if units[c] in panels][: len(COLOURS)]
+    voltages = [c for c in shown if units[c].upper().endswith(("V", "VOLT", "VOLTS"))]
     with saved_figure(path, 10, 5.8 + 1.7 * len(panels)) as figure:
         axes = figure.subplots(len(panels) + 3, sharex=True)
         angle, frequency, rocof = axes[-3:]
@@ -47,6 +52,12 @@ def plot_reports(
             panel.set_ylabel(label)
         angle.set(ylim=(-190, 190), yticks=range(-180, 181, 90))
         set_time_axis(rocof, course)
+        if trigger is not None:
+            for panel in axes:
+                panel.axvline(trigger, color="#555555", lw=0.8, ls="--")
+            angle.annotate(
+                " trigger", (trigger, 1), xycoords=("data", "axes fraction"), color="#555555"
+            )
         figure.align_ylabels()
         axes[0].set_title(literal(title))
         if shown:
@@ -55,7 +66,7 @@ def plot_reports(
             axes[0].legend(keys, labels, loc="upper left", bbox_to_anchor=(1, 1))
         else:
             axes[0].text(0.5, 0.5, "No valid report", ha="center", transform=axes[0].transAxes)
-    return left_out(len(shown), len(live))
+    return figure
 
 
 def draw_line(

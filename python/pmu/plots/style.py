@@ -1,5 +1,6 @@
 """The look that all figures share, and how they are saved."""
 
+import io
 import os
 import warnings
 from collections.abc import Iterator
@@ -41,6 +42,14 @@ _STYLE = {
 }
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """For a notebook, whether or not pyplot has been loaded."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
 @contextmanager
 def figure(width: float = 10, height: float = 7) -> Iterator[Figure]:
     """An empty figure, sized in inches. Draw it and save it inside the `with`."""
@@ -48,14 +57,18 @@ def figure(width: float = 10, height: float = 7) -> Iterator[Figure]:
     fonts = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
     with matplotlib.rc_context({**_STYLE, "font.family": fonts}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield Figure(figsize=(width, height), constrained_layout=True)
+        yield _Figure(figsize=(width, height), constrained_layout=True)
 
 
 @contextmanager
 def saved_figure(
-    path: str | os.PathLike[str], width: float = 10, height: float = 7
+    path: str | os.PathLike[str] | None, width: float = 10, height: float = 7
 ) -> Iterator[Figure]:
-    """A `figure` that replaces the file at `path` when the `with` ends without an error."""
+    """A `figure` that replaces the file at `path` (if any) when the `with` ends well."""
+    if path is None:
+        with figure(width, height) as drawn:
+            yield drawn
+        return
     check_plot_path(path)
     with replacing(path) as temporary, figure(width, height) as drawn:
         yield drawn

@@ -72,9 +72,11 @@ def read(path: Path, options: ReadOptions) -> Stored:
         with opened() as file:
             length = sum(iter(lambda: len(file.read(1 << 16, dtype="float32")), 0))
 
-    def blocks(columns: list[int]) -> Iterator[Block]:
+    def blocks(columns: list[int], first: int = 0) -> Iterator[Block]:
         with opened() as file:
-            for start, count in spans(length, info.channels):
+            if first:
+                file.seek(first)
+            for start, count in spans(length, info.channels, first):
                 values = file.read(count, dtype="float32", always_2d=True)
                 if len(values) < count:
                     raise cut_short(start + len(values), length)
@@ -94,6 +96,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
         blocks,
         start,
         notes=notes,
+        seek=None if info.format in ("MP3", "OGG") else blocks,
     )
 
 

@@ -1,11 +1,12 @@
 """Whether a recording is of a 50 Hz or a 60 Hz grid."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from ..core.checks import NOMINAL_FREQUENCIES
-from .recording import Recording
+from ..core.waveforms import Waveforms
 from .resample import averaged
 
 _LONGEST_SEARCH = 3600  # s
@@ -14,7 +15,7 @@ _WORKING_RATE = 1000  # Hz, at least
 _ENOUGH = 2.0  # votes; a second of clean signal gives 1
 
 
-def choose_nominal_frequency(recording: Recording) -> tuple[int, str]:
+def choose_nominal_frequency(recording: Waveforms) -> tuple[int, str]:
     """50 or 60, and where that came from: the user, the file unless its signal plainly says
     otherwise, the signal, or else 50. A contradiction joins the recording's notes."""
     stated = recording.nominal_frequency
@@ -28,7 +29,7 @@ def choose_nominal_frequency(recording: Recording) -> tuple[int, str]:
         )
         recording.notes += [note] * (note not in recording.notes)
         return other, "detected"
-    votes = _count_votes(recording, _LONGEST_SEARCH, 8)
+    votes = _count_votes(recording)
     found = NOMINAL_FREQUENCIES[int(votes.argmax())] if votes.any() else None
     how = "detected" if found else "assumed: the signal holds neither 50 nor 60 Hz"
     return found or NOMINAL_FREQUENCIES[0], how + (
@@ -36,27 +37,34 @@ def choose_nominal_frequency(recording: Recording) -> tuple[int, str]:
     )
 
 
-def _contradicts(recording: Recording, other: int) -> bool:
-    votes = dict(zip(NOMINAL_FREQUENCIES, _count_votes(recording, _LONGEST_CHECK, 3), strict=True))
-    return bool(votes[other] > 0.3 and votes[110 - other] < 0.1 * votes[other])
+def _contradicts(recording: Waveforms, other: int) -> bool:
+    """Only if it begins so: a line that was opened may ring near the other frequency."""
+    factor = max(int(recording.sample_rate / _WORKING_RATE), 1)
+    votes = np.zeros(len(NOMINAL_FREQUENCIES))
+    for part in islice(_seconds(recording, factor, 0.1), 10 * _LONGEST_CHECK):
+        votes += _votes(part, recording.sample_rate / factor, 3)
+        if votes.max() >= _ENOUGH:
+            break
+    against = votes[NOMINAL_FREQUENCIES.index(other)]
+    return bool(against > 0.3 and votes.sum() < 1.1 * against)
 
 
-def _count_votes(recording: Recording, seconds: int, leeway: float) -> np.ndarray:
-    """For each grid, of tones within `leeway` Hz of it. Leading silence is passed over."""
+def _count_votes(recording: Waveforms) -> np.ndarray:
+    """For each grid. Leading silence is passed over."""
     factor = max(int(recording.sample_rate / _WORKING_RATE), 1)
     rate = recording.sample_rate / factor
     votes = np.zeros(len(NOMINAL_FREQUENCIES))
-    for _, second in zip(range(seconds), _seconds(recording, factor), strict=False):
-        votes += _votes(second, rate, leeway)
+    for second in islice(_seconds(recording, factor, 1), _LONGEST_SEARCH):
+        votes += _votes(second, rate, 8)
         if votes.max() - votes.min() >= _ENOUGH:
             break
     return votes
 
 
-def _seconds(recording: Recording, factor: int) -> Iterator[np.ndarray]:
-    """Each second, averaged down by `factor`; a shorter recording whole."""
-    size = max(round(recording.sample_rate / factor), 1)
-    rest = np.empty((0, len(recording.channels)))
+def _seconds(recording: Waveforms, factor: int, length: float) -> Iterator[np.ndarray]:
+    """Each `length` seconds, averaged down by `factor`; a shorter recording whole."""
+    size = max(round(length * recording.sample_rate / factor), 1)
+    rest = np.empty((0, len(recording.names)))
     whole = False
     finite = (np.where(np.isfinite(block), block, 0) for block in recording.blocks())
     for block in averaged(finite, factor):
@@ -69,7 +77,8 @@ def _seconds(recording: Recording, factor: int) -> Iterator[np.ndarray]:
 
 
 def _votes(samples: np.ndarray, rate: float, leeway: float) -> np.ndarray:
-    """For each grid, the share of power near a spectral peak in its band, over the channels."""
+    """For each grid, the share of power near a spectral peak within `leeway` Hz, over the
+    channels."""
     size = max(int(4 * rate), len(samples))
     taper = np.hanning(len(samples) + 2)[1:-1, None]
     centred = samples - np.average(samples, axis=0, weights=taper[:, 0])

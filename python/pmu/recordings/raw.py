@@ -31,7 +31,7 @@ def _read_raw(path: Path, options: ReadOptions, kind: np.dtype) -> Stored:
             "it is cut short, or --format or --raw-channels is wrong"
         )
     blocks = _reader(path, 0, kind, (count, len(channels)), interleaved=True)
-    return Stored(f"raw {kind.name}", channels, Sampling(rate, count), blocks)
+    return Stored(f"raw {kind.name}", channels, Sampling(rate, count), blocks, seek=blocks)
 
 
 def read_npy(path: Path, options: ReadOptions) -> Stored:
@@ -54,7 +54,7 @@ def read_npy(path: Path, options: ReadOptions) -> Stored:
     if present < count:
         raise cut_short(present, count)
     blocks = _reader(path, offset, kind, (count, width), interleaved=fortran == (columns > rows))
-    return Stored(f"NumPy {kind.name}", channels, Sampling(rate, count), blocks)
+    return Stored(f"NumPy {kind.name}", channels, Sampling(rate, count), blocks, seek=blocks)
 
 
 def array_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -70,17 +70,17 @@ def _full_scale(kind: np.dtype) -> float | None:
 
 def _reader(
     path: Path, offset: int, kind: np.dtype, shape: tuple[int, int], *, interleaved: bool
-) -> Callable[[list[int]], Iterator[Block]]:
+) -> Callable[..., Iterator[Block]]:
     length, width = shape
 
-    def blocks(columns: list[int]) -> Iterator[Block]:
+    def blocks(columns: list[int], first: int = 0) -> Iterator[Block]:
         with path.open("rb") as file:
 
-            def values(first: int, count: int) -> np.ndarray:
-                file.seek(offset + first * kind.itemsize)
+            def values(place: int, count: int) -> np.ndarray:
+                file.seek(offset + place * kind.itemsize)
                 return np.frombuffer(file.read(count * kind.itemsize), kind, count)
 
-            for start, count in spans(length, width):
+            for start, count in spans(length, width, first):
                 if interleaved:
                     yield None, values(start * width, count * width).reshape(-1, width)[:, columns]
                 else:

@@ -1,10 +1,11 @@
 """One interface to every recording: evenly sampled, scaled channels, read a block at a time."""
 
+import copy
 import math
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -14,9 +15,10 @@ import numpy as np
 
 from ..core.errors import PmuError
 from ..core.tables import printable
-from ..core.timebase import parse_time
+from ..core.timebase import NANOSECONDS, TimeLike, parse_time
 from . import resample
 from .formats import read_stored
+from .nominal import choose_nominal_frequency
 from .stored import Channel, ReadKeywords, ReadOptions, StatusChannel, Stored, listed
 
 if TYPE_CHECKING:
@@ -76,6 +78,81 @@ class Recording:
             raise PmuError("it is too short: it holds no samples to measure")
         is_within = stored.trigger is not None and 0 <= stored.trigger <= self.duration
         self.trigger = stored.trigger if is_within else None  #: s from the first sample
+        #: UTC of the file's first sample, though only a part of it is read
+        self.origin = self.start_time
+        self._skipped = 0  # samples before that part
+        if options.from_time is not None or options.to_time is not None:
+            self._narrow(
+                self._seconds(options.from_time, 0), self._seconds(options.to_time, self.duration)
+            )
+
+    def _seconds(self, time: float | TimeLike | None, default: float) -> float:
+        if time is None:
+            return default
+        with suppress(ValueError, TypeError):
+            if not isinstance(time, np.datetime64) and math.isfinite(seconds := float(time)):  # type: ignore[arg-type]
+                return seconds
+        moment = parse_time(time)  # type: ignore[arg-type]
+        if self.origin is None:
+            raise PmuError("it has no clock: give --from and --to in seconds, or give --start-time")
+        return (moment - parse_time(self.origin)) / NANOSECONDS
+
+    def _narrow(self, start: float, stop: float) -> None:
+        first, end = (
+            min(max(math.ceil(s * self.sample_rate - 1e-6), 0), self.length) for s in (start, stop)
+        )
+        if end <= first:
+            raise PmuError(
+                f"it has nothing from {start:g} s to {stop:g} s: it lasts {self.duration:g} s"
+            )
+        shift = first / self.sample_rate
+        self._skipped, self.length = self._skipped + first, end - first
+        if self.origin is not None:
+            self.start_time = self.origin + np.timedelta64(round(self.offset * NANOSECONDS), "ns")
+        trigger = -1 if self.trigger is None else self.trigger - shift
+        self.trigger = trigger if 0 <= trigger <= self.duration else None
+        self.gaps, self.unsynchronised = (
+            [
+                (max(a - shift, 0), b - shift)
+                for a, b in spans
+                if b > shift and a - shift < self.duration
+            ]
+            for spans in (self.gaps, self.unsynchronised)
+        )
+
+    def part(self, start: float, stop: float) -> "Recording":
+        """The stretch between these seconds from its first sample."""
+        part = copy.copy(self)
+        for cached in ("samples", "status_channels"):
+            vars(part).pop(cached, None)
+        part._narrow(start, stop)
+        return part
+
+    @property
+    def offset(self) -> float:
+        """Seconds of the file before the first sample that is read."""
+        return self._skipped / self.sample_rate
+
+    @property
+    def first_time(self) -> int:
+        """The first sample's time in ns; with no clock, since the file's first."""
+        return parse_time(self.origin) + round(self.offset * NANOSECONDS)
+
+    @property
+    def can_seek(self) -> bool:
+        """Whether a part is read without all that comes before it."""
+        is_plain = self._stored.sampling.span is None and not self._skews.any()
+        return bool(self._stored.seek and is_plain and self._averaging == 1)
+
+    @property
+    def full_scale(self) -> float | None:
+        """The size of a clipped sample, if all channels have the same."""
+        scales = {channel.full_scale for channel in self.channels}
+        return float(np.float32(scales.pop() or 0)) if len(scales) == 1 else None
+
+    def grid_frequency(self) -> int:
+        """50 or 60, as `gr_pmu measure` would choose."""
+        return choose_nominal_frequency(self)[0]
 
     def _plan_grid(self) -> int:
         """The number of samples on an even grid at the stored rate."""
@@ -123,7 +200,12 @@ class Recording:
     def status_channels(self) -> list[StatusChannel]:
         """A relay's or a recorder's contacts and bits, read on first use."""
         with _reading(self.path):
-            return self._stored.status()
+            found = self._stored.status()
+        shifted = [(c, c.changes - self.offset) for c in found]
+        return [
+            replace(c, initial=bool(c.at(self.offset)), changes=at[(at > 0) & (at < self.duration)])
+            for c, at in shifted
+        ]
 
     def columns(self, wanted: str) -> list[int]:
         """Where channels are among `channels`: names, or the file's numbers, parted by commas."""
@@ -141,7 +223,9 @@ class Recording:
     def blocks(self) -> Iterator[np.ndarray]:
         """The samples from the start, as float32 arrays (rows, channels); NaN where missing."""
         sampling = self._stored.sampling
-        stored = self._stored.blocks(self._columns)
+        seek = self._stored.seek if self.can_seek else None
+        stored = seek(self._columns, self._skipped) if seek else self._stored.blocks(self._columns)
+        skip, left = 0 if seek else self._skipped, self.length
         blocks: Iterator[np.ndarray] = (values for _, values in stored)
         if sampling.span is not None or self._skews.any():
             slowest = _FEWEST_A_CYCLE * (self.nominal_frequency or 50)
@@ -156,13 +240,16 @@ class Recording:
         if self._averaging > 1:
             blocks = resample.averaged(blocks, self._averaging)
         scaled = (self._scale != 1).any()
-        while True:
+        while left:
             with _reading(self.path):
                 block = next(blocks, None)
                 if block is None:
                     return
+                block, skip = block[skip : skip + left], max(skip - len(block), 0)
+                left -= len(block)
                 block = (block * self._scale if scaled else block).astype(np.float32, copy=False)
-            yield block
+            if len(block):
+                yield block
 
     @cached_property
     def samples(self) -> np.ndarray:

@@ -14,7 +14,7 @@ from gnuradio import gr
 from ..blocks.marks import Marker
 from ..core.errors import PmuError
 from ..core.status import Status
-from ..core.timebase import CLOCK_QUALITY, NANOSECONDS, parse_time
+from ..core.timebase import CLOCK_QUALITY, NANOSECONDS
 from ..core.untyped import WORK_DONE
 from .recording import Recording, open_recording
 from .stored import ReadKeywords
@@ -63,6 +63,8 @@ class recording_source(gr.sync_block):
         self.error: Exception | None = None
         #: Told the share of the recording that has been played.
         self.progress: Callable[[float], None] | None = None
+        #: Each is shown every block of samples.
+        self.watchers: list[Callable[[np.ndarray], None]] = []
         #: Told of a failure to read; by default, GNU Radio's log.
         self.on_error: Callable[[str], None] | None = gr.logger("recording_source").error
         self._blocks: Iterator[np.ndarray] = (
@@ -70,8 +72,7 @@ class recording_source(gr.sync_block):
         )
         self._rest = np.empty((0, count), np.float32)
         self._marker = Marker(self, count, 1.0, _LEAST_BETWEEN_MARKS)
-        start = recording.start_time
-        self._origin, self._is_elapsed = parse_time(start), start is None
+        self._origin, self._is_elapsed = recording.first_time, recording.start_time is None
         self._marker.retime(self._origin, recording.sample_rate, elapsed=self._is_elapsed)
         self._position = 0  # samples of the recording, the lost ones among them
         self._changes = _changes(recording, repeat)
@@ -124,6 +125,8 @@ class recording_source(gr.sync_block):
                     self._marker.retime(time, rate, elapsed=self._is_elapsed)
             elif not len(self._rest):
                 self._rest = next(self._blocks)
+                for watcher in self.watchers:
+                    watcher(self._rest)
             else:
                 count = min(len(self._rest), self._next[0] - self._position)
                 self._rest, self._position = self._rest[count:], self._position + count

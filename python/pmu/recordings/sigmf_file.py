@@ -68,8 +68,8 @@ def _describe(file: sigmffile.SigMFFile, options: ReadOptions) -> Stored:
     start, firsts, delays = _clock(captures, offset, rate, notes)
     even = options.sample_rate is not None or not delays.any()
 
-    def blocks(columns: list[int]) -> Iterator[Block]:
-        for first, count in spans(length, len(channels)):
+    def blocks(columns: list[int], skipped: int = 0) -> Iterator[Block]:
+        for first, count in spans(length, len(channels), skipped):
             values = np.ascontiguousarray(file.read_samples(first, count)).view(np.float32)
             times = None
             if not even:
@@ -87,7 +87,9 @@ def _describe(file: sigmffile.SigMFFile, options: ReadOptions) -> Stored:
     gaps = [] if even else list(zip(ends + delays[:-1], ends + delays[1:], strict=True))
     notes += [f"samples were lost before {len(gaps)} of its captures"] * bool(gaps)
     sampling = Sampling(rate, length, span)
-    return Stored(f"SigMF {datatype}", channels, sampling, blocks, start, notes=notes, gaps=gaps)
+    return Stored(
+        f"SigMF {datatype}", channels, sampling, blocks, start, notes=notes, gaps=gaps, seek=blocks
+    )
 
 
 def _clock(

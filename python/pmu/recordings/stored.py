@@ -68,6 +68,8 @@ class ReadOptions:
     time_column: str | int | None = None  #: of a table: a name, a number from 1, or "none"
     member: str | None = None  #: the file of an archive, the sheet, or the group of arrays
     run: int | None = None  #: of a simulator's stepped runs, from 1
+    from_time: float | TimeLike | None = None  #: the part to read: s from the start, or a date
+    to_time: float | TimeLike | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -112,6 +114,8 @@ class ReadKeywords(TypedDict, total=False):
     time_column: str | int | None
     member: str | None
     run: int | None
+    from_time: float | TimeLike | None
+    to_time: float | TimeLike | None
 
 
 @dataclass(frozen=True)
@@ -168,6 +172,8 @@ class Stored:
     #: Spans in s from the first sample: of samples that were lost, and of a clock that was adrift
     gaps: list[tuple[float, float]] = field(default_factory=list)
     unsynchronised: list[tuple[float, float]] = field(default_factory=list)
+    #: As `blocks`, from a given sample; None where the format has to be read from its start
+    seek: Callable[[list[int], int], Iterator[Block]] | None = None
 
 
 def status_channels(
@@ -216,10 +222,10 @@ def cut_short(present: int, declared: int) -> PmuError:
     )
 
 
-def spans(count: int, width: int) -> Iterator[tuple[int, int]]:
-    """The start and length of each block of `count` rows of `width` values."""
+def spans(count: int, width: int, first: int = 0) -> Iterator[tuple[int, int]]:
+    """The start and length of each block of `count` rows of `width` values, from `first`."""
     step = max(BLOCK_VALUES // width, 1)
-    return ((start, min(step, count - start)) for start in range(0, count, step))
+    return ((start, min(step, count - start)) for start in range(first, count, step))
 
 
 @contextmanager

@@ -92,6 +92,9 @@ public:
 
     virtual bool follows_reference() const { return false; }
 
+    //! Whether the stream is to look for edges, and to void a channel that holds no fundamental.
+    virtual bool is_judged() const { return true; }
+
     //! \throws std::invalid_argument if the method cannot serve this input.
     virtual timing span(const input_format& input) const = 0;
 

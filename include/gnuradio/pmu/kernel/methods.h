@@ -49,4 +49,8 @@ method_ptr make_fir(double nominal_frequency, const fir_options& options);
 method_ptr make_harmonic_bank(double nominal_frequency, const std::vector<complex>& rows,
                               std::size_t harmonics, double sample_rate, int order = 2);
 
+//! Two estimates: the fundamental's phasor over one cycle, and as a phasor's size the RMS of the
+//! cycle between two of its zero crossings. Twice a cycle, that is IEC 61000-4-30's Urms(1/2).
+method_ptr make_cycle_rms(double nominal_frequency);
+
 } // namespace gr::pmu::kernel

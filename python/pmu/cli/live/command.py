@@ -18,7 +18,8 @@ from ...core.untyped import Flowgraph
 from ...estimators.reference import Reference
 from ...estimators.table import ESTIMATORS, estimator_timing
 from ...live.chain import Chain, quick_hand_over, voltages_as_reference
-from ...outputs.timed_table import STANDARD_OUTPUT
+from ...outputs.csv_table import STANDARD_OUTPUT
+from ..event_options import thresholds
 from ..options import estimator_options
 from ..progress import quieten_gnu_radio
 from .inputs import Input, open_input
@@ -35,6 +36,7 @@ _NEEDS = {
     **dict.fromkeys(("antenna", "clock_source", "time_source"), "soapy"),
     **dict.fromkeys(("pps_edge", "pps_delay", "ignore_jumps"), "pps_channel"),
     "rotate": "output",
+    "every": "output",
     "loop": "replay",
     "udp_data": "serve",
 }
@@ -127,6 +129,10 @@ def _check(args: argparse.Namespace) -> None:
             raise PmuError(f"--{option} is for use with --{needed}".replace("_", "-"))
     if args.uncertainty and not (args.output or args.influx):
         raise PmuError("--uncertainty is for use with --output or --influx")
+    if thresholds(args) and not args.events:
+        raise PmuError("the thresholds are for use with --events")
+    if args.events and args.events == args.output:
+        raise PmuError("--events and --output need a file each")
     if args.sequences and args.phases != 3:
         raise PmuError("--sequences is for use with --phases 3")
     if args.replay is not None and args.inputs is not None:

@@ -126,9 +126,7 @@ def _open_replay(graph: Flowgraph, args: argparse.Namespace) -> Input:
     block.on_error = None
     ports: list[Port] = [(block, port) for port in range(len(recording.names))]
     ports[0] = sources.paced(graph, ports[0], recording.sample_rate)
-    scales = {channel.full_scale for channel in measured.channels}
-    full_scale = scales.pop() if len(scales) == 1 else None
-    source = sources.Source(args.replay, ports, recording.sample_rate, full_scale, [block])
+    source = sources.Source(args.replay, ports, recording.sample_rate, measured.full_scale, [block])
 
     def peaks() -> np.ndarray:
         found = [np.abs(np.nan_to_num(b, posinf=0, neginf=0)).max(0) for b in measured.blocks()]

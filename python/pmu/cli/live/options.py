@@ -7,6 +7,7 @@ from collections.abc import Callable
 from ...c37118.server import MAX_CLIENTS
 from ...live.front_end import COMPONENTS
 from ...live.pulse_lock import EDGES
+from ..event_options import add_event_options
 from ..options import (
     add_estimator_options,
     add_grid_options,
@@ -44,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_clock(parser)
     _add_outputs(parser)
     _add_stream(parser)
+    add_event_options(parser)
 
 
 def _add_source(parser: argparse.ArgumentParser) -> None:
@@ -156,7 +158,13 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
         metavar="[HOST:]PORT",
         help="send frames there unasked; may be repeated",
     )
-    add("-o", "--output", metavar="FILE", help="log the reports as CSV; - is standard output")
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="log the reports: .csv, .parquet, or - for standard output",
+    )
+    add("--every", metavar="PERIOD", help="log a row for each such interval, as 10min")
     add("--rotate", metavar="PERIOD", help="start a new log on each such boundary: 10min, 1h, 1d")
     add(
         "--influx",

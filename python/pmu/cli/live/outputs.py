@@ -3,6 +3,7 @@
 import argparse
 import time
 
+from ...analysis.events.block import event_detector
 from ...blocks.report_sink import ReportSink
 from ...c37118.sink import c37118_sink
 from ...core.notices import say
@@ -11,8 +12,9 @@ from ...estimators.stream import Timing
 from ...live.chain import Chain
 from ...live.delay import LATENCY_LIMITS, DelayMeter
 from ...outputs.csv_sink import csv_sink
+from ...outputs.csv_table import STANDARD_OUTPUT
 from ...outputs.influx_sink import influx_sink
-from ...outputs.timed_table import STANDARD_OUTPUT
+from ..event_options import thresholds
 from .inputs import Input
 
 SEQUENCES = {"positive": "+", "all": "+-0"}
@@ -30,11 +32,19 @@ class Outputs:
         names, extras = [channel.name for channel in chain.channels], chain.extras
         self.server = _server(args, given, chain, timing)
         self._log = args.output and csv_sink(
-            args.output, len(names), names=names, extras=extras, flush=True, rotate=args.rotate
+            args.output,
+            len(names),
+            names=names,
+            extras=extras,
+            flush=True,
+            rotate=args.rotate,
+            every=args.every,
         )
         self._database = args.influx and influx_sink(
             args.influx, len(names), names=names, station=args.station, extras=extras
         )
+        if args.events:
+            _watch_events(args, given, chain)
         self.display = _display(given, chain) if args.gui else None
         self.sinks: list[ReportSink] = list(
             filter(None, (self.server, self._log, self._database, self.display))
@@ -110,6 +120,21 @@ def _server(
         group_delay=timing.after,
         location=args.location,
     )
+
+
+def _watch_events(args: argparse.Namespace, given: Input, chain: Chain) -> None:
+    channels = given.channels
+    detector = event_detector(
+        given.source.sample_rate,
+        len(channels),
+        nominal_frequency=given.nominal_frequency,
+        phases=args.phases,
+        names=[channel.name for channel in channels],
+        units=[channel.unit for channel in channels],
+        thresholds=thresholds(args),
+        path=args.events,
+    )
+    chain.feed_waveforms(detector)
 
 
 def _display(given: Input, chain: Chain) -> Block:

@@ -85,8 +85,8 @@ def array_table(
         for one in series
     ]
 
-    def rows(wanted: list[Column], _strict: bool) -> Iterator[Rows]:
-        for start, count in spans(length, len(wanted)):
+    def rows(wanted: list[Column], _strict: bool, first: int = 0) -> Iterator[Rows]:
+        for start, count in spans(length, len(wanted), first):
             with library_errors(kind):
                 parts = [series[c.index].read(slice(start, start + count)) for c in wanted]
                 values = [
@@ -104,7 +104,14 @@ def array_table(
         "it holds arrays of other lengths or kinds too: --member chooses a group or an array"
     ] * bool(others and not member)
     return Table(
-        kind, columns, rows, length=length, settings=settings, left_out=others, notes=notes
+        kind,
+        columns,
+        rows,
+        length=length,
+        settings=settings,
+        seek=lambda wanted, first: rows(wanted, True, first),
+        left_out=others,
+        notes=notes,
     )
 
 

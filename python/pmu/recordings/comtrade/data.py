@@ -124,11 +124,11 @@ class BinaryData:
         if not last.strip(b"\x1a\0"):  # padding, not a sample
             self.count -= 1
 
-    def _records(self, count: int) -> Iterator[np.ndarray]:
+    def _records(self, count: int, first: int = 0) -> Iterator[np.ndarray]:
         step = max(2 * BLOCK_VALUES // self._record.itemsize, 1)
         with self._section.path.open("rb") as file:
-            file.seek(self._section.offset)
-            for start in range(0, count, step):
+            file.seek(self._section.offset + first * self._record.itemsize)
+            for start in range(first, count, step):
                 rows = min(step, count - start)
                 yield np.frombuffer(file.read(rows * self._record.itemsize), self._record, rows)
 
@@ -136,8 +136,8 @@ class BinaryData:
         for records in self._records(count):
             yield np.where(records["stamp"] == _NO_STAMP, np.nan, records["stamp"])
 
-    def values(self, columns: list[int], count: int) -> Iterator[np.ndarray]:
-        for records in self._records(count):
+    def values(self, columns: list[int], count: int, first: int = 0) -> Iterator[np.ndarray]:
+        for records in self._records(count, first):
             stored = records["values"][:, columns]
             lowest = np.finfo(stored.dtype) if stored.dtype.kind == "f" else np.iinfo(stored.dtype)
             values = np.where(stored == lowest.min, np.nan, stored.astype(float))

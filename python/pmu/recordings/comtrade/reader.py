@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,10 +39,11 @@ def read(path: Path, options: ReadOptions) -> Stored:
         data = BinaryData(section, config)
     sampling, times = sample_times(config, data, options.sample_rate)
 
-    def blocks(columns: list[int]) -> Iterator[Block]:
+    def blocks(columns: list[int], first: int = 0) -> Iterator[Block]:
         gains, offsets = _scaling(config, columns, options.side)
         timed: Callable[[int], np.ndarray | None] = times() if times else lambda _: None
-        for stored in data.values(columns, sampling.count):
+        read = partial(data.values, first=first) if isinstance(data, BinaryData) else data.values
+        for stored in read(columns, sampling.count):
             yield timed(len(stored)), stored * gains + offsets
 
     def timed_states() -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -72,6 +74,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
         config.trigger,
         status,
         unsynchronised=[] if config.is_synchronised else [(0.0, np.inf)],
+        seek=blocks if isinstance(data, BinaryData) else None,
     )
 
 

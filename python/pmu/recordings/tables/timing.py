@@ -121,6 +121,11 @@ def stored_table(table: Table, options: ReadOptions) -> Stored:
             values = np.where(np.abs(values) > _OVERLOAD, np.nan, values)
             yield smoothed(times * unit, survey.resolution) if is_uneven else None, values
 
+    def seek(columns: list[int], first: int) -> Iterator[Block]:
+        assert table.seek
+        for values, _ in table.seek([roles.channels[c] for c in columns], first):
+            yield None, np.where(np.abs(values) > _OVERLOAD, np.nan, values)
+
     details = {
         "timed by": timed_by,
         "left out": listed([*roles.left_out, *table.left_out], mark="; "),
@@ -132,6 +137,7 @@ def stored_table(table: Table, options: ReadOptions) -> Stored:
         blocks,
         start,
         details=table.details | details,
+        seek=seek if table.seek and rows.are_all else None,
         notes=[*table.notes, *notes, *[said] * bool(said and not options.start_time)],
     )
 

@@ -1,0 +1,82 @@
+id: pmu_event_detector
+label: Event Detector
+category: '[PMU]'
+flags: [python]
+
+parameters:
+- id: sample_rate
+  label: Sample rate (Hz)
+  dtype: real
+  default: 'samp_rate'
+- id: nominal_frequency
+  label: Nominal frequency (Hz)
+  dtype: int
+  default: '50'
+  options: ['50', '60']
+- id: channels
+  label: Channels
+  dtype: int
+  default: '1'
+- id: phases
+  label: Phases
+  dtype: int
+  default: '1'
+  options: ['1', '3']
+- id: names
+  label: Channel names
+  dtype: raw
+  default: '[]'
+  hide: part
+- id: units
+  label: Units (V or A)
+  dtype: raw
+  default: "'V'"
+  hide: part
+- id: declared_voltage
+  label: Declared voltage (0 = own level)
+  dtype: real
+  default: '0'
+- id: thresholds
+  label: Other thresholds
+  dtype: raw
+  default: '{}'
+  hide: part
+- id: path
+  label: Log
+  dtype: file_save
+  default: ''
+
+inputs:
+- {label: in, dtype: float, multiplicity: '${channels}'}
+
+outputs:
+- {domain: message, id: events, optional: true}
+
+asserts:
+- ${channels >= 1}
+- ${channels % phases == 0}
+- ${declared_voltage >= 0}
+
+templates:
+  imports: from gnuradio import pmu
+  make: |-
+    pmu.event_detector(
+        ${sample_rate},
+        ${channels},
+        nominal_frequency=${nominal_frequency},
+        phases=${phases},
+        names=${names},
+        units=${units},
+        thresholds=pmu.Thresholds(${declared_voltage} or None, **${thresholds}),
+        path=${path},
+    )
+    pmu.watch(self, self.${id})
+
+documentation: |-
+  Finds dips, swells and interruptions by the methods of IEC 61000-4-30; and overcurrents, phase jumps, excursions of frequency and ROCOF, and sustained oscillations. It takes the waveforms, not reports.
+
+  Each event goes out as a dictionary message, and as a row of the log, about a second after it has ended.
+
+  With 3 phases the channels are taken in threes. Units is 'V' or 'A', or a list with one for each channel. Other thresholds is a dictionary of the fields of pmu.Thresholds, such as {'dip': 85, 'overcurrent': 400}.
+
+file_format: 1

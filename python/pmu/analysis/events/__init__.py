@@ -1,0 +1,1 @@
+"""What happened, when, and on which phase. See docs/finding-events.md."""

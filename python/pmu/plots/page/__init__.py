@@ -1,0 +1,1 @@
+"""The interactive report: one HTML file, with the uPlot library inside it."""
