@@ -77,6 +77,17 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: track
+  label: Track the frequency
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+- id: reference
+  label: Reference channels (from 0)
+  dtype: raw
+  default: '[]'
+  hide: ${'part' if track else 'all'}
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -115,6 +126,8 @@ templates:
         weighting='${weighting}',
         start_time=${start_time},
         full_scale=${full_scale},
+        track=${track},
+        reference=${reference} if ${track} else None,
         rate_tags=${rate_tags},
     )
     pmu.terminate_outputs(self, self.${id})
@@ -131,6 +144,8 @@ documentation: |-
 
   The defaults suit real signals, which have an offset and harmonics above the last one measured. The design of Chen et al. is 3 cycles, rectangular, with no DC. The window must be at least one cycle longer than the order; order 1 gives no ROCOF, and order 0 no frequency.
 
-  The filters are designed for the sample rate given here, which the stream's must match. An rx_time tag overrules the start time.
+  Track the frequency moves the filters with the fundamental, which any grid but a steady one calls for. Reference channels, such as [0, 1, 2] for three voltages, then set that frequency for all. Angles stay against multiples of the nominal frequency.
+
+  rx_time and rx_rate tags on the first input overrule the start time and the sample rate.
 
 file_format: 1

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .blocks.flowgraphs import examples_folder as examples_folder
     from .blocks.flowgraphs import write_script as write_script
     from .blocks.power import Power as Power
+    from .blocks.power import harmonic_power as harmonic_power
     from .blocks.power import power as power
     from .blocks.power import power_meter as power_meter
     from .blocks.report_sink import ReportCollector as ReportCollector
@@ -49,17 +50,21 @@ if TYPE_CHECKING:
     from .design.fir import design_fir as design_fir
     from .estimators.harmonics import estimate_harmonics as estimate_harmonics
     from .estimators.harmonics import harmonic_bank_block as harmonic_bank_block
+    from .estimators.subgroups import Subgroups as Subgroups
+    from .estimators.subgroups import estimate_subgroups as estimate_subgroups
     from .estimators.table import ESTIMATORS as ESTIMATORS
     from .estimators.table import estimate as estimate
     from .estimators.table import estimator_block as estimator_block
     from .estimators.table import estimator_timing as estimator_timing
     from .gui.display import qt_display as qt_display
+    from .gui.harmonics import qt_harmonics as qt_harmonics
     from .live.clock import clock as clock
     from .live.front_end import sdr_front_end as sdr_front_end
     from .live.sdr import sdr_source as sdr_source
     from .outputs.csv_sink import csv_sink as csv_sink
     from .outputs.influx_sink import influx_sink as influx_sink
     from .outputs.power_file import power_csv_sink as power_csv_sink
+    from .outputs.subgroup_file import subgroup_block as subgroup_block
     from .recordings.circuits import find_circuits as find_circuits
     from .recordings.recording import Recording as Recording
     from .recordings.recording import open_recording as open_recording
@@ -128,6 +133,11 @@ _EXPORTS = {
     "Events": "analysis.events.event",
     "Thresholds": "analysis.events.event",
     "measure_many": "analysis.batch.run",
+    "harmonic_power": "blocks.power",
+    "estimate_subgroups": "estimators.subgroups",
+    "Subgroups": "estimators.subgroups",
+    "subgroup_block": "outputs.subgroup_file",
+    "qt_harmonics": "gui.harmonics",
 }
 
 __all__ = sorted(_EXPORTS)

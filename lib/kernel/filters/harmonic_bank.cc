@@ -1,6 +1,7 @@
 // A bank of FIR filters that gives each harmonic's phasor and its first two derivatives.
 #include "kernel/simd/aligned.h"
 #include "kernel/checks.h"
+#include "kernel/filters/tracking.h"
 #include "kernel/simd/simd.h"
 #include "kernel/simd/smooth_table.h"
 #include "kernel/stream/verdicts.h"
@@ -28,8 +29,9 @@ constexpr std::size_t least_readings = 12;
 class harmonic_bank : public method {
 public:
     harmonic_bank(double nominal, const std::vector<complex>& rows, std::size_t harmonics,
-                  double sample_rate, int order)
+                  double sample_rate, int order, std::optional<double> tuning = {})
         : method(nominal),
+          d_spacing(tuning.value_or(nominal)),
           d_order(order),
           d_harmonics(harmonics),
           d_sample_rate(sample_rate),
@@ -55,7 +57,8 @@ public:
             require(skew < 1e-10 * energy, "filter ", row, " of the bank is not symmetric");
             d_inverse_gains[column] = static_cast<float>(1 / energy);
             if (row % derivatives == 0 && order > 0)
-                d_passbands.push_back(find_passband(centre, row / derivatives + 1));
+                d_passbands.push_back(tuning ? INFINITY
+                                             : find_passband(centre, row / derivatives + 1));
         }
         d_even.emplace(std::move(even), d_columns);
         d_odd.emplace(std::move(odd), d_columns);
@@ -185,7 +188,7 @@ private:
             // From the centre sample to the instant.
             const std::size_t count = b.d_harmonics;
             const double lead = (w.centre - b.d_half) / b.d_sample_rate;
-            const double clock = w.sample_rate / b.d_sample_rate, spacing = b.nominal_frequency();
+            const double clock = w.sample_rate / b.d_sample_rate, spacing = b.d_spacing;
             const bool has_slope = b.d_order >= 1, has_bend = b.d_order >= 2;
             const double drift = has_bend ? lead : 0,
                          rocof_scale = has_bend ? clock * clock : unknown;
@@ -244,6 +247,7 @@ private:
         std::vector<double> d_readings;
     };
 
+    double d_spacing; // Hz between harmonics
     int d_order;
     std::size_t d_harmonics;
     double d_sample_rate;
@@ -255,6 +259,13 @@ private:
 };
 
 } // namespace
+
+method_ptr make_tuned_bank(double nominal_frequency, const std::vector<complex>& rows,
+                           std::size_t harmonics, double sample_rate, int order, double tuning)
+{
+    return std::make_shared<harmonic_bank>(nominal_frequency, rows, harmonics, sample_rate, order,
+                                           tuning);
+}
 
 method_ptr make_harmonic_bank(double nominal_frequency, const std::vector<complex>& rows,
                               std::size_t harmonics, double sample_rate, int order)

@@ -21,6 +21,7 @@ channel::channel(const method& algorithm, const input_format& input,
     : d_estimator(algorithm.make(input, grid_rate)),
       d_harmonics(algorithm.harmonics()),
       d_is_judged(algorithm.is_judged()),
+      d_has_second_pass(algorithm.has_second_pass()),
       d_column(index * d_harmonics),
       d_monitor(fewest_samples(algorithm.span(input), input.sample_rate), input.sample_rate,
                 algorithm.nominal_frequency(), settings.full_scale),
@@ -83,8 +84,21 @@ void channel::run(const slot* slots, std::size_t count, const float* samples,
         fundamental.status |= flags;
         if (valid && s.row && d_nrmse_reach > 0)
             fundamental.nrmse = static_cast<float>(nrmse(windows[i], fundamental, d_nrmse_reach));
-        write(s, estimates, flags);
+        if (!d_has_second_pass)
+            write(s, estimates, flags);
     }
+}
+
+void channel::finish(const slot* slots, std::size_t count)
+{
+    if (!d_has_second_pass)
+        return;
+    for (std::size_t i = 0; i < count; ++i)
+        if (!slots[i].row)
+            d_estimates[i * d_harmonics].status |= status::gap; // so that it is passed over
+    d_estimator->finish(d_windows, count, d_estimates.data());
+    for (std::size_t i = 0; i < count; ++i)
+        write(slots[i], &d_estimates[i * d_harmonics], d_estimates[i * d_harmonics].status);
 }
 
 void channel::write(const slot& s, const estimate* estimates, std::int32_t flags) const

@@ -35,12 +35,15 @@ public:
     //! Replaces that report by one at a frequency that is common to several channels.
     void follow(const slot& s, std::size_t index, const estimate& common);
 
+    //! Once the channels have followed: the second pass, where the method has one.
+    void finish(const slot* slots, std::size_t count);
+
 private:
     void write(const slot& s, const estimate* estimates, std::int32_t flags) const;
 
     std::unique_ptr<estimator> d_estimator;
     std::size_t d_harmonics;
-    bool d_is_judged;
+    bool d_is_judged, d_has_second_pass;
     std::size_t d_column;
     monitor d_monitor;
     double d_nrmse_reach; // s; 0 if not wanted

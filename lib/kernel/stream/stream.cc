@@ -299,6 +299,8 @@ private:
             for (std::size_t g = 0; g < d_common.size(); ++g)
                 for (std::size_t i = 0; i < count; ++i)
                     share_frequency(d_settings.groups[g], d_common[g], slots[i], i);
+            for (channel& c : d_channels)
+                c.finish(slots, count);
         }
     }
 

@@ -8,22 +8,27 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core.errors import unwarned
+from ..core.errors import PmuError, unwarned
 from ..core.files import FilePath
 from ..core.reports import total_harmonic_distortion
 from ..core.status import Status
 from ..core.tables import aligned, figure
 from ..core.timebase import parse_time
-from ..design.bank import Bank, BankDesign, highest_harmonic
-from ..estimators.harmonics import bank_method
+from ..design.bank import LONGEST_TRACKED, MOST_HARMONICS, Bank, BankDesign, highest_harmonic
+from ..estimators.harmonics import bank_method, checked_reference
+from ..estimators.reference import Reference
 from ..estimators.stream import MethodBlock, method_timing, run_method
+from ..estimators.subgroups import last_order
+from ..outputs.power_file import HarmonicPowerFile
 from ..outputs.report_file import ReportFile
+from ..outputs.subgroup_file import SubgroupFile, subgroup_estimator
 from ..outputs.table_file import Storing
 from ..recordings.circuits import find_circuits
 from ..recordings.nominal import choose_nominal_frequency
 from ..recordings.recording import Recording
 from . import playback
 from .findings import Findings
+from .layout import NO_CIRCUIT, chosen_reference
 from .overview import Overview
 from .summary import Summary, closing_notes
 
@@ -35,6 +40,7 @@ if TYPE_CHECKING:
 CYCLES = 5
 WEIGHTING = "hann"
 
+_SUBGROUP_SPAN = 0.45  # s that are sure to hold one window
 _LISTED = 5  # harmonics in a channel's summary
 _HEADER = ("Channel", "Valid", "Fundamental", "Mean Hz", "THD", "Largest harmonics", "Flags")
 
@@ -48,14 +54,29 @@ def measure_harmonics(
     progress: Callable[[float], None] | None = None,
     html: FilePath | None = None,
     every: str | float | None = None,
+    subgroups: FilePath | None = None,
+    power: FilePath | None = None,
+    reference: str | Reference | None = None,
     **design: "Unpack[BankDesign]",
 ) -> Summary:
     """What `gr_pmu harmonics` does. `design` is as for `estimate_harmonics`, the rest as for
-    `measure`. What is not given is chosen to suit the recording."""
+    `measure`. What is not given is chosen to suit the recording, and `track` is on.
+
+    `subgroups` names a file for IEC 61000-4-7's values, and `power` one for each harmonic's.
+    """
     recording = playback.opened(recording)
     nominal, how = choose_nominal_frequency(recording)
     notes: list[str] = []
     bank, rate = _plan(recording, nominal, design, reporting_rate, notes)
+    wiring = find_circuits(recording)
+    if power and not wiring.circuits:
+        raise PmuError(NO_CIRCUIT)
+    chosen = chosen_reference(recording, wiring, reference)
+    if chosen and reference is None and any(wiring.reference.values()):
+        notes += [
+            *wiring.notes,
+            "currents are measured at their voltages' frequency: see --reference",
+        ]
     block = MethodBlock(
         lambda _: bank_method(bank),
         {},
@@ -63,6 +84,7 @@ def measure_harmonics(
         channels=len(recording.channels),
         reporting_rate=rate,
         full_scale=recording.full_scale,
+        reference=chosen if bank.track else checked_reference(chosen if reference else None, False),
     )
 
     def draw(path: Path) -> None:
@@ -85,16 +107,36 @@ def measure_harmonics(
         lambda path: ReportFile(path, len(names), names=names, harmonics=bank.harmonics, **storing),
         takers,
     )
+    run.stream(
+        power,
+        lambda path: HarmonicPowerFile(path, wiring.circuits, bank.harmonics, **storing),
+        takers,
+    )
+    if subgroups:
+        last = last_order(recording.sample_rate, nominal)
+        grouper = subgroup_estimator(
+            recording.sample_rate, len(names), nominal, last, chosen, recording.full_scale
+        )
+        run.stream(
+            subgroups,
+            lambda path: SubgroupFile(path, names, last, **storing),
+            run.estimate(grouper, 2 * last + 3),
+        )
+        notes += [f"subgroups above {last} are absent: they are past the Nyquist frequency"] * (
+            last < MOST_HARMONICS
+        )
+        if recording.duration < _SUBGROUP_SPAN:
+            raise PmuError(f"it is too short for --subgroups: that needs {_SUBGROUP_SPAN} s")
     run.afterwards(plot, draw)
     if html:
-        Findings(run, recording, find_circuits(recording), None, html, None, {"estimator": "joint"})
+        Findings(run, recording, wiring, None, html, None, {"estimator": "joint"})
     run.play(overview, progress)
     strayed = overview.flagged[Status.OFF_PASSBAND].reshape(-1, bank.harmonics)
     if strayed.any():
         notes.append(
             f"in {strayed.max()} report(s) the frequency is so far from nominal that harmonics "
             f"from {strayed.any(axis=0).argmax() + 1} up, and THD, are not to be trusted "
-            "(off_passband): fewer --cycles widen the filters"
+            "(off_passband): fewer --cycles widen the filters, and --track moves them"
         )
     lines = [
         str(bank),
@@ -121,12 +163,24 @@ def _plan(
 
     def bank_of(cycles: float) -> Bank:
         order = sum(cycles >= needed for needed in (2, 3))
-        chosen: BankDesign = {"order": order, **design, "cycles": cycles}
+        chosen: BankDesign = {"order": order, **design, "cycles": cycles, "track": False}
         return Bank(recording.sample_rate, nominal, **chosen)
 
     bank = bank_of(design["cycles"])
     rate = nominal if given_rate is None else given_rate
     if _fits(recording, bank, rate):
+        if given.get("track", True):
+            tracking = (
+                replace(bank, track=True)
+                if given.get("track") or bank.cycles <= LONGEST_TRACKED
+                else None
+            )
+            if tracking and _fits(recording, tracking, rate):
+                bank = tracking
+            else:
+                notes.append(
+                    "the filters stay on the nominal harmonics: the window is too long to track"
+                )
         if bank.order < 2:
             notes.append(
                 f"order {bank.order} measures no {'frequency or ' * (not bank.order)}ROCOF"

@@ -18,6 +18,24 @@ from ..recordings.recording import Recording
 from .overview import Overview
 
 SEQUENCES = ("positive", "negative", "zero")
+NO_CIRCUIT = (
+    "--power finds no voltage with its current: give --channels with the voltage and then the "
+    "current, or phases A, B and C of the one and then of the other"
+)
+
+
+def chosen_reference(
+    recording: Recording, wiring: Wiring, given: str | Reference | None
+) -> Reference | None:
+    """From channels' names or "none"; with nothing given, each set of voltages."""
+    if not isinstance(given, str):
+        return wiring.reference if given is None else given
+    if given.lower() == "none":
+        return None
+    try:
+        return list(dict.fromkeys(recording.columns(given)))
+    except PmuError as error:
+        raise PmuError(f"--reference takes channels, or none; {error}") from None
 
 
 class Layout:
@@ -38,11 +56,14 @@ class Layout:
         if three_phase and not self._sets:
             raise PmuError(_no_sets(recording))
         if power and not self._circuits:
-            raise PmuError(
-                "--power finds no voltage with its current: give --channels with the voltage and "
-                "then the current, or phases A, B and C of the one and then of the other"
-            )
-        self.reference = self._chosen(reference, estimator)
+            raise PmuError(NO_CIRCUIT)
+        self.reference = chosen_reference(recording, self.wiring, reference)
+        if not ESTIMATORS[estimator].follows_reference:
+            if reference is not None and self.reference is not None:
+                raise PmuError(
+                    f"--reference needs --estimator joint: {estimator} measures each channel alone"
+                )
+            self.reference = None
         self.names, self.units = recording.names, recording.units
         for found in self._sets:
             self.names += [
@@ -52,22 +73,6 @@ class Layout:
         self._sequences = np.zeros((len(self._sets), 3))  # sums of magnitudes
         self._reversed = np.zeros((len(self._sets), 2), np.int64)  # reports: reversed, and alive
         self._power = np.zeros((len(self._circuits), 3))  # sums of P and Q, and their count
-
-    def _chosen(self, reference: str | Reference | None, estimator: str) -> Reference | None:
-        if reference is None:
-            return self.wiring.reference if ESTIMATORS[estimator].follows_reference else None
-        if isinstance(reference, str) and reference.lower() == "none":
-            return None
-        if not ESTIMATORS[estimator].follows_reference:
-            raise PmuError(
-                f"--reference needs --estimator joint: {estimator} measures each channel alone"
-            )
-        if not isinstance(reference, str):
-            return reference
-        try:
-            return list(dict.fromkeys(self._recording.columns(reference)))
-        except PmuError as error:
-            raise PmuError(f"--reference takes channels, or none; {error}") from None
 
     def derive(self, reports: Reports) -> Reports:
         """The estimator's reports, and after them each set's sequences."""

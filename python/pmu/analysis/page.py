@@ -23,6 +23,7 @@ from .events.event import Events
 from .layout import SEQUENCES
 from .playback import Playback
 from .ranking import Ranking, rank_channels
+from .spectra import Spectra
 from .summary import heading
 
 _POINTS = 3000  # of a recording that is thinned
@@ -60,6 +61,7 @@ class PageMaker:
         )
         playback.watchers.append(self._take_samples)
         self._course = Course(count)
+        self._spectra = Spectra(playback, recording, nominal, self._reference)
         # Five for each channel; then three for each set, and two for each circuit.
         self._values = Envelope(
             5 * count + 3 * len(wiring.sets) + 2 * len(wiring.circuits), _POINTS
@@ -161,7 +163,11 @@ class PageMaker:
             Mark(events.elapsed(e), e.duration, e.kind.replace("_", " "), e.where(), e.described())
             for e in events[:_MOST_EVENTS]
         ]
-        charts = [*self._charts(waves, values, columns, ranking), *self._status()]
+        charts = [
+            *self._charts(waves, values, columns, ranking),
+            *self._status(),
+            *self._spectra.charts(columns, ranking.shown),
+        ]
         trigger = None if recording.trigger is None else recording.trigger + recording.offset
         about = (
             f"{heading(recording).partition(': ')[2]}; {self._choice['estimator']}, "

@@ -111,6 +111,34 @@ py::dict sequence_arrays(const dense<complex>& phasor, const dense<double>& freq
     return fields;
 }
 
+// A ValueError comes out without the traceback in its text.
+template <typename Function>
+auto call_back(const Function& function, double argument)
+{
+    try {
+        return function(argument);
+    }
+    catch (const py::error_already_set& problem) {
+        const py::gil_scoped_acquire locked;
+        if (!problem.matches(PyExc_ValueError))
+            throw;
+        throw std::invalid_argument(py::str(problem.value()));
+    }
+}
+
+method_handle tracking_method(const method_handle& joint,
+                              const std::function<dense<complex>(double)>& design,
+                              std::size_t harmonics, double sample_rate, int order)
+{
+    const auto designer = [design](double frequency) {
+        const py::gil_scoped_acquire locked;
+        const dense<complex> rows = call_back(design, frequency);
+        return std::pair(std::vector(rows.data(), rows.data() + rows.size()),
+                         static_cast<std::size_t>(rows.shape(0)));
+    };
+    return {make_tracking_bank(joint.method, designer, harmonics, sample_rate, order)};
+}
+
 using column_parts = std::tuple<char, int, dense<double>, std::vector<std::string>>;
 
 py::bytes format_rows(const dense<std::int64_t>& nanoseconds, std::size_t width,
@@ -157,6 +185,10 @@ void bind_methods(py::module& m)
     });
     m.def("cycle_rms_method",
           [](double nominal) { return method_handle{make_cycle_rms(nominal)}; });
+    m.def("tracking_method", &tracking_method);
+    m.def("subgroups_method", [](const method_handle& joint, std::size_t harmonics) {
+        return method_handle{make_subgroups(joint.method, harmonics)};
+    });
     m.def("fir_method", [](double nominal, const dense<double>& taps, double sample_rate,
                            int frequency_step, int rocof_step, double droop_correction) {
         return method_handle{make_fir(nominal, {{taps.data(), taps.data() + taps.size()},
@@ -206,17 +238,7 @@ using handle_maker = std::function<method_handle(double)>;
 
 estimator_block::designer to_designer(const handle_maker& design)
 {
-    return [design](double rate) {
-        try {
-            return design(rate).method;
-        }
-        catch (const py::error_already_set& problem) { // without the traceback in its text
-            const py::gil_scoped_acquire locked;
-            if (!problem.matches(PyExc_ValueError))
-                throw;
-            throw std::invalid_argument(py::str(problem.value()));
-        }
-    };
+    return [design](double rate) { return call_back(design, rate).method; };
 }
 
 void bind_tag_reader(py::module& m)

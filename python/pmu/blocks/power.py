@@ -5,6 +5,7 @@ IEEE 1459's P1 and Q1. What harmonics carry is not in them.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -183,3 +184,25 @@ class power_meter(gr.sync_block):
         ):
             out[:] = values
         return len(total)
+
+
+def harmonic_power(
+    reports: Reports,
+    voltages: int | Sequence[int],
+    currents: int | Sequence[int],
+    *,
+    scale: float = 1.0,
+    line_to_line: bool = False,
+) -> np.ndarray:
+    """P + jQ of each harmonic, shape (reports, harmonics), from a bank's reports of several
+    channels. The arguments are as for `power`. Where P has the other sign than the fundamental's,
+    that harmonic comes from the load."""
+    if reports.phasor.ndim != 3:
+        raise PmuError(
+            f"give reports of shape (reports, channels, harmonics), not {reports.phasor.shape}"
+        )
+    orders = (reports.map(itemgetter((..., h))) for h in range(reports.phasor.shape[-1]))
+    found = (
+        power(one, voltages, currents, scale=scale, line_to_line=line_to_line) for one in orders
+    )
+    return np.column_stack([one.active + 1j * one.reactive for one in found])

@@ -16,7 +16,9 @@ def count(text: str) -> int:
     return int(text)
 
 
-def add_bank_options(group: argparse._ArgumentGroup, model: str, weighting: str, dc: bool) -> None:
+def add_bank_options(
+    group: argparse._ArgumentGroup, model: str, weighting: str, dc: bool, track: bool = False
+) -> None:
     """All but the count and --cycles. Each is None unless given; the arguments are for the help."""
     add = group.add_argument
     add("--model", choices=MODELS, help=f"of each phasor's course (default: {model})")
@@ -32,6 +34,11 @@ def add_bank_options(group: argparse._ArgumentGroup, model: str, weighting: str,
         "--dc",
         action=argparse.BooleanOptionalAction,
         help=f"model a DC offset (default: {'yes' if dc else 'no'})",
+    )
+    add(
+        "--track",
+        action=argparse.BooleanOptionalAction,
+        help=f"follow the fundamental's frequency (default: {'yes' if track else 'no'})",
     )
 
 
@@ -56,9 +63,16 @@ def bank_options(args: argparse.Namespace) -> BankDesign:
 
 
 def chosen_banks(args: argparse.Namespace) -> list[Bank]:
-    """The bank of each model that is asked for. What is not given is as in the paper."""
+    """The bank of each model that is asked for. What is not given is as in the paper.
+
+    With --track, the fixed banks come first, and then the same ones tracking.
+    """
     nominal = args.nominal_frequency or 50
     rate = _PAPER_SAMPLES_A_CYCLE * nominal if args.sample_rate is None else args.sample_rate
     models = [args.model] if args.model else MODELS
     bank = Bank(rate, nominal, **bank_options(args))
-    return [replace(bank, model=model) for model in models]
+    return [
+        replace(bank, model=model, track=track)
+        for track in sorted({False, bank.track})
+        for model in models
+    ]

@@ -41,7 +41,7 @@ def _responses(banks: list[Bank]) -> Table:
     ):
         for bank in banks:
             cells = ("> 200" if value > 200 else f"{value:{form}}" for value in figures(bank))
-            columns.append((f"{title} {bank.model}", *cells))
+            columns.append((f"{title} {bank.label}", *cells))
     header, *rows = zip(*columns, strict=True)
     return Table(
         f"Each phasor filter, with the fundamental within ±{DEVIATION} Hz of nominal",
@@ -63,5 +63,5 @@ def _write_taps(path: str | Path, banks: list[Bank]) -> None:
         for bank in banks:
             for h, derivative in np.ndindex(bank.harmonics, min(bank.order, 2) + 1):
                 taps = enumerate(bank.rows[h, derivative].tolist(), -(bank.length // 2))
-                start = f"{bank.model},{h + 1},{derivative}"
+                start = f"{bank.label},{h + 1},{derivative}"
                 file.writelines(f"{start},{n},{tap.real!r},{tap.imag!r}\n" for n, tap in taps)

@@ -9,7 +9,7 @@ from ..analysis.harmonics import CYCLES, WEIGHTING, measure_harmonics
 from ..design.bank import Bank
 from .bank_options import add_bank_options, bank_options, count
 from .batch import add_batch_options, run_batch
-from .options import add_grid_options
+from .options import add_grid_options, add_reference_option
 from .progress import quieten_gnu_radio
 from .reading import open_input, progress_of
 
@@ -28,7 +28,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--cycles", type=float, metavar="N", help=f"window in nominal cycles (default: {CYCLES})"
     )
-    add_bank_options(group, Bank.model, WEIGHTING, dc=True)
+    add_bank_options(group, Bank.model, WEIGHTING, dc=True, track=True)
+    add_reference_option(group, "each set of voltages")
+    parser.add_argument(
+        "--subgroups",
+        metavar="FILE",
+        help="write the subgroups and THD of IEC 61000-4-7, to the 50th",
+    )
+    parser.add_argument("--power", metavar="FILE", help="write each harmonic's power")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -45,6 +52,9 @@ def _measure(args: argparse.Namespace, task: Task) -> Outcome:
             plot=task.files.get("plot"),
             html=task.files.get("html"),
             every=args.every,
+            subgroups=task.files.get("subgroups"),
+            power=task.files.get("power"),
+            reference=args.reference,
             reporting_rate=args.reporting_rate,
             progress=progress.update,
             **bank_options(args),

@@ -105,7 +105,7 @@ def add_report_options(parser: argparse.ArgumentParser, *, uncertainty: bool = T
         )
 
 
-def add_reference_option(parser: argparse.ArgumentParser, default: str) -> None:
+def add_reference_option(parser: argparse._ActionsContainer, default: str) -> None:
     """--reference; `default` says what it is when not given."""
     parser.add_argument(
         "--reference",

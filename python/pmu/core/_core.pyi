@@ -99,6 +99,15 @@ def format_rows(
     columns: list[tuple[str, int, np.ndarray, list[str]]],
     /,
 ) -> bytes: ...
+def tracking_method(
+    joint: Method,
+    design: Callable[[float], np.ndarray],
+    harmonics: int,
+    sample_rate: float,
+    order: int,
+    /,
+) -> Method: ...
+def subgroups_method(joint: Method, harmonics: int, /) -> Method: ...
 def fir_method(
     nominal: float,
     taps: ArrayLike,

@@ -164,9 +164,12 @@ class Reports:
 
 
 def total_harmonic_distortion(phasors: Reports | ArrayLike) -> np.ndarray:
-    """THD in % of the fundamental, from reports, phasors or magnitudes; the harmonic is last."""
+    """THD in % of the fundamental, from reports, phasors or magnitudes; the harmonic is last.
+
+    A harmonic that is absent, being too near the Nyquist frequency, is left out.
+    """
     magnitudes = np.abs(
         phasors.phasor if isinstance(phasors, Reports) else np.asarray(phasors)
     ).astype(float)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return 100 * np.linalg.norm(magnitudes[..., 1:], axis=-1) / magnitudes[..., 0]
+        return 100 * np.sqrt(np.nansum(magnitudes[..., 1:] ** 2, axis=-1)) / magnitudes[..., 0]

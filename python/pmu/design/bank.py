@@ -5,7 +5,7 @@ Interpolation Functions". Both models fit each phasor's course over the window b
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypedDict
 
@@ -22,6 +22,8 @@ MODELS = ("sinc", "taylor")
 WEIGHTINGS = {"rectangular": (1.0,), "hamming": (0.54, 0.46), "hann": (0.5, 0.5)}
 
 MOST_HARMONICS = 50
+LOWEST_SHARE = 0.85  #: of nominal, to which a frequency is followed
+LONGEST_TRACKED = 20  # cycles
 _HIGHEST_ORDER = 12
 _LARGEST_FIT = 4e7  # samples times unknowns: a few hundred megabytes
 
@@ -44,6 +46,7 @@ class BankDesign(TypedDict, total=False):
     bandwidth: float
     dc: bool
     weighting: str
+    track: bool
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ class Bank:
     dc: bool = False  #: whether the model holds an offset, which may drift
     weighting: str = "rectangular"
     tuning: float | None = None  #: Hz; a fundamental other than the nominal, for order 0
+    track: bool = False  #: whether the filters follow the fundamental's frequency
 
     def __post_init__(self) -> None:
         for name in ("sample_rate", "cycles", "bandwidth"):
@@ -78,12 +82,46 @@ class Bank:
         check_nominal(self.nominal_frequency)
         if self.tuning and self.order:
             raise PmuError("only a model of order 0 can be tuned")
+        if self.track and (self.tuning or self.tracking_cycles > LONGEST_TRACKED):
+            raise PmuError(
+                f"a bank that tracks has no tuning, and at most {LONGEST_TRACKED} cycles"
+            )
         self._check_size()
+
+    @property
+    def label(self) -> str:
+        """What tells it from the others in a table."""
+        return self.model + " tracking" * self.track
+
+    @property
+    def tracking_cycles(self) -> int:
+        """The whole nominal cycles that hold its window at any frequency."""
+        return max(math.ceil(max(self.cycles, self._fewest_cycles / LOWEST_SHARE) - 1e-9), 2)
+
+    @property
+    def _fewest_cycles(self) -> float:
+        return min(self.order + 1, self.cycles)
+
+    def tuned_rows(self, frequency: float) -> np.ndarray:
+        """`rows` for another fundamental, less the harmonics that it puts too near the Nyquist
+        frequency. The window grows only where it would hold too few of its cycles."""
+        cycles = max(self.cycles, self._fewest_cycles * self.nominal_frequency / frequency)
+        count = min(self.harmonics, max(highest_harmonic(self.sample_rate, frequency), 1))
+        while True:
+            try:
+                return replace(
+                    self, harmonics=count, cycles=min(cycles, self.tracking_cycles)
+                )._checked(frequency)
+            except PmuError:
+                if count == 1 or frequency == self.nominal_frequency:
+                    raise
+                count -= 1
 
     def __str__(self) -> str:
         return (
             f"harmonics 1 to {self.harmonics}, {self.model} model of order {self.order}"
             f"{' with DC' if self.dc else ''}, {self.cycles:g} cycles, {self.weighting} weighting"
+            f"{', tracking the frequency' if self.track else ''}"
         )
 
     def _check_size(self) -> None:
@@ -127,7 +165,10 @@ class Bank:
 
         A derivative above the model's order cannot be measured. Its row is a probe of the noise.
         """
-        rows = self._fit()
+        return self._checked(self.tuning or self.nominal_frequency)
+
+    def _checked(self, fundamental: float) -> np.ndarray:
+        rows = self._fit(fundamental)
         magnified = _noise_magnification(rows[:, 0])
         if not magnified.max() <= _MOST_NOISE:
             worst = int(magnified.argmax()) + 1
@@ -165,14 +206,15 @@ class Bank:
 
         k = self.order / 2
         # B = h B₁, held within the model's own condition that the window be shorter than K / B.
+        # The band widens for a fundamental off nominal, so not where the filters follow it.
         widest = k * self.nominal_frequency / self.cycles
-        orders = np.minimum(np.arange(1, self.harmonics + 1), _LAST_TO_WIDEN)
+        orders = np.minimum(np.arange(1, self.harmonics + 1), 1 if self.track else _LAST_TO_WIDEN)
         rate = 2 * np.minimum(orders * self.bandwidth, widest)
         u = rate[:, None] * time
         envelopes = gamma(k + 1) ** 2 * rgamma(k + 1 + u) * rgamma(k + 1 - u)
         return envelopes, -2 * polygamma(1, k + 1) * rate**2
 
-    def _fit(self) -> np.ndarray:
+    def _fit(self, fundamental: float) -> np.ndarray:
         """Solves (8) on half the window: its even and odd parts are separate problems."""
         half, terms = self.length // 2, self.order + 1
         reach = (half + 1) / self.sample_rate
@@ -181,7 +223,6 @@ class Bank:
         weight = sum(a * np.cos(k * np.pi * time / reach) for k, a in cosines) * (1 + (time > 0))
         polynomials = legendre.legvander(time / reach, max(self.order, 2)).T
         envelopes, bends = self._envelopes(time)
-        fundamental = self.tuning or self.nominal_frequency
         turns = np.arange(1, self.harmonics + 1)[:, None] * fundamental * time
         waves = math.sqrt(2) * envelopes * np.exp(2j * np.pi * turns)
 

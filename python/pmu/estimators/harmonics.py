@@ -3,14 +3,18 @@
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.environment import core
+from ..core.errors import PmuError
 from ..core.reports import Reports
 from ..core.timebase import TimeLike
 from ..core.waveforms import Waveforms
 from ..design.bank import Bank, BankDesign
 from .given import USUAL_FREQUENCY, Given
+from .methods import Grid, joint
+from .reference import Reference
 from .stream import MethodBlock, method_timing, run_method
 
 if TYPE_CHECKING:
@@ -20,7 +24,21 @@ if TYPE_CHECKING:
 @lru_cache(maxsize=4)
 def bank_method(bank: Bank) -> core.Method:
     """The C++ method that applies a design."""
+    if bank.track:
+        first = joint(Grid(bank.sample_rate, int(bank.nominal_frequency), 1), bank.tracking_cycles)
+        return core.tracking_method(
+            first, bank.tuned_rows, bank.harmonics, bank.sample_rate, bank.order
+        )
     return core.harmonic_method(bank.rows, bank.sample_rate, bank.nominal_frequency, bank.order)
+
+
+def checked_reference(reference: Reference | None, track: bool) -> Reference | None:
+    """Only a bank that tracks has a use for one."""
+    if not track and reference is not None and np.size(reference):
+        raise PmuError(
+            "a reference is for a bank that tracks the frequency: the fixed one has none"
+        )
+    return reference
 
 
 def estimate_harmonics(
@@ -39,6 +57,8 @@ def estimate_harmonics(
     start_time: TimeLike | None = None,
     full_scale: float | None = None,
     threads: int | None = 1,
+    track: bool = False,
+    reference: Reference | None = None,
 ) -> Reports:
     """As `estimate`, with a last axis for the harmonic, the fundamental first.
 
@@ -47,6 +67,9 @@ def estimate_harmonics(
     frequency. `dc` adds an offset to the model. `weighting` is "rectangular", "hamming" or "hann".
     The defaults are those of Chen et al.; a real signal is better served by `dc=True`,
     `weighting="hann"` and more cycles.
+
+    With `track` the filters follow the fundamental's frequency: each channel's own, or that of the
+    `reference` channels. Angles stay against multiples of the nominal frequency.
     """
     given = Given(samples, sample_rate, nominal_frequency, start_time, full_scale)
     bank = Bank(
@@ -59,12 +82,14 @@ def estimate_harmonics(
         bandwidth,
         dc,
         weighting,
+        track=bool(track),
     )
     reports = run_method(
         bank_method(bank),
         given.samples,
         given.sample_rate,
         per_harmonic=True,
+        reference=checked_reference(reference, track),
         reporting_rate=reporting_rate,
         start_time=given.start_time,
         full_scale=given.full_scale,
@@ -85,6 +110,7 @@ def harmonic_bank_block(
     nominal_frequency: float = 50,
     tuning: float | None = None,
     rate_tags: bool = True,
+    reference: Reference | None = None,
     **design: "Unpack[BankDesign]",
 ) -> MethodBlock:
     """`estimate_harmonics`, whose other keywords it takes, as a block with one input a channel.
@@ -101,6 +127,7 @@ def harmonic_bank_block(
         design,
         sample_rate,
         rate_tags=rate_tags,
+        reference=checked_reference(reference, design.get("track", False)),
         channels=channels,
         reporting_rate=reporting_rate,
         start_time=start_time,

@@ -1,43 +1,20 @@
 """The display block."""
 
-import os
-import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from PyQt5.QtCore import QCoreApplication
 
 from ..blocks.report_sink import ReportSink
 from ..core.checks import channel_names, per_channel, real_number
 from ..core.errors import PmuError
 from ..core.reports import Reports
 from ..core.timebase import NANOSECONDS
+from .application import REFRESH, SILENCE, application
 
-try:
-    from PyQt5.QtCore import QTimer
-    from PyQt5.QtWidgets import QApplication
-
-    from .panel import Panel
-except ImportError as missing:
-    raise PmuError(
-        f"the display needs PyQt5 and pyqtgraph ({missing}): install them beside GNU Radio"
-    ) from None
-
-_REFRESH = 100  # ms
-_SILENCE = 2.5  # s with no report, after which the readouts are taken away
 _MOST_PARTS = 64
 _LONGEST_SPAN = 3600  # s
-
-
-def _application() -> QCoreApplication:
-    ways = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
-    if QApplication.instance():
-        return QApplication.instance()
-    if sys.platform == "linux" and not any(map(os.getenv, ways)):  # Qt would abort
-        raise PmuError("the display needs a screen, and DISPLAY is not set")
-    return QApplication(["gr_pmu"])
 
 
 def _checked_span(span: float) -> np.timedelta64:
@@ -68,11 +45,15 @@ class qt_display(ReportSink):
         self._parts: list[Reports] = []
         self._heard: float | None = None
         self._fresh = False
-        self._application = _application()
+        self._application = application()
+        from PyQt5.QtCore import QTimer
+
+        from .panel import Panel
+
         self.widget = Panel(*labels, real_number("nominal frequency", nominal_frequency), span)
         self._timer = QTimer(self.widget)
         self._timer.timeout.connect(self.refresh)
-        self._timer.start(_REFRESH)
+        self._timer.start(REFRESH)
 
     def set_span(self, span: float) -> None:
         """The seconds that the trends show. Call it in the main thread."""
@@ -101,7 +82,7 @@ class qt_display(ReportSink):
             self._fresh = False
         if reports is not None:
             self.widget.show_reports(reports, self.time_error)
-        elif self._heard is not None and time.monotonic() - self._heard > _SILENCE:
+        elif self._heard is not None and time.monotonic() - self._heard > SILENCE:
             self.widget.show_silence()
 
     def run_window(self, carry_on: Callable[[], bool], title: str) -> None:

@@ -20,7 +20,7 @@ from ..core.timebase import NANOSECONDS
 from .phasor_diagram import PhasorDiagram
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#56b4e9", "#e69f00", "#cc79a7", "#222222", "#8c8c8c")
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#56b4e9", "#e69f00", "#cc79a7", "#222222", "#8c8c8c")
 _GOOD, _DOUBTFUL, _BAD = "#1b7a43", "#9a6700", "#b00020"
 
 _COLUMNS = ("Channel", "Magnitude", "Angle", "Frequency", "ROCOF", "Status")
@@ -73,7 +73,7 @@ class Panel(QtWidgets.QWidget):
     ) -> None:
         super().__init__()
         self._units = units
-        self._colours = list(islice(cycle(_COLOURS), len(names)))
+        self._colours = list(islice(cycle(COLOURS), len(names)))
         self.banner = QtWidgets.QLabel()
         self.diagram = PhasorDiagram(names, units, self._colours)
         self.magnitude = _Trend("Magnitude (RMS)", span, 0, 1)

@@ -142,8 +142,11 @@ def _array(values: np.ndarray, kind: "pyarrow.DataType | None" = None) -> "pyarr
 
 def _column(field: Field, values: Values, rows: int) -> "pyarrow.Array":
     flat, texts = field.coded(values)
+    is_text = field.form in ("text", "status")
     kind = (
-        np.int32 if texts else _TYPES.get(field.form, np.float64 if field.is_double else np.float32)
+        np.int32
+        if is_text
+        else _TYPES.get(field.form, np.float64 if field.is_double else np.float32)
     )
     flat = flat.astype(kind, copy=False)
     array = _array(flat if len(flat) == rows else np.tile(flat, rows // len(flat)))

@@ -3,9 +3,13 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..blocks.power import Circuit, circuit_power, power_columns, power_schema, wired_circuit
+from ..core.columns import STATUS, VALID, Field, Schema
 from ..core.files import FilePath
 from ..core.reports import Reports
+from ..core.status import VOID
 from ..core.timebase import TimeLike
 from .file_sink import FileSink
 from .table_file import Storing, TableFile
@@ -26,6 +30,49 @@ class PowerFile(TableFile):
     def receive(self, reports: Reports) -> None:
         """Write the power of the next reports."""
         self.write(reports.time, power_columns([circuit_power(reports, c) for c in self._circuits]))
+
+
+class HarmonicPowerFile(TableFile):
+    """Takes a bank's reports, and writes one row for each report, circuit and harmonic."""
+
+    def __init__(
+        self,
+        path: FilePath,
+        circuits: Sequence[Circuit],
+        harmonics: int,
+        **storing: "Unpack[Storing]",
+    ) -> None:
+        fields = [
+            Field(
+                "circuit", "text", [circuit.name for circuit in circuits for _ in range(harmonics)]
+            ),
+            *power_schema([]).fields[1:4],
+            Field("harmonic", "whole", [*range(1, harmonics + 1)] * len(circuits)),
+        ]
+        super().__init__(
+            path,
+            Schema("harmonic power", len(circuits) * harmonics, [*fields, VALID, STATUS]),
+            **storing,
+        )
+        self._circuits, self._harmonics = circuits, harmonics
+
+    def receive(self, reports: Reports) -> None:
+        """Write the power of the next reports."""
+        reports = reports.map(lambda values: values.reshape(len(values), -1, self._harmonics))
+        total = np.hstack([circuit.complex_power(reports.phasor) for circuit in self._circuits])
+        status = np.hstack(
+            [
+                np.bitwise_or.reduce(reports.status[:, [*c.voltages, *c.currents]], axis=1)
+                for c in self._circuits
+            ]
+        )
+        with np.errstate(invalid="ignore"):
+            values = {
+                "active_power": total.real,
+                "reactive_power": total.imag,
+                "power_factor": total.real / abs(total),
+            }
+        self.write(reports.time, values | {"valid": status & VOID == 0, "status": status})
 
 
 class power_csv_sink(FileSink):

@@ -21,3 +21,29 @@ def mains(size: int, interferer: float = 0) -> np.ndarray:
 def scaled_size(scale: float) -> int:
     """A whole number of seconds, and at least two."""
     return max(round(FULL_SIZE * scale / SAMPLE_RATE), 2) * SAMPLE_RATE
+
+
+def socket(seconds: int, sample_rate: int, channels: int = 1) -> np.ndarray:
+    """Mains as a 16-bit recorder sees it, shape (samples, channels): the frequency and the level
+    wander, with a wall socket's harmonics and noise. Channels 4 to 6 are loads' currents."""
+    chance, t = np.random.default_rng(1), np.arange(seconds * sample_rate) / sample_rate
+
+    def wander(size: float, rate: int) -> np.ndarray:
+        steps = np.convolve(chance.normal(size=seconds * rate + 20), np.hanning(20), "valid")
+        return size / 2.7 * np.interp(t * rate, np.arange(len(steps)), steps)
+
+    cycles = np.cumsum(50.02 + wander(0.015, 2) + wander(0.001, 20)) / sample_rate
+    columns = []
+    for c in range(channels):
+        angle, is_current = 2 * np.pi * (cycles - c / 3), c % 6 >= 3
+        shares = (
+            {3: 0.15, 5: 0.08, 7: 0.04, 11: 0.02}
+            if is_current
+            else {3: 0.008, 5: 0.025, 7: 0.012, 11: 0.004, 13: 0.002}
+        )
+        wave = np.cos(angle - 0.4 * is_current) + sum(
+            share * np.cos(h * angle + h) for h, share in shares.items()
+        )
+        wave *= 1 + wander(0.002, 2) + wander(3e-4, 50) * (1 + 3 * is_current)
+        columns.append(np.round(16000 * wave + chance.normal(5, 3, len(t))).astype(np.float32))
+    return np.array(columns).T

@@ -69,6 +69,10 @@ public:
                         const estimate& /* common */, estimate&)
     {
     }
+
+    //! For a method with a second pass: completes the estimates of the last batch, whose first of
+    //! each window has been judged, and may have followed. Void ones are to be left alone.
+    virtual void finish(const window*, std::size_t /* count */, estimate*) {}
 };
 
 //! An algorithm with its settings. Immutable, so channels and threads share its tables.
@@ -91,6 +95,8 @@ public:
     virtual bool gives_uncertainty() const { return false; }
 
     virtual bool follows_reference() const { return false; }
+
+    virtual bool has_second_pass() const { return false; }
 
     //! Whether the stream is to look for edges, and to void a channel that holds no fundamental.
     virtual bool is_judged() const { return true; }

@@ -3,6 +3,8 @@
 
 #include <gnuradio/pmu/kernel/method.h>
 
+#include <functional>
+#include <utility>
 #include <vector>
 
 namespace gr::pmu::kernel {
@@ -48,6 +50,20 @@ method_ptr make_fir(double nominal_frequency, const fir_options& options);
 //! \param order the highest derivative that the model measures; rows above it only probe the noise
 method_ptr make_harmonic_bank(double nominal_frequency, const std::vector<complex>& rows,
                               std::size_t harmonics, double sample_rate, int order = 2);
+
+//! Gives `make_harmonic_bank`'s rows for a fundamental of this frequency, and how many harmonics
+//! they are for: fewer, where some would be too near the Nyquist frequency.
+using bank_designer = std::function<std::pair<std::vector<complex>, std::size_t>(double frequency)>;
+
+//! A bank whose filters follow the frequency that `joint` finds. None may be longer than its
+//! window.
+method_ptr make_tracking_bank(method_ptr joint, bank_designer design, std::size_t harmonics,
+                              double sample_rate, int order);
+
+//! IEC 61000-4-7, over 10 or 12 cycles of the frequency that `joint` finds, whose window must hold
+//! them. Each phasor is a plain RMS: the harmonic subgroups from order 0 to `harmonics`, the
+//! centred interharmonic subgroups above each of those, and the window's own.
+method_ptr make_subgroups(method_ptr joint, std::size_t harmonics);
 
 //! Two estimates: the fundamental's phasor over one cycle, and as a phasor's size the RMS of the
 //! cycle between two of its zero crossings. Twice a cycle, that is IEC 61000-4-30's Urms(1/2).

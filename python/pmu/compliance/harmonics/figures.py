@@ -34,7 +34,7 @@ def plot_responses(path: str | Path, banks: Sequence[Bank], title: str) -> None:
             ):
                 for bank, colour in zip(banks, COLOURS, strict=False):
                     gain = 20 * np.log10(np.abs(bank.response(h, frequency)) + 1e-30)
-                    axes.plot(frequency, np.maximum(gain, _FLOOR), color=colour, label=bank.model)
+                    axes.plot(frequency, np.maximum(gain, _FLOOR), color=colour, label=bank.label)
                 axes.set(title=label, xlabel="Frequency (Hz)", ylabel="Gain (dB)")
         rows[0, 1].legend()
 
@@ -46,7 +46,7 @@ def outcome_svg(banks: Sequence[Bank], outcome: HarmonicOutcome) -> bytes:
         for index, axes in enumerate(drawn.subplots(1, 3)):
             error, values = ERRORS[index], outcome.figures[..., index]
             for bank, row, colour in zip(banks, values, COLOURS, strict=False):
-                axes.plot(outcome.harmonics, row, ".-", color=colour, label=bank.model)
+                axes.plot(outcome.harmonics, row, ".-", color=colour, label=bank.label)
             if not step and error in outcome.limits:
                 limit = outcome.limits[error]
                 axes.axhline(limit, color=LIMIT_COLOUR, ls="--", label="borrowed limit")

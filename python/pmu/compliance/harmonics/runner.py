@@ -79,7 +79,7 @@ class HarmonicResult:
             "unmeasured_reports": outcome.unmeasured,
             "harmonics": outcome.harmonics,
             "models": {
-                bank.model: dict(zip(ERRORS, values.T.tolist(), strict=True))
+                bank.label: dict(zip(ERRORS, values.T.tolist(), strict=True))
                 for bank, values in zip(self.banks, figures, strict=True)
             },
         }

@@ -89,7 +89,7 @@ def outcome_table(result: HarmonicResult, outcome: HarmonicOutcome) -> Table:
     test = TESTS[outcome.name]
     header = ["h"]
     for error in ERRORS:
-        header += [f"{error.upper()} {bank.model}" for bank in result.banks]
+        header += [f"{error.upper()} {bank.label}" for bank in result.banks]
     rows = []
     for index, h in enumerate(outcome.harmonics):
         cells = [

@@ -117,7 +117,7 @@
     for (const line of chart.lines) {
       const colour = COLOURS[line.colour % COLOURS.length];
       const value = (_, v) => (v === null ? "–" : figure(v, chart.offset ? 7 : 5));
-      const series = { label: line.name, stroke: colour, width: 1.2, show: line.is_shown, value, points: { show: false } };
+      const series = { label: line.name, stroke: colour, width: 1.2, show: line.is_shown, value, points: { show: axes[chart.axis].length < 20 && chart.style === "lines", size: 4 } };
       if (line.role === "angle") Object.assign(series, { paths: () => null, points: { show: true, size: 3, space: 0, fill: colour, filter: sparse } });
       columns.push(numbers(line.values, chart.offset));
       options.series.push(series);

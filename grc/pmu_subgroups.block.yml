@@ -1,0 +1,80 @@
+id: pmu_subgroups
+label: Harmonic Subgroups
+category: '[PMU]'
+flags: [python]
+
+parameters:
+- id: sample_rate
+  label: Sample rate (Hz)
+  dtype: real
+  default: 'samp_rate'
+- id: nominal_frequency
+  label: Nominal frequency (Hz)
+  dtype: int
+  default: '50'
+  options: ['50', '60']
+- id: harmonics
+  label: Harmonics
+  dtype: int
+  default: '50'
+- id: channels
+  label: Channels
+  dtype: int
+  default: '1'
+  hide: part
+- id: reference
+  label: Reference channels (from 0)
+  dtype: raw
+  default: '[]'
+  hide: part
+- id: names
+  label: Channel names
+  dtype: raw
+  default: '[]'
+  hide: part
+- id: path
+  label: Log
+  dtype: file_save
+  default: ''
+- id: every
+  label: A row every (such as 10min)
+  dtype: string
+  default: ''
+  hide: part
+
+inputs:
+- {label: in, dtype: float, multiplicity: '${channels}'}
+
+outputs:
+- {label: harmonic, dtype: float, vlen: '${channels * (harmonics + 1)}', optional: true}
+- {label: interharmonic, dtype: float, vlen: '${channels * (harmonics + 1)}', optional: true}
+- {label: thd, dtype: float, vlen: '${channels}', optional: true}
+
+asserts:
+- ${1 <= harmonics <= 50}
+- ${channels >= 1}
+
+templates:
+  imports: from gnuradio import pmu
+  make: |-
+    pmu.subgroup_block(
+        ${sample_rate},
+        ${channels},
+        nominal_frequency=${nominal_frequency},
+        harmonics=${harmonics},
+        reference=${reference},
+        names=${names},
+        path=${path},
+        every=${every},
+    )
+    pmu.terminate_outputs(self, self.${id})
+    pmu.watch(self, self.${id})
+
+documentation: |-
+  The harmonic and centred interharmonic subgroups of IEC 61000-4-7, and THD, over 10 cycles of the actual frequency (12 on a 60 Hz grid), five times a second.
+
+  The first two outputs are vectors of RMS values: the first channel's orders from 0, then the second's. An order above the Nyquist frequency is NaN. THD is in %.
+
+  The log is CSV or Parquet. A row every, such as 10min, gives the RMS over each such interval.
+
+file_format: 1

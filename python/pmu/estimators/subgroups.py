@@ -1,0 +1,143 @@
+"""The harmonic and interharmonic subgroups of IEC 61000-4-7."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.checks import check_nominal, real_number, whole_number
+from ..core.columns import STATUS, VALID, Field, Schema, Values
+from ..core.environment import core
+from ..core.errors import PmuError
+from ..core.reports import Labels, Reports, total_harmonic_distortion
+from ..core.status import VOID
+from ..core.timebase import TimeLike
+from ..core.waveforms import Waveforms
+from ..design.bank import LOWEST_SHARE, MOST_HARMONICS
+from .given import USUAL_FREQUENCY, Given
+from .methods import Grid, joint
+from .reference import Reference
+from .stream import method_timing, run_method
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+WINDOWS_A_SECOND = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Subgroups:
+    """Windows along the first axis; then channels, if there are several. Values are RMS."""
+
+    time: np.ndarray  #: of each window's middle
+    harmonic: np.ndarray  #: the last axis is the order, from 0; NaN above the Nyquist frequency
+    interharmonic: np.ndarray  #: the centred subgroup above each order
+    rms: np.ndarray  #: of the whole window
+    frequency: np.ndarray  #: Hz, of which the window is 10 or 12 cycles
+    status: np.ndarray
+    labels: Labels
+
+    @staticmethod
+    def of(reports: Reports) -> "Subgroups":
+        """From what the method gives, whose values are along the last axis."""
+        values = np.abs(reports.phasor)
+        harmonic, between = np.split(values[..., :-1], 2, axis=-1)
+        return Subgroups(
+            reports.time,
+            harmonic,
+            between,
+            values[..., -1],
+            reports.frequency[..., 0],
+            reports.status[..., 0],
+            reports.labels,
+        )
+
+    @property
+    def thd(self) -> np.ndarray:
+        """In % of the first subgroup, up to the last that was measured."""
+        return total_harmonic_distortion(self.harmonic[..., 1:])
+
+    def columns(self) -> Values:
+        """The values of `subgroup_schema`."""
+        shared = {"thd_percent": self.thd, "frequency_hz": self.frequency, "status": self.status}
+        values = {
+            name: np.broadcast_to(column[..., None], self.harmonic.shape)
+            for name, column in shared.items()
+        }
+        values |= {"subgroup": self.harmonic, "interharmonic_subgroup": self.interharmonic}
+        values["valid"] = (values["status"] & VOID == 0) & np.isfinite(self.harmonic)
+        width = math.prod(self.harmonic.shape[1:])
+        return {name: column.reshape(len(self.time), width) for name, column in values.items()}
+
+    def to_dataframe(self) -> "DataFrame":
+        """A pandas table with the columns of `--subgroups`."""
+        names = self.labels.names or [f"ch{n + 1}" for n in range(math.prod(self.rms.shape[1:]))]
+        return subgroup_schema(names, self.harmonic.shape[-1] - 1).to_dataframe(
+            self.time, self.columns(), self.labels.origin
+        )
+
+
+def subgroup_schema(names: Sequence[str], last: int) -> Schema:
+    """A row for each channel and order. Over an interval, IEC 61000-4-30 takes the RMS."""
+    fields = [
+        Field("channel", "text", [name for name in names for _ in range(last + 1)]),
+        Field("harmonic", "whole", [*range(last + 1)] * len(names)),
+        Field("subgroup", ".7g", over_time="rms", has_extremes=True),
+        Field("interharmonic_subgroup", ".7g", over_time="rms"),
+        Field("thd_percent", ".7g", over_time="rms", has_extremes=True),
+        Field("frequency_hz", ".6f"),
+    ]
+    return Schema("subgroups", len(names) * (last + 1), [*fields, VALID, STATUS])
+
+
+def last_order(
+    sample_rate: float, nominal_frequency: float, harmonics: int = MOST_HARMONICS
+) -> int:
+    """`harmonics`, or the last order whose subgroup lies under the Nyquist frequency."""
+    if not 1 <= whole_number("harmonics", harmonics) <= MOST_HARMONICS:
+        raise PmuError(f"harmonics must be from 1 to {MOST_HARMONICS}, not {harmonics}")
+    room = (real_number("sample rate", sample_rate) / 2 - WINDOWS_A_SECOND) / check_nominal(
+        nominal_frequency
+    )
+    return int(max(min(harmonics, np.ceil(np.nan_to_num(room)) - 1), 1))
+
+
+@lru_cache(maxsize=4)
+def subgroups_method(nominal_frequency: int, last: int) -> core.Method:
+    """It gives 2 `last` + 3 values."""
+    cycles = math.ceil(nominal_frequency / WINDOWS_A_SECOND / LOWEST_SHARE)
+    return core.subgroups_method(joint(Grid(0, nominal_frequency, WINDOWS_A_SECOND), cycles), last)
+
+
+def estimate_subgroups(
+    samples: ArrayLike | Waveforms,
+    sample_rate: float | None = None,
+    *,
+    nominal_frequency: float = USUAL_FREQUENCY,
+    harmonics: int = MOST_HARMONICS,
+    start_time: TimeLike | None = None,
+    full_scale: float | None = None,
+    reference: Reference | None = None,
+    threads: int | None = 1,
+) -> Subgroups:
+    """The subgroups and THD of 10 cycles of the actual frequency, or 12 on a 60 Hz grid, round
+    every fifth of a second. The arguments are as for `estimate_harmonics`."""
+    given = Given(samples, sample_rate, nominal_frequency, start_time, full_scale)
+    last = last_order(given.sample_rate, given.nominal_frequency, harmonics)
+    method = subgroups_method(int(given.nominal_frequency), last)
+    reports = run_method(
+        method,
+        given.samples,
+        given.sample_rate,
+        per_harmonic=True,
+        reporting_rate=WINDOWS_A_SECOND,
+        start_time=given.start_time,
+        full_scale=given.full_scale,
+        reference=reference,
+        threads=threads,
+    )
+    return Subgroups.of(given.labelled(reports, partial(method_timing, method, given.sample_rate)))
