@@ -38,7 +38,7 @@ add_library(pmu_blocks OBJECT ${block_sources})
 target_link_libraries(pmu_blocks PUBLIC pmu_kernels gnuradio::gnuradio-runtime)
 
 # The module holds its own copy of the code, so it works wherever it is installed.
-pybind11_add_module(_core NO_EXTRAS python/pmu/bindings/core.cc)
+pybind11_add_module(_core NO_EXTRAS python/pmu/bindings/core.cc python/pmu/bindings/wire.cc)
 target_link_libraries(_core PRIVATE pmu_blocks pmu_kernels)
 
 include(cmake/Install.cmake)

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from .blocks.stages import terminate_outputs as terminate_outputs
     from .blocks.watch import watch as watch
     from .c37118.sink import c37118_sink as c37118_sink
+    from .c37118.source import c37118_source as c37118_source
     from .compliance.field.runner import comply_field as comply_field
     from .compliance.runner import comply as comply
     from .compliance.sink import compliance_sink as compliance_sink
@@ -60,7 +61,9 @@ if TYPE_CHECKING:
     from .gui.harmonics import qt_harmonics as qt_harmonics
     from .live.clock import clock as clock
     from .live.front_end import sdr_front_end as sdr_front_end
+    from .live.listen import listen as listen
     from .live.sdr import sdr_source as sdr_source
+    from .live.sv_source import sv_source as sv_source
     from .outputs.csv_sink import csv_sink as csv_sink
     from .outputs.influx_sink import influx_sink as influx_sink
     from .outputs.power_file import power_csv_sink as power_csv_sink
@@ -138,6 +141,9 @@ _EXPORTS = {
     "Subgroups": "estimators.subgroups",
     "subgroup_block": "outputs.subgroup_file",
     "qt_harmonics": "gui.harmonics",
+    "listen": "live.listen",
+    "sv_source": "live.sv_source",
+    "c37118_source": "c37118.source",
 }
 
 __all__ = sorted(_EXPORTS)

@@ -1,4 +1,4 @@
-// gnuradio.pmu.core._core. One file, because each costs ten seconds of compiling pybind11.
+// gnuradio.pmu.core._core. Few files, because each costs ten seconds of compiling pybind11.
 #include <gnuradio/pmu/estimator_block.h>
 #include <gnuradio/pmu/kernel/batch.h>
 #include <gnuradio/pmu/kernel/methods.h>
@@ -309,6 +309,8 @@ void bind_blocks(py::module& m)
 
 } // namespace
 
+void bind_wire(py::module& m);
+
 PYBIND11_MODULE(_core, m)
 {
     py::module::import("gnuradio.gr"); // registers the blocks' base classes
@@ -325,4 +327,5 @@ PYBIND11_MODULE(_core, m)
     bind_stream(m);
     bind_tag_reader(m);
     bind_blocks(m);
+    bind_wire(m);
 }

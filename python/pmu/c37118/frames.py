@@ -16,12 +16,12 @@ from .config import PHASES, UNIT_STEP, Config
 TIME_BASE = 1_000_000
 
 # The second byte of SYNC: type and version. Only CFG-3 is version 2.
-_DATA, _HEADER, _CFG1, _CFG2, _COMMAND, _CFG3 = 0x01, 0x11, 0x21, 0x31, 0x41, 0x52
+DATA, HEADER, CFG1, CFG2, COMMAND, CFG3 = 0x01, 0x11, 0x21, 0x31, 0x41, 0x52
 
-_START = struct.Struct(">BBHHII")
+START = struct.Struct(">BBHHII")
 _COMMAND_SIZE = 18
 _COMMAND_START = re.compile(rb"\xaa[\x41\x42]\x00\x12")
-_ABSENT = -0x8000
+ABSENT = -0x8000
 _PMU_NAMESPACE = uuid.UUID("6d0f3c0e-5b0a-4f59-9d53-8c1f4e7a2b61")
 
 
@@ -45,13 +45,13 @@ def crc(data: bytes | bytearray) -> int:
 
 
 def _framed(kind: int, id_code: int, body: bytes, second: int = 0, fracsec: int = 0) -> bytes:
-    frame = _START.pack(0xAA, kind, _START.size + len(body) + 2, id_code, second, fracsec) + body
+    frame = START.pack(0xAA, kind, START.size + len(body) + 2, id_code, second, fracsec) + body
     return frame + crc(frame).to_bytes(2, "big")
 
 
 def command_frame(command: Command, id_code: int) -> bytes:
     """What a client sends."""
-    return _framed(_COMMAND, id_code, command.to_bytes(2, "big"))
+    return _framed(COMMAND, id_code, command.to_bytes(2, "big"))
 
 
 class CommandReader:
@@ -90,10 +90,10 @@ class Encoder:
         self._steps = np.array([phasor.steps * UNIT_STEP for phasor in config.phasors])
         short = _short_configuration(config)
         self._replies = {
-            Command.HEADER: (_HEADER, _header(config)),
-            Command.CFG1: (_CFG1, short),
-            Command.CFG2: (_CFG2, short),
-            Command.CFG3: (_CFG3, _long_configuration(config)),
+            Command.HEADER: (HEADER, _header(config)),
+            Command.CFG1: (CFG1, short),
+            Command.CFG2: (CFG2, short),
+            Command.CFG3: (CFG3, _long_configuration(config)),
         }
 
     def reply(self, command: Command, time: int, quality: int) -> bytes:
@@ -102,7 +102,7 @@ class Encoder:
 
     def data(self, time: int, quality: int, stat: int, values: bytes) -> bytes:
         """A data frame around what `values` returned."""
-        return self._frame(_DATA, stat.to_bytes(2, "big") + values, time, quality)
+        return self._frame(DATA, stat.to_bytes(2, "big") + values, time, quality)
 
     def values(self, phasors: np.ndarray, frequency: float, rocof: float) -> tuple[bytes, bool]:
         """One report's numbers, and whether the format could hold them. NaN is sent as absent."""
@@ -119,7 +119,7 @@ class Encoder:
         numbers[-1] = (frequency - self.config.nominal_frequency) * 1000, rocof * 100
         pairs[:, 0] /= self._steps
         pairs[:, 1] /= 1e-4 if self.config.polar else self._steps
-        limits, absent = np.full(numbers.shape, 32767), np.full(numbers.shape, _ABSENT)
+        limits, absent = np.full(numbers.shape, 32767), np.full(numbers.shape, ABSENT)
         if self.config.polar:  # the magnitude is unsigned, and the angle alone marks absence
             limits[:-1, 0], absent[:-1, 0] = 65535, 0
         counts = np.rint(numbers)

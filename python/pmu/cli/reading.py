@@ -55,6 +55,21 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add("--run", type=int, dest="stepped_run", metavar="N", help="of a simulator's stepped runs")
     add("--decimal", choices=CHOICES["decimal"], help="a table's decimal mark")
     add("--date-order", choices=CHOICES["date_order"], help="day or month first")
+    add_stream_options(parser)
+
+
+def add_stream_options(parser: argparse.ArgumentParser) -> None:
+    """Those for sampled values. Each is None unless given."""
+    add = parser.add_argument_group("sampled values").add_argument
+    add("--stream", metavar="NAME", help="where there are several: its svID, APPID or number")
+    add(
+        "--trust-clock",
+        action="store_true",
+        default=None,
+        help="vouch for the merging unit's local clock",
+    )
+    add("--simulated", action="store_true", default=None, help="take a test set's frames")
+    add("--currents", type=int, metavar="N", help="how many values, which come first, are currents")
 
 
 def factors(text: str) -> list[float]:

@@ -19,6 +19,7 @@ class Status(IntFlag):
     OFF_PASSBAND = 1 << 13
     NO_FUNDAMENTAL = 1 << 14
     OFF_FREQUENCY = 1 << 15
+    PMU_ERROR = 1 << 16
 
 
 #: Flags that void a report: the low byte.

@@ -3,7 +3,6 @@
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.environment import core
@@ -34,7 +33,7 @@ def bank_method(bank: Bank) -> core.Method:
 
 def checked_reference(reference: Reference | None, track: bool) -> Reference | None:
     """Only a bank that tracks has a use for one."""
-    if not track and reference is not None and np.size(reference):
+    if not track and reference is not None and (isinstance(reference, int) or len(reference)):
         raise PmuError(
             "a reference is for a bank that tracks the frequency: the fixed one has none"
         )

@@ -77,27 +77,32 @@ class Chain:
             reference=reference,
             **estimator_options,
         )
-        self.clock = clock(
-            rate,
-            count,
-            nominal_frequency=nominal_frequency,
-            pps=pps_port is not None,
-            **clock_options,
+        self.source = source
+        self.clock = (
+            None
+            if source.clock_state
+            else clock(
+                rate,
+                count,
+                nominal_frequency=nominal_frequency,
+                pps=pps_port is not None,
+                **clock_options,
+            )
         )
         self._sinks: list[Block] = []
         self._waveforms: list[tuple[Port, float]] = []  # each with its gain
         self._watched = [*source.watched, self.clock]
         used = [channel.port for channel in channels] + ([] if pps_port is None else [pps_port])
-        for place, port in enumerate(used):
-            graph.connect(source.ports[port], (self.clock, place))
+        timed = [source.ports[port] for port in used]
+        for place in range(len(used)) if self.clock else ():
+            graph.connect(timed[place], (self.clock, place))
+            timed[place] = (self.clock, place)
         for port in set(range(len(source.ports))) - set(used):
             graph.connect(source.ports[port], blocks.null_sink(gr.sizeof_float))
         for place in range(count):
             limit = [blocks.head(gr.sizeof_float, round(duration * rate))] if duration else []
-            graph.connect((self.clock, place), *limit, (self._estimator, place))
-            self._waveforms.append(
-                ((limit[0], 0) if limit else (self.clock, place), channels[place].gain)
-            )
+            graph.connect(timed[place], *limit, (self._estimator, place))
+            self._waveforms.append(((limit[0], 0) if limit else timed[place], channels[place].gain))
 
         corrected = calibration(
             count, gain=[c.gain for c in channels], phase=[c.shift for c in channels]

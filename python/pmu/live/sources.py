@@ -4,7 +4,7 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -41,6 +41,8 @@ class Source:
     full_scale: float | None = None  #: the size of a clipped sample
     #: Python blocks: they must stay referenced, and they keep a failure in `error`.
     watched: list[Block] = field(default_factory=list)
+    #: For a source that gives its samples their time, and so needs no Clock: how that stands
+    clock_state: Callable[[], str] | None = None
 
 
 @contextmanager

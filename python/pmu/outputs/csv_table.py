@@ -30,22 +30,20 @@ class CsvTable:
     def __init__(
         self, path: FilePath, schema: Schema, timeline: Timeline, is_log: bool, flush: bool
     ) -> None:
-        self._schema, self._timeline = schema, timeline
+        self._timeline = timeline
         header = ",".join(["time", "elapsed_s", *(field.name for field in schema.fields)])
         self.log = LogFile(Path(path), header) if is_log else None
         self._file = self.log or _PlainFile(path, header, flush)
 
-    def write(self, time: np.ndarray, values: Values) -> None:
-        """Add the rows of these instants."""
+    def write(self, time: np.ndarray, values: Values, schema: Schema) -> None:
+        """Add the rows of these instants. `schema` may have other keys than the first."""
         nanoseconds = time.view(np.int64)
         for part, origin, period in self._timeline.parts(nanoseconds):
             if self.log and period is not None:
                 self.log.enter(period)
             some = {name: column[part] for name, column in values.items()}
-            columns = [_column(field, some) for field in self._schema.fields]
-            self._file.write(
-                core.format_rows(nanoseconds[part], self._schema.width, origin, columns)
-            )
+            columns = [_column(field, some) for field in schema.fields]
+            self._file.write(core.format_rows(nanoseconds[part], schema.width, origin, columns))
 
     def begin(self) -> None:
         """Make the file, with its header."""

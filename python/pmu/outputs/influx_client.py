@@ -3,6 +3,7 @@
 import http.client
 import os
 import threading
+import time
 from collections import deque
 from collections.abc import Sequence
 from functools import partial
@@ -115,6 +116,14 @@ class InfluxClient:
             self.dropped += before + len(lines) - len(self._queue)
             if len(self._queue) >= _BATCH:
                 self._changed.notify_all()
+
+    def wait(self) -> None:
+        """For a source that can: until the queue is empty, or has stopped shrinking."""
+        before, since = self.waiting, time.monotonic()
+        while self.waiting and time.monotonic() - since < _TIMEOUT:
+            time.sleep(0.02)
+            if self.waiting < before:
+                before, since = self.waiting, time.monotonic()
 
     def close(self) -> None:
         """Give what is waiting a few seconds to go. What has not stays queued for a later `add`."""

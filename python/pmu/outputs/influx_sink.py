@@ -25,6 +25,40 @@ def _tag(text: str) -> str:
     return re.sub(r"([, =])", r"\\\1", text)
 
 
+class Points:
+    """Reports as line protocol."""
+
+    def __init__(self, names: Sequence[str], station: str, extras: Sequence[str] = ()) -> None:
+        self._extras = tuple(extras)
+        self._keys = [*_FIELDS, *(EXTRA_COLUMNS[name] for name in extras)]
+        self._series = [
+            f"pmu,channel={_tag(name)},format={FORMAT_VERSION},station={_tag(station)} "
+            for name in names
+        ]
+
+    def lines(self, reports: Reports) -> list[str]:
+        """One for each report and channel."""
+        phasor = reports.phasor.astype(complex)
+        numbers = [np.abs(phasor), np.angle(phasor, deg=True), reports.frequency, reports.rocof]
+        numbers += [getattr(reports, name) for name in self._extras]
+        rows = zip(
+            reports.time.view(np.int64).tolist(),
+            np.stack(numbers, axis=-1).tolist(),
+            reports.status.tolist(),
+            strict=True,
+        )
+        return [
+            f"{series}{self._field_set(values)}status={status}i {time}\n"
+            for time, channels, flags in rows
+            for series, values, status in zip(self._series, channels, flags, strict=True)
+        ]
+
+    def _field_set(self, values: list[float]) -> str:
+        """Those that were measured: the database refuses NaN."""
+        pairs = zip(self._keys, values, strict=True)
+        return "".join(f"{key}={value:.9g}," for key, value in pairs if math.isfinite(value))
+
+
 class influx_sink(ReportSink):
     """One point of the measurement `pmu` for each report and channel.
 
@@ -49,36 +83,11 @@ class influx_sink(ReportSink):
             raise PmuError(f"no field for {unknown.pop()!r}: use {', '.join(EXTRA_COLUMNS)}")
         super().__init__("influx_sink", channels, extras)
         self.client = InfluxClient(url, whole_number("queue", queue))
-        self._extras = tuple(extras)
-        self._keys = [*_FIELDS, *(EXTRA_COLUMNS[name] for name in extras)]
-        self._series = [
-            f"pmu,channel={_tag(name)},format={FORMAT_VERSION},station={_tag(station)} "
-            for name in channel_names(names, channels)
-        ]
+        self._points = Points(channel_names(names, channels), station, extras)
 
     def receive(self, reports: Reports) -> None:
-        phasor = reports.phasor.astype(complex)
-        numbers = [np.abs(phasor), np.angle(phasor, deg=True), reports.frequency, reports.rocof]
-        numbers += [getattr(reports, name) for name in self._extras]
-        rows = zip(
-            reports.time.view(np.int64).tolist(),
-            np.stack(numbers, axis=-1).tolist(),
-            reports.status.tolist(),
-            strict=True,
-        )
-        self.client.add(
-            [
-                f"{series}{self._field_set(values)}status={status}i {time}\n"
-                for time, channels, flags in rows
-                for series, values, status in zip(self._series, channels, flags, strict=True)
-            ]
-        )
+        self.client.add(self._points.lines(reports))
 
     def stop(self) -> bool:
         self.client.close()
         return super().stop()
-
-    def _field_set(self, values: list[float]) -> str:
-        """Those that were measured: the database refuses NaN."""
-        pairs = zip(self._keys, values, strict=True)
-        return "".join(f"{key}={value:.9g}," for key, value in pairs if math.isfinite(value))

@@ -52,8 +52,9 @@ class ParquetTable:
         self._writer: pyarrow.parquet.ParquetWriter | None = None
         self._has_failed = False
 
-    def write(self, time: np.ndarray, values: Values) -> None:
-        """Add the rows of these instants."""
+    def write(self, time: np.ndarray, values: Values, schema: Schema) -> None:
+        """Add the rows of these instants. `schema` may have other keys than the first."""
+        self._schema = schema
         for part, origin, period in self._timeline.parts(time.view(np.int64)):
             if self._period not in (None, period):
                 self.close()

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
 
@@ -64,14 +65,25 @@ class TableFile:
         else:
             self._table = CsvTable(path, stored, timeline, is_log, flush)
         self.log = self._table.log  #: where it is a CSV log
-        self._intervals = (
-            Intervals(schema, parse_period(every), self._table.write) if every else None
-        )
+        self._period = parse_period(every) if every else None
+        self._schema = schema
+        self._intervals: dict[int, Intervals] = {}
 
-    def write(self, time: np.ndarray, values: Values) -> None:
-        """Add the rows of these instants."""
-        if len(time):
-            (self._intervals.add if self._intervals else self._table.write)(time, values)
+    def write(self, time: np.ndarray, values: Values, schema: Schema | None = None) -> None:
+        """Add the rows of these instants. `schema` is for rows of other keys, such as channels."""
+        schema = schema or self._schema
+        if len(time) and not self._period:
+            self._table.write(time, values, schema)
+        elif len(time) and self._period:
+            if id(schema) not in self._intervals:
+                write = partial(self._table.write, schema=interval_schema(schema))
+                self._intervals[id(schema)] = Intervals(schema, self._period, write)
+            self._intervals[id(schema)].add(time, values)
+
+    def retire(self, schema: Schema) -> None:
+        """No more rows of these keys will come."""
+        if intervals := self._intervals.pop(id(schema), None):
+            intervals.finish()
 
     def count_from(self, origin: int | None) -> None:
         """Give `elapsed_s` another origin, in ns; None for rows with no clock."""
@@ -81,8 +93,8 @@ class TableFile:
         """Write what is held back. Further rows are added. `even_empty` makes sure of a file."""
         if even_empty:
             self._table.begin()
-        if self._intervals:
-            self._intervals.finish()
+        for intervals in self._intervals.values():
+            intervals.finish()
         self._table.close()
 
 

@@ -14,6 +14,7 @@ FORMATS = {
     "npz": ("arrays.npz", "read", ".npz"),
     "parquet": ("arrays.parquet", "read", ".parquet .pq"),
     "tdms": ("arrays.tdms", "read", ".tdms"),
+    "sv": ("sampled_values.capture", "read", ".pcap .pcapng .cap"),
     "npy": ("raw", "read_npy", ".npy"),
     "float32": ("raw", "read_float32", ".f32 .float32"),
     "int16": ("raw", "read_int16", ".i16 .s16 .int16"),

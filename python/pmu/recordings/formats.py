@@ -6,6 +6,7 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+from ..core.captures import MAGICS
 from ..core.errors import PmuError
 from . import archives
 from .endings import ARCHIVES, BY_ENDING, FORMATS, HEADERS, NOT_READ
@@ -20,6 +21,7 @@ _BY_MAGIC = {
     b"MATLAB 7.3": "hdf5",
     b"MATLAB 5.0": "mat",
     b"\x89HDF": "hdf5",
+    **dict.fromkeys(MAGICS, "sv"),
     b"PAR1": "parquet",
     b"TDSm": "tdms",
     b"PK\x03\x04": "zip",

@@ -37,6 +37,12 @@ def choose_nominal_frequency(recording: Waveforms) -> tuple[int, str]:
     )
 
 
+def grid_of(samples: np.ndarray, sample_rate: float) -> int | None:
+    """50 or 60 from a short stretch of shape (samples, channels); None if it holds neither."""
+    votes = _votes(np.nan_to_num(samples), sample_rate, 8) if len(samples) > 8 else np.zeros(1)
+    return NOMINAL_FREQUENCIES[int(votes.argmax())] if votes.any() else None
+
+
 def _contradicts(recording: Waveforms, other: int) -> bool:
     """Only if it begins so: a line that was opened may ring near the other frequency."""
     factor = max(int(recording.sample_rate / _WORKING_RATE), 1)

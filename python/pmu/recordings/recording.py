@@ -19,7 +19,7 @@ from ..core.timebase import NANOSECONDS, TimeLike, parse_time
 from . import resample
 from .formats import read_stored
 from .nominal import choose_nominal_frequency
-from .stored import Channel, ReadKeywords, ReadOptions, StatusChannel, Stored, listed
+from .stored import Channel, ReadKeywords, ReadOptions, StatusChannel, Stored, check_filler, listed
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -31,11 +31,6 @@ _FASTEST_FILE = 1e11  # Hz
 # A stretch sampled more slowly holds no waveform. It is under 8 so that a recorder which tracks
 # a low frequency at 8 samples a cycle passes.
 _FEWEST_A_CYCLE = 7.5
-
-# What following the time stamps may add to a file, so that a wild stamp cannot stall a run.
-_MOST_GROWTH = 20
-_LONGEST_PAUSE = 3600.0  # s
-_MOST_FILLER = 2e7  # samples
 
 
 class Recording:
@@ -57,7 +52,7 @@ class Recording:
         self.gaps, self.unsynchronised = stored.gaps, stored.unsynchronised
         self._stored = stored
         named = _distinctly_named(stored.channels)
-        self._columns = _choose(named, options.channels)
+        self._columns = choose_columns(named, options.channels)
         #: whether the channels and their order are the user's choice
         self.chosen = options.channels is not None and len(str(options.channels).strip("[]() ")) > 0
         self._scale = _factors(options.scale, len(self._columns))
@@ -165,12 +160,7 @@ class Recording:
             )
         if sampling.span is None:
             return sampling.count
-        pause = min(_LONGEST_PAUSE, _MOST_FILLER / sampling.rate)
-        if not sampling.span <= _MOST_GROWTH * sampling.count / sampling.rate + pause:
-            raise PmuError(
-                f"its {sampling.count} samples at up to {sampling.rate:g} Hz are spread over "
-                f"{sampling.span:g} s: split it at its pauses, or give --sample-rate"
-            )
+        check_filler(sampling)
         self.notes.append(f"sampled unevenly, and resampled to {sampling.rate:.10g} Hz")
         return math.floor(sampling.span * sampling.rate + 1e-6) + 1
 
@@ -313,7 +303,10 @@ def _distinctly_named(channels: Sequence[Channel]) -> list[Channel]:
     ]
 
 
-def _choose(channels: list[Channel], wanted: str | int | Sequence[str | int] | None) -> list[int]:
+def choose_columns(
+    channels: list[Channel], wanted: str | int | Sequence[str | int] | None
+) -> list[int]:
+    """Where the wanted channels are: names, or numbers from 1. With none, all of them."""
     names = [channel.name for channel in channels]
     if isinstance(wanted, str):
         wanted = [wanted] if wanted in names else [w for w in wanted.split(",") if w.strip()]

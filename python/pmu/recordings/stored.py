@@ -20,6 +20,11 @@ MAX_CHANNELS = 1024
 #: Values, over all channels, that a reader holds at a time.
 BLOCK_VALUES = 1 << 18
 
+# What following the time stamps may add to a file, so that a wild stamp cannot stall a run.
+_MOST_GROWTH = 20
+_LONGEST_PAUSE = 3600.0  # s
+_MOST_FILLER = 2e7  # samples
+
 #: Option -> the values it may have.
 CHOICES = {
     "format": (
@@ -37,6 +42,7 @@ CHOICES = {
         "parquet",
         "xlsx",
         "tdms",
+        "sv",
     ),
     "side": ("primary", "secondary"),
     "time_unit": ("s", "ms", "us", "ns"),
@@ -70,6 +76,10 @@ class ReadOptions:
     run: int | None = None  #: of a simulator's stepped runs, from 1
     from_time: float | TimeLike | None = None  #: the part to read: s from the start, or a date
     to_time: float | TimeLike | None = None
+    stream: str | int | None = None  #: of sampled values: its svID, its APPID, or a number from 1
+    simulated: bool | None = None  #: whether to take a test set's frames
+    trust_clock: bool | None = None  #: whether a merging unit's local clock is good
+    currents: int | None = None  #: how many of its values, which come first, are currents
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -116,6 +126,10 @@ class ReadKeywords(TypedDict, total=False):
     run: int | None
     from_time: float | TimeLike | None
     to_time: float | TimeLike | None
+    stream: str | int | None
+    simulated: bool | None
+    trust_clock: bool | None
+    currents: int | None
 
 
 @dataclass(frozen=True)
@@ -206,6 +220,16 @@ def check_channel_count(count: int) -> None:
     """Refuse a number of channels that no real recording has."""
     if not 1 <= count <= MAX_CHANNELS:
         raise PmuError(f"it has {count} analogue channels: 1 to {MAX_CHANNELS} can be read")
+
+
+def check_filler(sampling: Sampling) -> None:
+    """Refuse samples that are spread over far more time than they fill."""
+    pause = min(_LONGEST_PAUSE, _MOST_FILLER / sampling.rate)
+    if sampling.span and not sampling.span <= _MOST_GROWTH * sampling.count / sampling.rate + pause:
+        raise PmuError(
+            f"its {sampling.count} samples at up to {sampling.rate:g} Hz are spread over "
+            f"{sampling.span:g} s: split it at its pauses, or give --sample-rate"
+        )
 
 
 def numbered_channels(count: int, full_scale: float | None = None) -> list[Channel]:

@@ -6,5 +6,6 @@ SUITES = {
     "flowgraph": "In a flowgraph",
     "scaling": "Channels and length",
     "harmonics": "The harmonic bank",
+    "captures": "A capture of sampled values",
     "latency": "From a report's last sample to its frame on the socket",
 }

@@ -27,6 +27,7 @@ enum : std::int32_t {
     off_passband = 1 << 13,
     no_fundamental = 1 << 14,
     off_frequency = 1 << 15,
+    pmu_error = 1 << 16, //!< only in reports that another PMU has sent
 };
 } // namespace status
 

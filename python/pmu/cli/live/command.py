@@ -5,8 +5,6 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 
 from gnuradio import gr
 
@@ -22,6 +20,7 @@ from ...outputs.csv_table import STANDARD_OUTPUT
 from ..event_options import thresholds
 from ..options import estimator_options
 from ..progress import quieten_gnu_radio
+from ..signals import handling
 from .inputs import Input, open_input
 from .outputs import SEQUENCES, Outputs
 from .status import StatusLine
@@ -46,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     _check(args)
     quieten_gnu_radio()  # what stops a block is raised here instead
     stop = threading.Event()
-    with _handling(signal.SIGINT, stop.set), _handling(signal.SIGTERM, stop.set), quick_hand_over():
+    with handling(signal.SIGINT, stop.set), handling(signal.SIGTERM, stop.set), quick_hand_over():
         graph = gr.top_block("gr_pmu live")
         given = open_input(graph, args)
         estimator = estimator_options(args)
@@ -97,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
             return not (chain.failure() or chain.finished() or stop.is_set())
 
         try:
-            with _handling(signal.SIGHUP, outputs.reopen_log if outputs.has_log else stop.set):
+            with handling(signal.SIGHUP, outputs.reopen_log if outputs.has_log else stop.set):
                 if outputs.display:
                     outputs.display.run_window(carry_on, f"gr-pmu: {args.station}")
                 while not outputs.display and carry_on():
@@ -133,6 +132,16 @@ def _check(args: argparse.Namespace) -> None:
         raise PmuError("the thresholds are for use with --events")
     if args.events and args.events == args.output:
         raise PmuError("--events and --output need a file each")
+    for option in ("stream", "simulated", "trust_clock", "currents"):
+        if getattr(args, option) is not None and args.sv is None and args.replay is None:
+            raise PmuError(f"--{option} is for sampled values".replace("_", "-"))
+    for option in ("pps_channel", "start_time", "source_error", "inputs"):
+        if getattr(args, option) is not None and args.sv is not None:
+            raise PmuError(
+                f"--{option} is not for --sv, whose stream has its own time and channels".replace(
+                    "_", "-"
+                )
+            )
     if args.sequences and args.phases != 3:
         raise PmuError("--sequences is for use with --phases 3")
     if args.replay is not None and args.inputs is not None:
@@ -145,6 +154,8 @@ def _check(args: argparse.Namespace) -> None:
 
 def _reference(args: argparse.Namespace, given: Input, estimator: str) -> Reference | None:
     follows = ESTIMATORS[estimator].follows_reference
+    if args.reference is None and follows and given.reference:
+        return given.reference
     if args.reference is None:
         return voltages_as_reference(given.channels) if follows and args.phases == 3 else None
     if args.reference.lower() == "none":
@@ -160,15 +171,6 @@ def _reference(args: argparse.Namespace, given: Input, estimator: str) -> Refere
         names = ", ".join(channel.name for channel in given.channels)
         raise PmuError(f"--reference takes channels, or none; {unknown[0]!r} is none of {names}")
     return list(dict.fromkeys(known[part] for part in wanted))
-
-
-@contextmanager
-def _handling(number: int, action: Callable[[], None]) -> Iterator[None]:
-    before = signal.signal(number, lambda *_: action())
-    try:
-        yield
-    finally:
-        signal.signal(number, before)
 
 
 def _start(graph: Flowgraph, given: Input) -> None:

@@ -3,19 +3,21 @@
 import argparse
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ...core.checks import channel_names, per_channel
 from ...core.errors import PmuError
+from ...core.notices import say
 from ...core.timebase import TimeLike
 from ...core.untyped import Flowgraph, Port
 from ...live import sources
 from ...live.chain import Channel
+from ...live.sv_source import sv_source
 from ...recordings.formats import files_of
-from ...recordings.nominal import choose_nominal_frequency
+from ...recordings.nominal import choose_nominal_frequency, grid_of
 from ...recordings.recording import Recording, open_recording
 from ...recordings.recording_source import recording_source
 
@@ -25,6 +27,8 @@ _UNITS = {
     for unit in "VA"
     for prefix, factor in (("", 1), ("k", 1e3), ("K", 1e3), ("m", 1e-3))
 }
+_GLANCE = 0.2  # s, for the nominal frequency
+_RATES_OF_60 = (4800, 5760, 15_360)
 _THREE_PHASE_NAMES = ("VA", "VB", "VC", "IA", "IB", "IC")
 
 
@@ -40,10 +44,13 @@ class Input:
     start_time: TimeLike | None = None
     #: The largest sample that each port can give, which sets the integer format's scale
     peaks: Callable[[], np.ndarray] | None = None
+    reference: list[int] | None = None  #: the channels that are known to be one set of voltages
 
 
 def open_input(graph: Flowgraph, args: argparse.Namespace) -> Input:
     """Open the device or the recording."""
+    if args.sv is not None:
+        return _open_sampled_values(args)
     made = _open_device(graph, args) if args.replay is None else _open_replay(graph, args)
     if args.start_time == "now":
         made.start_time = _now()
@@ -99,6 +106,64 @@ def _open_device(graph: Flowgraph, args: argparse.Namespace) -> Input:
     return Input(source, channels, [port + 1 for port in ports], pps, args.nominal_frequency or 50)
 
 
+def _open_sampled_values(args: argparse.Namespace) -> Input:
+    block = sv_source(
+        args.sv,
+        channels=args.channels,
+        stream=args.stream,
+        simulated=args.simulated,
+        trust_clock=args.trust_clock,
+        currents=args.currents,
+        sample_rate=args.sample_rate,
+        timeout=args.timeout,
+    )
+    own = block.channels
+    ports = [
+        p for p, c in enumerate(own) if args.phases == 1 or args.channels or c.name[1] in "abc"
+    ]
+    channels = _channels(
+        args, ports, None, [own[p].name for p in ports], [own[p].unit for p in ports]
+    )
+    if args.phases == 1:
+        channels = [
+            replace(c, phase={"b": "B", "c": "C", "n": "0"}.get(own[c.port].name[1], "A"))
+            for c in channels
+        ]
+    seen = block.glance(_GLANCE)
+    nominal = (
+        args.nominal_frequency
+        or grid_of(seen, block.sample_rate)
+        or (60 if block.sample_rate in _RATES_OF_60 else 50)
+    )
+    for note in block.notes:
+        say(note)
+
+    def clock_state() -> str:
+        return (
+            f"{'un' * (not block.is_synchronised)}synchronised"
+            + f", {block.lost} samples lost" * bool(block.lost)
+        )
+
+    outputs: list[Port] = [(block, port) for port in range(len(own))]
+    source = sources.Source(
+        block.description, outputs, block.sample_rate, None, [block], clock_state
+    )
+    voltages = [place for place, p in enumerate(ports) if own[p].name in ("Va", "Vb", "Vc")]
+
+    def peaks() -> np.ndarray:
+        return np.fmax.reduce(abs(seen), initial=0) * [20 if c.unit == "A" else 2 for c in own]
+
+    return Input(
+        source,
+        channels,
+        [port + 1 for port in ports],
+        None,
+        nominal,
+        peaks=peaks,
+        reference=voltages,
+    )
+
+
 def _open_replay(graph: Flowgraph, args: argparse.Namespace) -> Input:
     def opened(channels: list[str] | None) -> Recording:
         return open_recording(
@@ -106,6 +171,10 @@ def _open_replay(graph: Flowgraph, args: argparse.Namespace) -> Input:
             channels=channels,
             sample_rate=args.sample_rate,
             nominal_frequency=args.nominal_frequency,
+            stream=args.stream,
+            simulated=args.simulated,
+            trust_clock=args.trust_clock,
+            currents=args.currents,
         )
 
     pulse = [] if args.pps_channel is None else opened([args.pps_channel]).names

@@ -14,6 +14,7 @@ from ..options import (
     add_reference_option,
     add_report_options,
 )
+from ..reading import add_stream_options
 
 
 def _number(text: str) -> float:
@@ -37,6 +38,7 @@ def _list_of(item: Callable[[str], object]) -> Callable[[str], list[object]]:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_source(parser)
+    add_stream_options(parser)
     _add_channels(parser)
     add_grid_options(parser)
     add_estimator_options(parser)
@@ -53,6 +55,7 @@ def _add_source(parser: argparse.ArgumentParser) -> None:
     one = group.add_mutually_exclusive_group(required=True)
     one.add_argument("--audio", metavar="DEVICE", help="a sound card, such as hw:1,0 or default")
     one.add_argument("--soapy", metavar="ARGS", help="an SDR, such as driver=rtlsdr")
+    one.add_argument("--sv", metavar="INTERFACE", help="IEC 61850-9-2 sampled values, such as eth1")
     one.add_argument("--replay", metavar="FILE", help="a recording, played in real time")
     add = group.add_argument
     add(

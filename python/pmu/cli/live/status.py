@@ -92,7 +92,9 @@ class StatusLine(ReportSink):
         ).rstrip()
 
     def _clock(self) -> str:
-        mark = self._chain.clock.latest
+        if state := self._chain.source.clock_state:
+            return state()
+        mark = self._chain.clock.latest if self._chain.clock else None
         if mark is None:
             return ""
         if mark.state in ("system", "source"):

@@ -1,0 +1,64 @@
+// The frames of IEC 61850-9-2, and the streams that they belong to.
+#pragma once
+
+#include "kernel/wire/capture.h"
+
+#include <map>
+#include <string>
+
+namespace gr::pmu::kernel::wire {
+
+inline constexpr std::uint16_t sampled_values_type = 0x88BA;
+
+//! One instant: an ASDU.
+struct sv_sample {
+    bytes name; //!< svID
+    std::uint32_t count = 0, revision = 0, synch = 0;
+    double time = 0; //!< refrTm in s since 1970; 0 if there is none
+    std::uint32_t rate = 0, rate_mode = 0;
+    bytes values;
+};
+
+struct sv_frame {
+    std::uint16_t app_id;
+    bool is_simulated;
+    std::vector<sv_sample> samples;
+
+    //! False, with no samples, for a frame that is cut short or damaged.
+    bool decode(bytes payload);
+};
+
+//! What tells a stream from the others, and what has been seen of it.
+struct sv_stream {
+    std::uint64_t destination;
+    std::uint16_t app_id;
+    bool is_simulated;
+    std::string name;
+
+    std::uint32_t revision = 0;
+    std::size_t size = 0; //!< bytes of values
+    std::uint32_t stated_rate = 0, rate_mode = 0;
+    std::int64_t frames = 0, samples = 0;
+    std::map<std::uint32_t, std::int64_t> wraps = {}; //!< the count before a wrap -> how often
+    std::uint32_t highest = 0, last_count = 0;
+    double counted = 0, elapsed = 0; //!< samples and seconds, over the steps that were short
+    double last_arrival = 0;
+
+    bool has(const packet& p, const sv_frame& frame, const sv_sample& sample) const;
+};
+
+//! Lists the streams among packets.
+class sv_survey {
+public:
+    void take(const packet& p);
+
+    const std::vector<sv_stream>& streams() const { return d_streams; }
+    std::int64_t packets() const { return d_packets; }
+
+private:
+    sv_frame d_frame;
+    std::vector<sv_stream> d_streams;
+    std::int64_t d_packets = 0;
+};
+
+} // namespace gr::pmu::kernel::wire

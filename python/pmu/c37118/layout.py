@@ -1,0 +1,201 @@
+"""What another PMU's configuration frame says, and its data frames read by that."""
+
+import cmath
+import math
+import struct
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..core.errors import PmuError
+from ..core.reports import Reports
+from ..core.status import Status
+from ..core.tables import printable
+from ..core.timebase import NANOSECONDS
+from .config import UNIT_STEP
+from .cutter import Frame
+from .frames import ABSENT
+
+CONFIG_CHANGE = 1 << 10  #: of STAT
+
+_POLAR, _FLOAT_PHASORS, _FLOAT_ANALOGS, _FLOAT_FREQUENCY = 1, 2, 4, 8
+_ADRIFT = 6  # FRACSEC's code for an error of 100 µs
+_ON_GRID = 1000  # ns
+
+
+class _Body:
+    def __init__(self, data: bytes) -> None:
+        self._data, self._at = data, 0
+
+    def take(self, layout: str) -> tuple:
+        values = struct.unpack_from(f">{layout}", self._data, self._at)
+        self._at += struct.calcsize(f">{layout}")
+        return values
+
+    def name(self, is_long: bool) -> str:
+        (text,) = self.take(f"{self.take('B')[0] if is_long else 16}s")
+        return printable(text.split(b"\0")[0].decode(errors="replace")).strip()
+
+
+@dataclass(frozen=True)
+class _Pmu:
+    station: str
+    id_code: int
+    format: int
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    factors: tuple[complex, ...]
+    others: int  # bytes of analog and digital values
+    nominal_frequency: int
+
+    @property
+    def fields(self) -> np.dtype:
+        numbers = (
+            ">f4" if self.format & bit else ">i2" for bit in (_FLOAT_PHASORS, _FLOAT_FREQUENCY)
+        )
+        return np.dtype(
+            [
+                ("stat", ">u2"),
+                ("phasors", next(numbers), (len(self.names), 2)),
+                ("frequency", next(numbers), (2,)),
+                ("others", "u1", (self.others,)),
+            ]
+        )
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One stream's configuration."""
+
+    time_base: int
+    pmus: tuple[_Pmu, ...]
+    rate: float  #: frames a second
+
+    @staticmethod
+    def parse(data: bytes, is_long: bool) -> "Layout":
+        """From the body of CFG-1 or CFG-2; or if `is_long`, of CFG-3 after its CONT_IDX."""
+        body = _Body(data)
+        try:
+            time_base, count = body.take("IH")
+            pmus = tuple(_parse_pmu(body, is_long) for _ in range(count))
+            (rate,) = body.take("h")
+        except struct.error:
+            raise PmuError("its configuration frame is cut short or damaged") from None
+        if not time_base & 0xFFFFFF or not any(pmu.names for pmu in pmus):
+            raise PmuError("its configuration has no time base, or no phasor")
+        return Layout(time_base & 0xFFFFFF, pmus, rate if rate > 0 else 1 / max(-rate, 1))
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Each different; after their station's, where there are several PMUs."""
+        names = [
+            f"{pmu.station or pmu.id_code}/" * (len(self.pmus) > 1) + (name or f"ph{number}")
+            for pmu in self.pmus
+            for number, name in enumerate(pmu.names, 1)
+        ]
+        uses = Counter(names)
+        return [name if uses[name] == 1 else f"{name} #{n}" for n, name in enumerate(names, 1)]
+
+    @property
+    def units(self) -> list[str]:
+        return [unit for pmu in self.pmus for unit in pmu.units]
+
+    @cached_property
+    def _fields(self) -> np.dtype:
+        return np.dtype([(str(place), pmu.fields) for place, pmu in enumerate(self.pmus)])
+
+    def fits(self, frame: Frame) -> bool:
+        """Whether a data frame has this layout's size."""
+        return len(frame.body) == self._fields.itemsize
+
+    def is_changing(self, frame: Frame) -> bool:
+        """Whether a frame that fits has the bit that goes with a change of configuration."""
+        places = (field[1] for field in (self._fields.fields or {}).values())
+        return any(frame.body[place] & CONFIG_CHANGE >> 8 for place in places)
+
+    def reports(self, frames: list[Frame]) -> Reports:
+        """Of shape (frames, phasors)."""
+        seconds, fracsecs = np.array([(frame.second, frame.fracsec) for frame in frames]).T
+        since = np.round((fracsecs & 0xFFFFFF) / self.time_base * NANOSECONDS)
+        on_grid = np.round(np.round(since * self.rate / NANOSECONDS) / self.rate * NANOSECONDS)
+        time = seconds * NANOSECONDS + np.where(
+            abs(on_grid - since) <= _ON_GRID, on_grid, since
+        ).astype(np.int64)
+        adrift = (fracsecs >> 24 & 0xF >= _ADRIFT) * Status.UNSYNCHRONISED.value
+        records = np.frombuffer(b"".join(frame.body for frame in frames), self._fields)
+        with np.errstate(invalid="ignore", over="ignore"):
+            parts = [_values(pmu, records[str(place)]) for place, pmu in enumerate(self.pmus)]
+        phasor, frequency, rocof, status = map(np.hstack, zip(*parts, strict=True))
+        return Reports(
+            time.view("datetime64[ns]"),
+            phasor,
+            frequency,
+            rocof,
+            (status | adrift[:, None]).astype(np.int32),
+        )
+
+
+def _parse_pmu(body: _Body, is_long: bool) -> _Pmu:
+    station = body.name(is_long)
+    id_code, word, phasors, analogs, digitals = body.take("H16x4H" if is_long else "5H")
+    names = [body.name(is_long) for _ in range(phasors + analogs + 16 * digitals)][:phasors]
+    units, factors = [], []
+    for _ in names:
+        if is_long:
+            kind, scale, offset = body.take("2xBxff")
+            units.append("VA"[kind >> 3 & 1])
+            is_plain = word & _FLOAT_PHASORS and not scale  # floats that need no scale may state 0
+            factors.append(
+                cmath.rect(1 if is_plain else scale, -offset)
+                if math.isfinite(offset + scale)
+                else math.nan
+            )
+        else:
+            (unit,) = body.take("I")
+            units.append("VA"[unit >> 24 == 1])
+            factors.append(
+                1 if word & _FLOAT_PHASORS else (unit & 0xFFFFFF) * UNIT_STEP or math.nan
+            )
+    (is_50,) = body.take(f"{(8 if is_long else 4) * analogs + 4 * digitals + 21 * is_long}xH2x")
+    others = analogs * (4 if word & _FLOAT_ANALOGS else 2) + 2 * digitals
+    return _Pmu(
+        station,
+        id_code,
+        word,
+        tuple(names),
+        tuple(units),
+        tuple(factors),
+        others,
+        50 if is_50 & 1 else 60,
+    )
+
+
+def _values(pmu: _Pmu, records: np.ndarray) -> tuple[np.ndarray, ...]:
+    first, second = np.moveaxis(records["phasors"].astype(float), -1, 0)
+    if not pmu.format & _FLOAT_PHASORS:
+        is_polar = pmu.format & _POLAR
+        is_absent = (second == ABSENT) & (bool(is_polar) | (first == ABSENT))
+        first, second = (first % 65536, second * 1e-4) if is_polar else (first, second)
+        first = np.where(is_absent, np.nan, first)
+    phasor = (
+        first * np.exp(1j * second) if pmu.format & _POLAR else first + 1j * second
+    ) * pmu.factors
+    frequency, rocof = records["frequency"].astype(float).T
+    if not pmu.format & _FLOAT_FREQUENCY:
+        frequency, rocof = (
+            np.where(values == ABSENT, np.nan, values) for values in (frequency, rocof)
+        )
+        frequency, rocof = pmu.nominal_frequency + frequency / 1000, rocof / 100
+    stat = records["stat"].astype(np.int32)[:, None]
+    is_void = (stat >> 15 == 1) | ~np.isfinite(phasor)
+    status = (
+        is_void * Status.BAD_SAMPLES.value
+        | (stat >> 14 & 1) * Status.PMU_ERROR.value
+        | (stat >> 13 & 1) * Status.UNSYNCHRONISED.value
+        | (~is_void & np.isnan(frequency)[:, None]) * Status.NO_FREQUENCY.value
+    )
+    return *(
+        np.where(is_void, np.nan, v) for v in (phasor, frequency[:, None], rocof[:, None])
+    ), status

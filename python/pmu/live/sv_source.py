@@ -1,0 +1,134 @@
+"""A merging unit's sampled values, from a network interface."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..blocks.marks import Marker
+from ..core.environment import core
+from ..core.errors import DeviceLost, PmuError
+from ..core.timebase import CLOCK_QUALITY, NANOSECONDS
+from ..core.untyped import WORK_DONE, Pmt
+from ..recordings.recording import choose_columns, naming
+from ..recordings.sampled_values.streams import describe, subscribe
+from ..recordings.stored import ReadOptions
+
+_SURVEY = 1.15  # s, in which every stream's count wraps
+_PERIOD = 0.005  # s between looks at the socket
+_BOUND = 4e-6  # s: what 9-2LE asks of a synchronised unit
+
+
+class sv_source(gr.sync_block):
+    """One float port a channel, in A and V, with the time and the clock's state as tags.
+
+    It only listens. Making it takes a second, in which it finds the streams and their rate.
+    `channels`, `stream`, `simulated`, `trust_clock`, `currents` and `sample_rate` are as for a
+    capture, and `ports` as for `recording_source`. With no frame for `timeout` seconds it ends,
+    and `error` says so.
+    """
+
+    def __init__(
+        self,
+        interface: str,
+        *,
+        channels: str | Sequence[str | int] | None = None,
+        ports: int | None = None,
+        stream: str | int | None = None,
+        simulated: bool | None = None,
+        trust_clock: bool | None = None,
+        currents: int | None = None,
+        sample_rate: float | None = None,
+        timeout: float = 5.0,
+    ) -> None:
+        options = ReadOptions(
+            stream=stream,
+            simulated=simulated,
+            trust_clock=trust_clock,
+            currents=currents,
+            sample_rate=sample_rate,
+        )
+        self._socket, self._timeout = core.PacketSocket(interface), timeout
+        with naming(interface):
+            self._chosen = chosen = subscribe(self._survey(), options)
+            self._columns = choose_columns(chosen.channels, channels)
+            self.channels = [chosen.channels[column] for column in self._columns]
+            if ports not in (None, len(self.channels)):
+                raise PmuError(
+                    f"{len(self.channels)} channel(s) for {ports} port(s): choose that many"
+                )
+        gr.sync_block.__init__(self, "pmu_sv_source", None, [np.float32] * len(self.channels))
+        self.description = f"{describe(chosen.stream)} on {interface}"
+        self.sample_rate, self.notes = chosen.rate, chosen.notes
+        self.error: Exception | None = None
+        self.is_synchronised: bool | None = None
+        self.lost = 0  #: samples
+        self._receiver = chosen.receiver()
+        self._marker = Marker(self, len(self.channels), 0.5, repeats=self._quality)
+        self._runs: deque[tuple[int, int, np.ndarray]] = deque()
+        self._next: int | None = None  # the index that follows the last sample
+        self._heard = time.monotonic()
+
+    def glance(self, seconds: float) -> np.ndarray:
+        """Before it is started: some samples, which will still be played."""
+        self._receiver.listen(self._socket, seconds)
+        self._runs += self._receiver.runs()
+        parts = [values[:, self._columns] for _, _, values in self._runs]
+        return np.concatenate([np.empty((0, len(self._columns))), *parts])
+
+    def start(self) -> bool:
+        self._marker.restart()
+        self._heard = time.monotonic()
+        return True
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if not self._runs:
+            self._receiver.listen(self._socket, _PERIOD)
+            self._runs += self._receiver.runs()
+        if not self._runs:
+            if time.monotonic() - self._heard <= self._timeout:
+                return 0
+            cause = (
+                "its data set has changed"
+                if self._receiver.counts()[3]
+                else "is it still connected?"
+            )
+            self.error = DeviceLost(
+                f"nothing has come from {self.description} for {self._timeout:g} s: {cause}"
+            )
+            return WORK_DONE
+        index, synch, values = self._runs.popleft()
+        count, self._heard = min(len(values), len(output_items[0])), time.monotonic()
+        if count < len(values):
+            self._runs.appendleft((index + count, synch, values[count:]))
+        if index != self._next or self.is_synchronised != self._chosen.is_synchronised(synch):
+            self.lost += index - (self._next or index)
+            self.is_synchronised = self._chosen.is_synchronised(synch)
+            self._marker.retime(index * NANOSECONDS // self.sample_rate, self.sample_rate)
+        for out, column in zip(output_items, self._columns, strict=True):
+            out[:count] = values[:count, column]
+        self._marker.wrote(self.nitems_written(0), count)
+        self._next = index + count
+        return count
+
+    def _survey(self) -> list[core.SvStream]:
+        survey, deadline = core.SvSurvey(), time.monotonic() + self._timeout
+        while not survey.streams():
+            if time.monotonic() > deadline:
+                raise PmuError(
+                    f"no sampled values came in {self._timeout:g} s: check the cable, and the "
+                    "switch's VLAN"
+                )
+            survey.listen(self._socket, 0.02)
+        deadline = time.monotonic() + _SURVEY
+        while time.monotonic() < deadline:
+            survey.listen(self._socket, 0.02)
+        return survey.streams()
+
+    def _quality(self) -> list[tuple[Pmt, Pmt]]:
+        bound = pmt.from_double(_BOUND if self.is_synchronised else math.inf)
+        return [(CLOCK_QUALITY, pmt.make_tuple(pmt.from_bool(bool(self.is_synchronised)), bound))]
