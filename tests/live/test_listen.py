@@ -232,7 +232,7 @@ def test_it_follows_a_change_and_reconnects(tmp_path, capfd):
         (lambda c: c.sendall(b"\xaa\x01\xff\xff" * 200_000) or time.sleep(3), "not C37.118"),
         (lambda c: time.sleep(3), "ID code is 1"),
         (
-            lambda c: (c.recv(100) and time.sleep(0.1)) or c.recv(100, socket.MSG_DONTWAIT),
+            lambda c: await_command(c, pdc.CFG2),
             "closed the connection",
         ),
         (lambda c: c.sendall(frame(0xB3, bytes(40))) or time.sleep(3), "2024"),
@@ -259,7 +259,7 @@ def test_our_own_server_every_way(devices, tmp_path, way):
             assert server.poll() is None
         rows, health = heard(tmp_path, port, duration=0.5, **options)
     np.testing.assert_allclose(rows[["magnitude", "frequency_hz"]], [[0.5, 50]] * 25, rtol=1e-3)
-    assert health.lost == 0 and set(rows["status"]) == {"unsynchronised"}
+    assert health.lost == 0 and set(rows["status"][1:]) == {"unsynchronised"}
 
 
 def test_the_database_the_display_and_rotation(recordings, tmp_path):

@@ -19,7 +19,8 @@ PUBLISH = """
 import time
 from open61850.sv import Publisher, SvStream, three_phase
 waves = three_phase(i_peak=700, v_peak=3e5, freq_hz=59.875, i_lag_deg=30, layout="4I4U")
-stream = SvStream("MU01", 0x4000, "01:0c:cd:04:00:01", "02:00:00:00:00:01", waves, smp_synch=2, vlan_id=100, vlan_priority=4)
+stream = SvStream("MU01", 0x4000, "01:0c:cd:04:00:01", "02:00:00:00:00:01", waves, smp_synch=2)
+stream.vlan_id, stream.vlan_priority = 100, 4
 with Publisher("unit", rate=4800, asdus_per_frame=2) as publisher:
     publisher.add(stream)
     publisher.start()

@@ -268,7 +268,7 @@ class PageMaker:
         others = [c for c in columns if kinds[c] not in panels]
         for (unit, kind), chosen in panels.items():
             yield Chart(
-                f"{kind or 'the'} waveforms".capitalize(),
+                f"{kind} waveforms".strip().capitalize(),
                 unit,
                 waves[0],
                 lines(waves[1], 0, chosen),
@@ -277,7 +277,7 @@ class PageMaker:
             yield Chart("Other waveforms", "", waves[0], lines(waves[1], 0, others), is_folded=True)
         for (unit, kind), chosen in panels.items():
             yield Chart(
-                f"{kind or 'the'} magnitudes".capitalize(),
+                f"{kind} magnitudes".strip().capitalize(),
                 f"{unit} RMS",
                 time,
                 lines(table, 0, chosen, "magnitude"),

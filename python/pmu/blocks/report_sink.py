@@ -1,6 +1,6 @@
 """The base of every Python block that takes in reports."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pmt
@@ -10,12 +10,13 @@ from ..core.errors import PmuError
 from ..core.reports import Reports
 from ..core.timebase import RX_RATE, RX_TIME, TIME_ERROR, report_number, report_times, time_from_pmt
 from ..core.untyped import WORK_DONE, Block, Flowgraph, Tag
+from .quick import QuickBlock
 
 #: Item types of the phasor, frequency, ROCOF and status ports.
 PORT_TYPES = (np.complex64, np.float32, np.float32, np.int32)
 
 
-class ReportSink(gr.sync_block):
+class ReportSink(QuickBlock):
     """Rebuilds each report's time from the tags, and hands the reports to `receive`.
 
     `extras` names optional fields of `Reports` that arrive on further float ports. An exception
@@ -36,6 +37,8 @@ class ReportSink(gr.sync_block):
         self.time_error: float | None = None
         self.stopped = False  #: whether it has had its last report
         self.error: Exception | None = None
+        #: Each is shown the reports after `receive`, which costs less than a block of its own.
+        self.riders: list[Callable[[Reports], None]] = []
         self._fields = ("phasor", "frequency", "rocof", "status", *extras)
         self._anchor: tuple[int, int] | None = None  # an item, and its time
 
@@ -90,7 +93,10 @@ class ReportSink(gr.sync_block):
             name: np.array(port[start:stop]).reshape(stop - start, self.channels)
             for name, port in zip(self._fields, ports, strict=True)
         }
-        self.receive(Reports.of(report_times(number, stop - start, self.reporting_rate), values))
+        reports = Reports.of(report_times(number, stop - start, self.reporting_rate), values)
+        self.receive(reports)
+        for rider in self.riders:
+            rider(reports)
 
 
 class ReportCollector(ReportSink):

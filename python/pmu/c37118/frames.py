@@ -1,6 +1,7 @@
 """Frames to bytes, and bytes to commands. No sockets here."""
 
 import binascii
+import cmath
 import math
 import re
 import struct
@@ -106,17 +107,16 @@ class Encoder:
 
     def values(self, phasors: np.ndarray, frequency: float, rocof: float) -> tuple[bytes, bool]:
         """One report's numbers, and whether the format could hold them. NaN is sent as absent."""
-        numbers = np.empty((len(phasors) + 1, 2))
-        pairs = numbers[:-1]
-        if self.config.polar:
-            pairs[:, 0], pairs[:, 1] = np.abs(phasors), np.angle(phasors)
-        else:
-            pairs[:, 0], pairs[:, 1] = phasors.real, phasors.imag
+        parts = [
+            cmath.polar(p) if self.config.polar else (p.real, p.imag) for p in phasors.tolist()
+        ]
         if not self.config.integer:
-            numbers[-1] = frequency, rocof
-            return numbers.astype(">f4").tobytes(), True
+            return np.array([*parts, (frequency, rocof)], ">f4").tobytes(), True
 
-        numbers[-1] = (frequency - self.config.nominal_frequency) * 1000, rocof * 100
+        numbers = np.array(
+            [*parts, ((frequency - self.config.nominal_frequency) * 1000, rocof * 100)]
+        )
+        pairs = numbers[:-1]
         pairs[:, 0] /= self._steps
         pairs[:, 1] /= 1e-4 if self.config.polar else self._steps
         limits, absent = np.full(numbers.shape, 32767), np.full(numbers.shape, ABSENT)

@@ -90,6 +90,9 @@ def time_from_pmt(value: Pmt) -> int:
 
 def report_times(first: int, count: int, reporting_rate: int) -> np.ndarray:
     """The instants of `count` reports from number `first`, counted from 1970."""
+    if count == 1:  # as in a live stream, where each call of NumPy counts
+        time = (2 * int(first) * NANOSECONDS + reporting_rate) // (2 * reporting_rate)
+        return np.array([time], "datetime64[ns]")
     seconds, k = np.divmod(np.arange(first, first + count, dtype=np.int64), reporting_rate)
     rounded = (2 * k * NANOSECONDS + reporting_rate) // (2 * reporting_rate)
     return (seconds * NANOSECONDS + rounded).view("datetime64[ns]")

@@ -2,13 +2,15 @@
 
 import os
 import sys
+from importlib import import_module
 
 from ..core.errors import PmuError
 
 try:
-    import pyqtgraph  # noqa: F401
     from PyQt5.QtCore import QCoreApplication
     from PyQt5.QtWidgets import QApplication
+
+    import_module("pyqtgraph")  # after PyQt5, or it may choose another Qt
 except ImportError as missing:
     raise PmuError(
         f"the display needs PyQt5 and pyqtgraph ({missing}): install them beside GNU Radio"

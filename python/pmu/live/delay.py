@@ -26,8 +26,7 @@ class DelayMeter:
     def note(self, time: np.ndarray, now: int) -> None:
         """Reports with these times have left together, at `now` on the system's clock, in ns."""
         self._began = now if self._began is None else self._began
-        oldest, newest = (now - time[[0, -1]].view(np.int64)).tolist()
-        self._seen.append((now, oldest, newest))
+        self._seen.append((now, now - time.item(0), now - time.item(-1)))
 
     def delay(self) -> float | None:
         """The seconds that 99 % of the last ten seconds' batches kept; None until it is known."""

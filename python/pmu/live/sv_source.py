@@ -10,6 +10,7 @@ import pmt
 from gnuradio import gr
 
 from ..blocks.marks import Marker
+from ..blocks.quick import QuickBlock
 from ..core.environment import core
 from ..core.errors import DeviceLost, PmuError
 from ..core.timebase import CLOCK_QUALITY, NANOSECONDS
@@ -19,11 +20,12 @@ from ..recordings.sampled_values.streams import describe, subscribe
 from ..recordings.stored import ReadOptions
 
 _SURVEY = 1.15  # s, in which every stream's count wraps
-_PERIOD = 0.005  # s between looks at the socket
+_PERIOD = 0.01  # s between looks at the socket
+_MARGIN, _LONGEST_WAIT = 0.001, 0.1  # s
 _BOUND = 4e-6  # s: what 9-2LE asks of a synchronised unit
 
 
-class sv_source(gr.sync_block):
+class sv_source(QuickBlock):
     """One float port a channel, in A and V, with the time and the clock's state as tags.
 
     It only listens. Making it takes a second, in which it finds the streams and their rate.
@@ -66,6 +68,8 @@ class sv_source(gr.sync_block):
         self.sample_rate, self.notes = chosen.rate, chosen.notes
         self.error: Exception | None = None
         self.is_synchronised: bool | None = None
+        #: A reporting period and an estimator's latency, in s: it then wakes once for each report
+        self.cadence: tuple[float, float] | None = None
         self.lost = 0  #: samples
         self._receiver = chosen.receiver()
         self._marker = Marker(self, len(self.channels), 0.5, repeats=self._quality)
@@ -87,7 +91,7 @@ class sv_source(gr.sync_block):
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if not self._runs:
-            self._receiver.listen(self._socket, _PERIOD)
+            self._receiver.listen(self._socket, self._wait())
             self._runs += self._receiver.runs()
         if not self._runs:
             if time.monotonic() - self._heard <= self._timeout:
@@ -114,6 +118,16 @@ class sv_source(gr.sync_block):
         self._marker.wrote(self.nitems_written(0), count)
         self._next = index + count
         return count
+
+    def _wait(self) -> float:
+        """Seconds until the samples should be there that complete the next report."""
+        if not self.cadence or self._next is None or time.monotonic() - self._heard > _PERIOD:
+            return _PERIOD
+        period, latency = self.cadence
+        return min(
+            (latency - self._next % self.sample_rate / self.sample_rate) % period + _MARGIN,
+            _LONGEST_WAIT,
+        )
 
     def _survey(self) -> list[core.SvStream]:
         survey, deadline = core.SvSurvey(), time.monotonic() + self._timeout

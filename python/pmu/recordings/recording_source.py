@@ -12,6 +12,7 @@ import pmt
 from gnuradio import gr
 
 from ..blocks.marks import Marker
+from ..blocks.quick import QuickBlock
 from ..core.errors import PmuError
 from ..core.status import Status
 from ..core.timebase import CLOCK_QUALITY, NANOSECONDS
@@ -28,7 +29,7 @@ _BUFFERED = 1 << 18
 _LEAST_BETWEEN_MARKS = 1 << 16  # samples
 
 
-class recording_source(gr.sync_block):
+class recording_source(QuickBlock):
     """Plays a recording as fast as it is taken: one float port a channel.
 
     `recording` is a path, which is opened with `options`, or an open `Recording`. The first

@@ -25,7 +25,7 @@ from .inputs import Input, open_input
 from .outputs import SEQUENCES, Outputs
 from .status import StatusLine
 
-_TICK = 0.05  # s between looks at the flowgraph
+_TICK = 0.1  # s between looks at the flowgraph
 
 _LONGEST_STOP = 3.0  # s that a driver may take to return
 
@@ -75,13 +75,18 @@ def run(args: argparse.Namespace) -> int:
             reporting_rate=args.reporting_rate,
             **estimator,
         )
+        if args.sv is not None:
+            period = 1 / (args.reporting_rate or given.nominal_frequency)
+            given.source.watched[0].cadence = period, timing.after
         outputs = Outputs(args, given, chain, timing)
         in_place = args.output != STANDARD_OUTPUT
         status = StatusLine(
             chain, outputs.server, given.pps_port is not None, in_place, timing.after
         )
-        for sink in (*outputs.sinks, status):
+        for sink in outputs.sinks or [status]:
             chain.feed(sink)
+        for sink in outputs.sinks[:1]:
+            sink.riders.append(status.receive)
 
         _start(graph, given)
         if not args.quiet:

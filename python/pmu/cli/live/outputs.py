@@ -20,7 +20,7 @@ from .inputs import Input
 SEQUENCES = {"positive": "+", "all": "+-0"}
 
 _LAST_LINES = 5.0  # s that the database gets for them
-_CLAIM_PERIOD = 0.25  # s
+_CLAIM_PERIOD = 0.5  # s
 
 
 class Outputs:

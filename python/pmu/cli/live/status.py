@@ -11,7 +11,7 @@ from ...blocks.report_sink import ReportSink
 from ...c37118.sink import c37118_sink
 from ...core.readouts import quantity, time_bound
 from ...core.reports import Reports
-from ...core.status import Status, status_names
+from ...core.status import VOID, Status, status_names
 from ...core.tables import printable
 from ...live.chain import Chain
 from ...live.delay import DelayMeter
@@ -40,13 +40,24 @@ class StatusLine(ReportSink):
         self._next = self._heard + (0 if self._in_place else 1)
         self.count = 0
         self._void = 0
+        self._unread: list[tuple[Reports, int]] = []  # each with when it came
+        self._read_at = 0.0
         self.meter = DelayMeter(least_delay)
 
     def receive(self, reports: Reports) -> None:
         self._latest, self._heard = reports, time.monotonic()
         self.count += len(reports)
-        self._void += int(np.count_nonzero(~reports.valid.all(axis=1)))
-        self.meter.note(reports.time, time.time_ns())
+        self._unread.append((reports, time.time_ns()))
+        if self._heard > self._read_at + _TERMINAL_PERIOD:
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        unread, self._unread, self._read_at = self._unread, [], time.monotonic()
+        if unread:
+            status = np.concatenate([reports.status for reports, _ in unread])
+            self._void += int(np.count_nonzero((status & VOID).any(axis=1)))
+        for reports, now in unread:
+            self.meter.note(reports.time, now)
 
     def show(self) -> None:
         """Write the line, if it is due."""
@@ -65,6 +76,7 @@ class StatusLine(ReportSink):
 
     def finish(self, losses: str) -> None:
         """Replace the line by the totals."""
+        self._catch_up()
         totals = f"{self.count} reports, {self._void} void"
         if self._server:
             counts = self._server.counters

@@ -117,7 +117,7 @@
     for (const line of chart.lines) {
       const colour = COLOURS[line.colour % COLOURS.length];
       const value = (_, v) => (v === null ? "–" : figure(v, chart.offset ? 7 : 5));
-      const series = { label: line.name, stroke: colour, width: 1.2, show: line.is_shown, value, points: { show: axes[chart.axis].length < 20 && chart.style === "lines", size: 4 } };
+      const series = { label: line.name, stroke: colour, width: 1, show: line.is_shown, value, points: { show: axes[chart.axis].length < 20 && chart.style === "lines", size: 4 } };
       if (line.role === "angle") Object.assign(series, { paths: () => null, points: { show: true, size: 3, space: 0, fill: colour, filter: sparse } });
       columns.push(numbers(line.values, chart.offset));
       options.series.push(series);
@@ -144,6 +144,7 @@
     const y = (v) => Math.min(Math.max(plot.valToPos(v, "y", true), bbox.top), bbox.top + bbox.height);
     const x = (i) => Math.min(Math.max(plot.valToPos(plot.data[0][i], "x", true), bbox.left), bbox.left + bbox.width);
     const isKnown = (i) => values[i] !== null && Number.isFinite(bound[i]);
+    if (last - first > bbox.width) return; // the line is then as wide
     const band = new Path2D();
     for (let i = Math.max(first - 1, 0); i <= last; i++) {
       if (!isKnown(i) || !isKnown(i + 1)) continue;
