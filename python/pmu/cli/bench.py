@@ -44,12 +44,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="of the full 20 million samples; the targets are for 1 (default: 1)",
     )
+    parser.add_argument(
+        "--recordings",
+        type=Path,
+        metavar="FOLDER",
+        help="time the suite mains on the recordings there (default: on a simulated socket)",
+    )
     parser.add_argument("--json", type=Path, metavar="FILE", help="write the figures")
 
 
 def run(args: argparse.Namespace) -> int:
     if not 0 < args.size <= 10:
         raise PmuError(f"--size must be above 0 and at most 10, not {args.size:g}")
+    if args.recordings and not args.recordings.is_dir():
+        raise PmuError(f"--recordings needs a folder, and {args.recordings} is none")
+    chosen = [*(args.suite or SUITES), *["mains"] * bool(args.recordings)]
     quieten_gnu_radio()
     machine = {
         "processor": _processor(),
@@ -65,8 +74,9 @@ def run(args: argparse.Namespace) -> int:
         stack.callback(core.use_simd_target, "")
         print(", ".join(f"{name} {value}" for name, value in machine.items()), flush=True)
         results = {}
-        for name in dict.fromkeys(args.suite or SUITES):
-            rows = import_module(f"..speed.{name}", __package__).run(args.size)
+        for name in dict.fromkeys(chosen):
+            given = (args.size, args.recordings) if name == "mains" else (args.size,)
+            rows = import_module(f"..speed.{name}", __package__).run(*given)
             print(f"\n{SUITES[name]}\n{_table(rows)}", flush=True)
             results[name] = [asdict(row) for row in rows]
         if output:

@@ -3,6 +3,8 @@
 #: Suite -> heading. Each is a module here with `run(scale) -> list[Row]`; `scale` 1 is full size.
 SUITES = {
     "estimators": "pmu.estimate against numpy.sum",
+    "mains": "joint on real mains",
+    "command": "The whole command",
     "flowgraph": "In a flowgraph",
     "scaling": "Channels and length",
     "harmonics": "The harmonic bank",

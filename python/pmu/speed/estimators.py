@@ -11,7 +11,7 @@ from .signals import SAMPLE_RATE, mains, scaled_size
 from .timing import Row, at_most
 
 # Estimator -> the most time that it may take, in units of numpy.sum's.
-_CLEAN = {"i-ipdft": 2, "joint": 3, "fir": 2, "sogi-ipdft": 4, "ht-ipdft": 30}
+_CLEAN = {"i-ipdft": 2, "joint": 3, "fir": 2, "sogi-ipdft": 4, "ht-ipdft": 15}
 _INTERFERED = {"i-ipdft": 60, "joint": 25}
 
 _UNIT = "x the sum's time"

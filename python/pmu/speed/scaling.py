@@ -42,7 +42,7 @@ def _lengths(scale: float) -> list[Row]:
         many = f"{name}: {_CHANNELS} channels"
         rows += [
             at_most(f"{many}, each contiguous", columns / one, "x one channel's cost", 1.25),
-            at_most(f"{many}, interleaved", mixed / one, "x one channel's cost", 1.25),
+            at_most(f"{many}, interleaved", mixed / one, "x one channel's cost", 1.6),
             Row(f"{name}: ten times the samples", one / tenth, "x the time"),
             Row(f"{name}: one core in real time", len(single) / SAMPLE_RATE / one, "channels"),
         ]

@@ -1,4 +1,4 @@
-"""The signal that the estimators are timed on."""
+"""The signals that the estimators are timed on."""
 
 import numpy as np
 
@@ -16,6 +16,13 @@ def mains(size: int, interferer: float = 0) -> np.ndarray:
     samples *= np.float32(1e-4)
     samples += np.resize((np.sqrt(2) * tones).astype(np.float32), size)
     return samples
+
+
+def tone(size: int, sample_rate: float, nominal_frequency: int) -> np.ndarray:
+    """The same at any rate and on either grid."""
+    angle = 2 * np.pi * (nominal_frequency + 0.1) / sample_rate * np.arange(size) + 0.3
+    noise = np.random.default_rng(1).normal(0, 1e-4, size)
+    return (np.sqrt(2) * np.cos(angle) + noise).astype(np.float32)
 
 
 def scaled_size(scale: float) -> int:
