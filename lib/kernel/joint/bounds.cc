@@ -55,7 +55,7 @@ void bounds::apply(const window& w, const joint_fit& fit, double bin_width, esti
     const double near = steady ? d_near.learn(fit.near_residual, 2.5, d_step) : 0;
     // What lies near the Nyquist frequency beyond noise is harmonics, of a pulsed load or a coarse
     // converter. They go on above it, and their aliases on the fundamental leave no residual.
-    const double aliased = std::max(high_noise(w, bin_width) - 1.5 * white, 0.0) ;
+    const double aliased = std::max(high_noise(w, bin_width) - 1.5 * white, 0.0);
     const double noise = std::max({white, near, rounding * fit.energy}) + alias_gain * aliased;
 
     const auto bound = [&](double coverage, double variance, double unit, double distance) {
