@@ -60,4 +60,10 @@ def test_design_writes_taps_that_measure_a_harmonic(tmp_path, capfd):
 
 
 def test_speed_suite_states_its_target():
-    assert [row.target for row in speed.run(0.01) if row.target] == [">= 1.5"]
+    assert [row.target for row in speed.run(0.01) if row.target] == [
+        ">= 1.5",
+        "<= 3",
+        "<= 3",
+        ">= 10",
+        ">= 10",
+    ]

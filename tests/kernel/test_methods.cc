@@ -111,6 +111,33 @@ TEST_P(estimators, measure_interleaved_channels_on_threads)
     }
 }
 
+TEST_P(estimators, give_the_same_whoever_keeps_the_samples)
+{
+    constexpr double rate = 6400;
+    auto x = tone(rate, 3);
+    for (std::size_t n = x.size() / 2; n < x.size(); ++n)
+        x[n] *= -0.5f;
+    for (const auto& [name, method] : methods(rate)) {
+        SCOPED_TRACE(name);
+        stream copying(method, settings(rate)), borrowing(method, settings(rate));
+        report_rows expected, rows;
+        const float* all = x.data();
+        copying.push(&all, x.size(), expected);
+        for (std::size_t n = 0; n < x.size(); n += 960) {
+            const std::size_t past = std::min(n, borrowing.memory());
+            const std::vector<float> kept(all + n - past, all + n + 960); // no memory beside it
+            const float* lane = kept.data();
+            borrowing.push_kept(&lane, past, 960, rows);
+        }
+        ASSERT_EQ(rows.reports.size(), expected.reports.size());
+        for (std::size_t i = 0; i < rows.reports.size(); ++i) {
+            const report &a = rows.reports[i], &b = expected.reports[i];
+            EXPECT_EQ(a.status, b.status);
+            EXPECT_TRUE(a.phasor == b.phasor || std::isnan(b.phasor.real())) << i;
+        }
+    }
+}
+
 TEST_P(estimators, recover_from_anything_however_the_stream_is_cut)
 {
     for (const double rate : {1000.0, 22050.0}) {

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <complex>
 #include <numeric>
 #include <random>
 #include <utility>
@@ -182,9 +183,9 @@ TEST_P(loops, allpass)
         for (std::size_t i = 0; i < a.size(); ++i) {
             a[i] = 0.51 + 0.489 * a[i];
             double in = 0, out = 0;
-            for (std::size_t n = i / 2 % 2; n < x.size(); n += 2) {
-                out = a[i] * (expected[i % 2][n] + out) - in;
-                in = std::exchange(expected[i % 2][n], out);
+            for (std::size_t n = i % 2; n < x.size(); n += 2) {
+                out = a[i] * (expected[i / 2 % 2][n] + out) - in;
+                in = std::exchange(expected[i / 2 % 2][n], out);
             }
         }
         std::vector<float> upper(x.size()), lower(x.size());
@@ -195,6 +196,90 @@ TEST_P(loops, allpass)
             EXPECT_NEAR(lower[n], expected[1][n], 3e-7);
         }
     }
+}
+
+TEST_P(loops, block_means)
+{
+    for (const std::size_t size : {1, 2, 5, 8, 19, 64}) {
+        const auto x = noise(11 * size);
+        std::vector<double> out(11);
+        simd::block_means(x.data(), size, out.size(), out.data());
+        for (std::size_t k = 0; k < out.size(); ++k) {
+            const float* block = &x[k * size];
+            EXPECT_NEAR(out[k], std::accumulate(block, block + size, 0.0) / size, 1e-6);
+        }
+    }
+}
+
+TEST_P(loops, turn_on)
+{
+    for (const std::size_t count : {8, 16, 200}) {
+        std::vector<double> cosine(count), sine(count);
+        for (std::size_t n = 0; n < simd::padding; ++n) {
+            cosine[n] = std::cos(0.3 * n + 1);
+            sine[n] = std::sin(0.3 * n + 1);
+        }
+        const double turn = 0.3 * simd::padding;
+        simd::turn_on(cosine.data(), sine.data(), count, std::cos(turn), std::sin(turn));
+        for (std::size_t n = 0; n < count; ++n) {
+            EXPECT_NEAR(cosine[n], std::cos(0.3 * n + 1), 1e-13);
+            EXPECT_NEAR(sine[n], std::sin(0.3 * n + 1), 1e-13);
+        }
+    }
+}
+
+TEST_P(loops, project_pairs)
+{
+    constexpr std::size_t count = 3;
+    for (const std::size_t size : {16, 20, 36}) {
+        // Cosines of whole half periods are orthogonal. Those at odd places are twice as large.
+        const std::size_t points = size / 2;
+        std::vector<double> columns, inverse_norms, shares(2 * count);
+        for (std::size_t c = 1; c <= count; ++c) {
+            for (std::size_t n = 0; n < size; ++n)
+                columns.push_back((1 + n % 2) * std::cos(M_PI * c * (n / 2 + 0.5) / points));
+            inverse_norms.insert(inverse_norms.end(), {2.0 / points, 0.5 / points});
+        }
+        const auto parts = noise<double>(2 * count);
+        std::vector<double> v(size, 7);
+        for (std::size_t i = 0; i < columns.size(); ++i)
+            v[i % size] += parts[i / size * 2 + i % 2] * columns[i];
+        simd::project_pairs(columns.data(), size, count, inverse_norms.data(), v.data(),
+                            shares.data());
+        for (std::size_t i = 0; i < parts.size(); ++i)
+            EXPECT_NEAR(shares[i], parts[i], 1e-13);
+        for (const double left : v)
+            EXPECT_NEAR(left, 7, 1e-13);
+    }
+}
+
+TEST_P(loops, periodogram)
+{
+    const auto x = noise<double>(101);
+    for (const std::size_t frequencies : {8, 24, 64, 136}) {
+        std::vector<double> factors, out(frequencies);
+        for (std::size_t i = 0; i < frequencies; ++i)
+            factors.push_back(2 * std::cos(0.02 * (i + 1)));
+        simd::periodogram(x.data(), x.size(), factors.data(), frequencies, out.data());
+        for (std::size_t i = 0; i < frequencies; ++i) {
+            std::complex<double> sum;
+            for (std::size_t n = 0; n < x.size(); ++n)
+                sum += x[n] * std::polar(1.0, 0.02 * (i + 1) * n);
+            EXPECT_NEAR(out[i], std::norm(sum), 1e-8);
+        }
+    }
+}
+
+TEST_P(loops, largest_bend_sees_every_place)
+{
+    for (const std::size_t count : sizes)
+        for (std::size_t place = 1; place + 1 < count; ++place) {
+            std::vector<float> x(count);
+            std::iota(x.begin(), x.end(), 0.0f);
+            x[place] += 3;
+            const float found = simd::largest_bend(x.data(), count);
+            EXPECT_TRUE(found == 6 || (count < 32 && std::isinf(found))) << count << ", " << place;
+        }
 }
 
 TEST_P(loops, transpose)

@@ -62,7 +62,7 @@ int sections_per_branch(double sample_rate, bool accurate)
 }
 
 // The sections are in z^-2, so even and odd samples pass independently. Four SIMD lanes hold the
-// two branches for the next sample, then for the one after.
+// next two samples of one branch, then of the other.
 class hilbert_filter : public quadrature_filter {
 public:
     hilbert_filter(double sample_rate, bool accurate)
@@ -74,7 +74,7 @@ public:
         for (std::size_t s = 0; s < d_sections; ++s)
             for (std::size_t lane = 0; lane < 4; ++lane)
                 d_coefficients.push_back(
-                    design.coefficient(2 * s + lane % 2 + 1, 4 * d_sections + 1));
+                    design.coefficient(2 * s + lane / 2 + 1, 4 * d_sections + 1));
     }
 
     complex response(double frequency) const override
@@ -84,7 +84,7 @@ public:
         complex branch[2] = {0.5, complex(0, 0.5) * delay};
         for (std::size_t s = 0; s < d_sections; ++s)
             for (std::size_t b = 0; b < 2; ++b) {
-                const double a = d_coefficients[4 * s + b];
+                const double a = d_coefficients[4 * s + 2 * b];
                 branch[b] *= (a - square) / (1.0 - a * square);
             }
         return branch[0] + branch[1];
@@ -119,9 +119,8 @@ private:
         simd::allpass(d_coefficients.data(), d_state.data(), d_sections, pair, 1, out, out + 2);
         upper = out[0];
         lower = out[2];
-        for (std::size_t i = 0; i < d_state.size(); i += 4)
-            for (std::size_t b = i; b < i + 2; ++b)
-                d_state[b + 2] = std::exchange(d_state[b], d_saved[b + 2]);
+        for (std::size_t i = 0; i < d_state.size(); i += 2)
+            d_state[i + 1] = std::exchange(d_state[i], d_saved[i + 1]);
     }
 
     void clear() override

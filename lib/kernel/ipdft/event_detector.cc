@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 namespace gr::pmu::kernel {
 
@@ -23,12 +24,34 @@ discrepancy_meter::discrepancy_meter(double sample_rate)
         *pole++ = 2 * (g * g - 1) * gain;
         *pole++ = (1 + g * (g - damping)) * gain;
     }
+
+    // The sum of the sizes of the response to one second difference.
+    d_memory = static_cast<std::size_t>(12 * sample_rate / cutoff) + 30;
+    std::vector<double> response{0, 0, 1, -4, 6, -4, 1};
+    response.resize(d_memory);
+    for (std::size_t section = 0; section < d_poles.size(); section += 2)
+        for (std::size_t n = 2; n < d_memory; ++n)
+            response[n] -=
+                d_poles[section] * response[n - 1] + d_poles[section + 1] * response[n - 2];
+    for (const double value : response)
+        d_most_gain += 1.01 * d_gain * std::abs(value);
 }
 
-double discrepancy_meter::peak(const float* x, std::size_t count)
+double discrepancy_meter::peak(const float* x, std::size_t count, std::size_t past,
+                               double negligible)
 {
     if (d_gain == 0)
         return 0;
+    const std::size_t run_up = std::min(past, d_memory);
+    if (run_up == d_memory &&
+        d_most_gain * simd::largest_bend(x - run_up, run_up + count) < negligible) {
+        d_has_rested = true;
+        return 0;
+    }
+    if (std::exchange(d_has_rested, false)) {
+        d_state.fill(0);
+        simd::high_pass_peak(d_poles.data(), d_state.data(), x - run_up, run_up);
+    }
     const double most = simd::high_pass_peak(d_poles.data(), d_state.data(), x, count);
     if (!std::isfinite(std::accumulate(d_state.begin(), d_state.end(), 0.0)))
         d_state.fill(0);

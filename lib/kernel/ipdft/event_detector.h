@@ -16,10 +16,15 @@ public:
     explicit discrepancy_meter(double sample_rate);
 
     //! The largest discrepancy in the next samples; 0 below 10 kHz, where there is no such band.
-    double peak(const float* x, std::size_t count);
+    //! \param past samples before them that may be read
+    //! \param negligible a discrepancy that is sure to be under this may be given as 0
+    double peak(const float* x, std::size_t count, std::size_t past, double negligible);
 
 private:
     double d_gain = 0;
+    double d_most_gain = 0;    // from the largest second difference to the discrepancy
+    std::size_t d_memory = 0;  // samples
+    bool d_has_rested = false; // whether the state is out of date
     std::array<double, 6> d_poles{};
     std::array<double, 12> d_state{};
 };

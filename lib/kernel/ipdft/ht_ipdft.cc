@@ -16,6 +16,8 @@ constexpr double least_change = 1e-10;
 // in the residual of the spectrum, which starts an event when it rises past this share.
 constexpr double residual_event = 1e-6;
 
+constexpr double jump_rise = 2; // over the discrepancy of earlier cycles
+
 //! One Hilbert filter, with its output over the current window.
 class filter_path {
 public:
@@ -112,14 +114,17 @@ private:
         if (d_backlog.size() > 3 * d_run_up)
             d_backlog.erase(d_backlog.begin(), d_backlog.end() - d_run_up);
         d_backlog.insert(d_backlog.end(), samples, samples + fresh);
-        const double discrepancy = d_meter.peak(samples, fresh);
 
         const auto accurate = d_accurate.fit(w, beyond, d_options);
+        const double peak =
+            accurate ? std::sqrt(2 * std::norm(accurate->fundamental.amplitude)) : 0;
+        // One under this is no jump, and cannot hide a later one.
+        const double discrepancy =
+            d_meter.peak(samples, fresh, w.size - fresh, d_event_threshold / jump_rise * peak);
         if (!accurate)
             return bad_samples();
 
         const auto cycle = static_cast<std::int64_t>(end / d_cycle + 0.25);
-        const double peak = std::sqrt(2 * std::norm(accurate->fundamental.amplitude));
         const bool jump = d_jumps.rises(discrepancy / peak, d_event_threshold, cycle);
         const bool misfit =
             d_misfits.rises(accurate->residual / accurate->energy, residual_event, cycle);
@@ -146,7 +151,7 @@ private:
     double d_cycle; // samples
     filter_path d_accurate, d_fast;
     discrepancy_meter d_meter;
-    onset_detector d_jumps{2}, d_misfits{10};
+    onset_detector d_jumps{jump_rise}, d_misfits{10};
     std::int64_t d_ringing; // samples
     // The Fast filter rests between events. It then catches up on enough samples to settle.
     std::size_t d_run_up;

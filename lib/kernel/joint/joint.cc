@@ -19,6 +19,12 @@ constexpr double search_range = 0.2;
 // For this long after an edge, in s, a window that the bins' models miss is fitted as a waveform.
 constexpr double aftermath = 0.5;
 
+// That ends once this many in a row have held no fundamental.
+constexpr int most_void_sides = 2;
+
+// Under the taper, an interferer that was found is looked for in this many further windows.
+constexpr int separation_tries = 3;
+
 // The stretch that is fitted beside several tones reaches this many cycles before the window.
 constexpr double tone_cycles = 1;
 
@@ -118,10 +124,12 @@ private:
         const std::int64_t edge = w.edges->up_to(w).latest();
         const auto since_edge = static_cast<double>(w.first - edge - 2 * w.edges->blur());
         const bool is_aftermath = since_edge < aftermath * w.sample_rate;
-        if (since_edge < 0 || (is_aftermath && d_sides.has_offset()))
+        if (since_edge < 0 || (is_aftermath && d_sides.has_offset())) {
+            d_void_sides = 0;
             return from_one_side(w);
+        }
 
-        d_memory.watch(w, edge, d_doubt && !w.edges->up_to(w).quiet);
+        d_memory.watch(w, edge, d_doubt && !w.edges->up_to(w).quiet, d_frequency);
         if (!d_memory.tones().empty())
             if (const auto found = beside_tones(w))
                 return *found;
@@ -140,10 +148,14 @@ private:
             d_chooser.skip();
         else if (const auto fit = d_chooser.search(d_fitter, first))
             return from_fit(w, *fit, bins.bin_width);
-        if (is_aftermath)
-            if (const estimate found = from_one_side(w); found.valid())
+        if (is_aftermath && d_void_sides < most_void_sides) {
+            const estimate found = from_one_side(w);
+            d_void_sides = found.valid() ? 0 : d_void_sides + 1;
+            if (found.valid())
                 return found;
-        return from_taper(w, hann, bins.bin_width);
+        }
+        const bool may_separate = in_range(first) && (!d_chooser.was_usual() || d_separations > 0);
+        return from_taper(w, hann, bins.bin_width, may_separate);
     }
 
     estimate from_one_side(const window& w)
@@ -185,13 +197,15 @@ private:
     }
 
     // A taper keeps down what no model holds.
-    estimate from_taper(const window& w, spectrum& hann, double bin_width)
+    estimate from_taper(const window& w, spectrum& hann, double bin_width, bool may_separate)
     {
         d_steady = 0;
         const tone steady = find_steady(hann, d_options.image_passes, d_tapered.samples(w),
                                         w.centre, real_signal{});
-        estimate result = to_estimate(find_tones(hann, steady, d_options, real_signal{}),
-                                      d_tapered.bin_width(), unfiltered);
+        const tone_fit tones = may_separate ? find_tones(hann, steady, d_options, real_signal{})
+                                            : fit_steady(hann, steady);
+        d_separations = tones.interferer ? separation_tries : std::max(d_separations - 1, 0);
+        estimate result = to_estimate(tones, d_tapered.bin_width(), unfiltered);
         const auto& best = d_chooser.best();
         d_doubt = result.valid() && in_range(result.frequency / bin_width);
         result.deviation = static_cast<float>(bin_width);
@@ -277,6 +291,7 @@ private:
     double d_cycle;       // samples
     double d_frequency;   // the last one measured
     bool d_doubt = false; // whether the last window held more than a steady tone and harmonics
+    int d_void_sides = 0, d_separations = 0;
     side_fitter d_sides;
     tone_memory d_memory;
     std::vector<double> d_tones; // that the last window with no edge held

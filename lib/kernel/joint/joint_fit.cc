@@ -1,4 +1,5 @@
 #include "kernel/joint/joint_fit.h"
+#include "kernel/simd/simd.h"
 
 namespace gr::pmu::kernel {
 
@@ -26,6 +27,9 @@ constexpr int least_freedom(kind type) { return cluster_size(type) + 1; }
 
 constexpr int max_steps = 12;
 
+// Harmonics that were made for another frequency may add this share to the residual.
+constexpr double stale_share = 0.01;
+
 } // namespace
 
 // In a window of N samples, (N / pi) sin(pi f / N) takes the place of every frequency f. That makes
@@ -41,15 +45,20 @@ double joint_fitter::unwarp(double pole_value) const
     return d_samples == 0 ? root : d_samples / pi * std::asin(std::min(pi * root / d_samples, 1.0));
 }
 
+int joint_fitter::anchor_of(double bin) const
+{
+    return std::clamp(static_cast<int>(bin - 0.5), 0, d_size - 1);
+}
+
 joint_fitter::pole joint_fitter::pole_at(double bin) const
 {
     const double root = warp(bin);
-    return {root * root, std::clamp(static_cast<int>(bin - 0.5), 0, d_size - 1)};
+    return {root * root, anchor_of(bin)};
 }
 
 joint_fitter::pole joint_fitter::pole_of(double value) const
 {
-    return {value, std::clamp(static_cast<int>(unwarp(value) - 0.5), 0, d_size - 1)};
+    return {value, anchor_of(unwarp(value))};
 }
 
 complex joint_fitter::phasor(const pair& amplitudes, double bin, int anchor) const
@@ -67,14 +76,17 @@ void joint_fitter::load(const plain_spectrum& window)
     if (window.samples != d_samples) {
         d_size = window.x.size - 1;
         d_samples = window.samples;
+        d_pitch = d_size + d_size % 2;
+        d_background.assign(max_background * d_pitch, pair{});
+        d_made = 1;
         for (int i = 0; i < d_size; ++i) {
             const double root = warp(i + 1);
             d_nodes[i] = root * root;
             d_weights[i] = pair{d_samples == 0 ? 1 : std::cos(pi * (i + 1) / d_samples), root};
             // What any tone far above the bins puts into them: an impulse at each edge.
-            d_basis[0][i] = d_weights[i];
+            d_background[i] = d_weights[i];
         }
-        d_inverse_norms[0] = 1 / dot(d_weights, d_weights);
+        d_background_norms[0] = 1 / dot(d_weights, d_weights);
     }
     d_lead = window.lead;
     for (int i = 0; i < d_size; ++i) {
@@ -122,6 +134,13 @@ void joint_fitter::fill(const pole& tone, pair* shape, pair* slope) const
     shape[tone.anchor] = d_weights[tone.anchor];
 }
 
+void joint_fitter::clear_background(pair* v, int count, pair* coefficients) const
+{
+    const auto flat = [](const pair* values) { return reinterpret_cast<const double*>(values); };
+    simd::project_pairs(flat(d_background.data()), 2 * d_pitch, count, flat(d_background_norms),
+                        reinterpret_cast<double*>(v), reinterpret_cast<double*>(coefficients));
+}
+
 void joint_fitter::project_out(pair* v, pair* coefficients) const
 {
     for (int c = 0; c < d_columns; ++c) {
@@ -135,20 +154,60 @@ void joint_fitter::add_column(const pole& tone, pair* slope)
 {
     pair* shape = d_basis[d_columns];
     fill(tone, shape, slope);
+    clear_background(shape, d_used, d_overlaps[d_columns]);
     project_out(shape, d_mix[d_columns]);
     // The constant silences a column that repeats an earlier one.
     d_inverse_norms[d_columns++] = 1 / (dot(shape, shape) + 1e-20);
 }
 
-void joint_fitter::add_harmonics(int count, double bin)
+// Leaves the background as the only columns.
+void joint_fitter::start(int harmonics, double bin)
 {
-    for (int h = 0; h < count; ++h)
-        add_column(pole_at(harmonic_orders[h] * bin));
+    d_columns = 0;
+    d_used = 1 + harmonics;
+    if (harmonics > 0 && !(std::abs(bin - d_made_for) <= d_reach)) {
+        d_made = 1;
+        d_made_for = bin;
+    }
+    for (; d_made < d_used; ++d_made) {
+        pair *shape = &d_background[d_made * d_pitch], unused[max_background];
+        fill(pole_at(harmonic_orders[d_made - 1] * d_made_for), shape, nullptr);
+        for (int pass = 0; pass < 2; ++pass) // those beyond the bins are much alike
+            clear_background(shape, d_made, unused);
+        d_background_norms[d_made] = 1 / (dot(shape, shape) + 1e-20);
+    }
+}
+
+void joint_fitter::take_data(pair* shares, pair* amplitudes)
+{
+    std::copy_n(d_data, d_size, d_residual);
+    clear_background(d_residual, d_used, d_overlaps[max_columns]);
+    project_out(d_residual, shares);
+    solve(shares, amplitudes);
+}
+
+// Sets how far the fundamental may move before its harmonics have to be made anew.
+bool joint_fitter::harmonics_are_stale(const pair* amplitudes, double bin, double residual)
+{
+    if (d_used == 1)
+        return false;
+    pair energy{};
+    for (int h = 1; h < d_used; ++h) {
+        pair own = d_overlaps[max_columns][h];
+        for (int c = 0; c < d_columns; ++c)
+            own -= amplitudes[c] * d_overlaps[c][h];
+        energy += own * own / d_background_norms[h];
+    }
+    // A third harmonic that is a bin of the fundamental off leaves this many times its energy.
+    constexpr double leak = 3 * pi * pi, furthest = 0.02;
+    d_reach = std::fmin(furthest,
+                        std::sqrt(stale_share * std::max(residual, 0.0) / (leak * total(energy))));
+    return std::abs(bin - d_made_for) > d_reach;
 }
 
 void joint_fitter::solve(const pair* coefficients, pair* amplitudes) const
 {
-    for (int c = d_columns - 1; c > 0; --c) {
+    for (int c = d_columns - 1; c >= 0; --c) {
         amplitudes[c] = coefficients[c];
         for (int later = c + 1; later < d_columns; ++later)
             amplitudes[c] -= d_mix[later][c] * amplitudes[later];
@@ -159,8 +218,8 @@ void joint_fitter::solve(const pair* coefficients, pair* amplitudes) const
 joint_fitter::pair joint_fitter::variance(pair* weights) const
 {
     pair sum{};
-    for (int c = 1; c < d_columns; ++c) {
-        for (int earlier = 1; earlier < c; ++earlier)
+    for (int c = 0; c < d_columns; ++c) {
+        for (int earlier = 0; earlier < c; ++earlier)
             weights[c] -= d_mix[c][earlier] * weights[earlier];
         sum += weights[c] * weights[c] * d_inverse_norms[c];
     }
@@ -178,25 +237,25 @@ double joint_fitter::near_residual(int anchor) const
 std::optional<joint_fit> joint_fitter::fit(const joint_model& model, double bin,
                                            double interferer_pole)
 {
-    joint_fit start;
-    start.model = model;
-    start.bin = bin;
-    start.energy = d_energy;
-    start.interferer_pole = interferer_pole;
-    start.freedom = freedom(model);
-    return cluster_size(model.type) == 1 ? fit_tones(start) : fit_envelope(start, d_variances);
+    joint_fit first;
+    first.model = model;
+    first.bin = bin;
+    first.energy = d_energy;
+    first.interferer_pole = interferer_pole;
+    first.freedom = freedom(model);
+    return cluster_size(model.type) == 1 ? fit_tones(first) : fit_envelope(first, d_variances);
 }
 
 joint_fit joint_fitter::fit_at(double bin)
 {
-    joint_fit start;
-    start.model.harmonics = std::size(harmonic_orders);
-    while (start.model.harmonics > 0 && !(allows(start.model, bin) && freedom(start.model) >= 5))
-        --start.model.harmonics;
-    start.bin = bin;
-    start.energy = d_energy;
-    start.freedom = freedom(start.model) + 1;
-    return fit_envelope(start, true);
+    joint_fit first;
+    first.model.harmonics = std::size(harmonic_orders);
+    while (first.model.harmonics > 0 && !(allows(first.model, bin) && freedom(first.model) >= 5))
+        --first.model.harmonics;
+    first.bin = bin;
+    first.energy = d_energy;
+    first.freedom = freedom(first.model) + 1;
+    return fit_envelope(first, true);
 }
 
 // Variable projection: the amplitudes follow from the poles, and only the poles take steps. The
@@ -205,25 +264,24 @@ std::optional<joint_fit> joint_fitter::fit_tones(joint_fit fit)
 {
     const bool interfered = fit.model.type == kind::interfered;
     const int moving = interfered ? 2 : 1;
-    const double start = fit.bin;
+    const double first = fit.bin;
     for (int step = 0; step < max_steps; ++step) {
         const pole main = pole_at(fit.bin),
                    other = interfered ? pole_of(fit.interferer_pole) : main;
-        d_columns = 1;
+        start(fit.model.harmonics, fit.bin);
         add_column(main, d_slopes[0]);
-        add_harmonics(fit.model.harmonics, fit.bin);
-        const int columns[2] = {1, d_columns};
         if (interfered)
             add_column(other, d_slopes[1]);
 
         pair shares[max_columns], amplitudes[max_columns], slope_shares[2][max_columns];
-        std::copy_n(d_data, d_size, d_residual);
-        project_out(d_residual, shares);
-        for (int t = 0; t < moving; ++t)
+        for (int t = 0; t < moving; ++t) {
+            pair unused[max_background];
+            clear_background(d_slopes[t], d_used, unused);
             project_out(d_slopes[t], slope_shares[t]);
-        solve(shares, amplitudes);
+        }
+        take_data(shares, amplitudes);
 
-        const pair a = amplitudes[1], b = amplitudes[columns[moving - 1]];
+        const pair a = amplitudes[0], b = amplitudes[moving - 1];
         const double aa = total(a * a * dot(d_slopes[0], d_slopes[0]));
         const double ar = total(a * dot(d_slopes[0], d_residual));
         double moves[2] = {ar / aa, 0}, gain = ar * moves[0];
@@ -241,21 +299,22 @@ std::optional<joint_fit> joint_fitter::fit_tones(joint_fit fit)
             stiffness[1] = stiffness[0] * bb / aa;
         }
         const double before = total(dot(d_residual, d_residual));
+        const bool stale = harmonics_are_stale(amplitudes, fit.bin, before - gain);
         fit.bin = unwarp(main.value + moves[0]);
         fit.interferer_pole += moves[1];
-        if (!(std::abs(fit.bin - start) < 0.5 && fit.interferer_pole > -d_nodes[d_size - 1]))
+        if (!(std::abs(fit.bin - first) < 0.5 && fit.interferer_pole > -d_nodes[d_size - 1]))
             return std::nullopt;
 
         // A step is good to second order, unless harmonics have to follow it.
         const double tolerance = fit.model.harmonics ? 1e-5 : 2e-4;
         const bool settled =
             moves[0] * moves[0] < tolerance * tolerance * main.value && moves[1] * moves[1] < 1e-6;
-        if (!settled && gain > 0.05 * before)
+        if (stale || (!settled && gain > 0.05 * before))
             continue;
 
         for (int t = 0; t < moving; ++t) {
-            const pair weight = moves[t] * amplitudes[columns[t]];
-            for (int c = 1; c < d_columns; ++c)
+            const pair weight = moves[t] * amplitudes[t];
+            for (int c = 0; c < d_columns; ++c)
                 shares[c] -= weight * slope_shares[t][c];
             for (int i = 0; i < d_size; ++i)
                 d_residual[i] -= weight * d_slopes[t][i];
@@ -263,18 +322,18 @@ std::optional<joint_fit> joint_fitter::fit_tones(joint_fit fit)
         solve(shares, amplitudes);
         fit.residual = total(dot(d_residual, d_residual));
         fit.frequency = fit.bin;
-        fit.phasor = phasor(amplitudes[1], fit.bin, main.anchor);
+        fit.phasor = phasor(amplitudes[0], fit.bin, main.anchor);
         fit.frequency_variance = 1 / (4 * main.value * stiffness[0]);
         if (d_samples != 0)
             fit.frequency_variance /= 1 - main.value * pi * pi / (d_samples * d_samples);
         if (d_variances) {
             const complex unit = phasor(pair{1, 1}, fit.bin, main.anchor);
             const pair scale{unit.real(), unit.imag()};
-            pair weights[max_columns] = {{}, scale}, pull[max_columns];
+            pair weights[max_columns] = {scale}, pull[max_columns];
             fit.phasor_variance = total(variance(weights));
             for (int t = 0; t < moving; ++t) { // what a pole's error does to the amplitudes
                 solve(slope_shares[t], pull);
-                const pair shift = scale * pull[1] * amplitudes[columns[t]];
+                const pair shift = scale * pull[0] * amplitudes[t];
                 // The fundamental's own is mostly undone by the scale, which moves with it.
                 fit.phasor_variance +=
                     total(shift * shift) / stiffness[t] * (t == 0 && !interfered ? 0.25 : 1);
@@ -284,15 +343,14 @@ std::optional<joint_fit> joint_fitter::fit_tones(joint_fit fit)
         if (d_lead != 0)
             fit.phasor *= std::polar(1.0, 2 * pi * fit.bin * d_lead);
         if (interfered) {
-            const int last = columns[1];
             const double bin = unwarp(fit.interferer_pole);
             if (std::abs(bin - fit.bin) < least_separation)
                 return std::nullopt;
-            fit.interferer_energy = total(shares[last] * shares[last] / d_inverse_norms[last]);
+            fit.interferer_energy = total(shares[1] * shares[1] / d_inverse_norms[1]);
             if (bin > slowest_interferer) {
                 fit.interferer_frequency = bin;
                 fit.interferer_magnitude =
-                    std::sqrt(std::norm(phasor(amplitudes[last], bin, other.anchor)));
+                    std::sqrt(std::norm(phasor(amplitudes[1], bin, other.anchor)));
             }
         }
         return fit;
@@ -303,21 +361,25 @@ std::optional<joint_fit> joint_fitter::fit_tones(joint_fit fit)
 joint_fit joint_fitter::fit_envelope(joint_fit fit, bool variances)
 {
     const int size = cluster_size(fit.model.type);
-    d_columns = 1;
-    for (int t = 0; t < size; ++t)
-        add_column(pole_at(fit.bin + sidebands[t]));
-    add_harmonics(fit.model.harmonics, fit.bin);
     pair shares[max_columns], amplitudes[max_columns];
-    std::copy_n(d_data, d_size, d_residual);
-    project_out(d_residual, shares);
-    solve(shares, amplitudes);
-    fit.residual = total(dot(d_residual, d_residual));
+    for (int pass = 0; pass < 2; ++pass) {
+        start(fit.model.harmonics, fit.bin);
+        for (int t = 0; t < size; ++t)
+            add_column(pole_at(fit.bin + sidebands[t]));
+        take_data(shares, amplitudes);
+        fit.residual = total(dot(d_residual, d_residual));
+        if (!harmonics_are_stale(amplitudes, fit.bin, fit.residual))
+            break;
+    }
 
     // The sum of the tones, and its first two derivatives against the carrier over (2 pi j)^n.
     complex slope = 0, bend = 0;
+    pair units[max_columns];
     for (int t = 0; t < size; ++t) {
         const double bin = fit.bin + sidebands[t];
-        complex part = phasor(amplitudes[t + 1], bin, pole_at(bin).anchor);
+        const complex unit = phasor(pair{1, 1}, bin, anchor_of(bin));
+        units[t] = pair{unit.real(), unit.imag()};
+        complex part(unit.real() * amplitudes[t][0], unit.imag() * amplitudes[t][1]);
         if (d_lead != 0)
             part *= std::polar(1.0, 2 * pi * bin * d_lead);
         fit.phasor += part;
@@ -331,18 +393,16 @@ joint_fit joint_fitter::fit_envelope(joint_fit fit, bool variances)
     // The phasor and its derivatives are sums of the amplitudes; a phase takes half of each error.
     const auto spread = [&](int power) {
         pair weights[max_columns] = {};
-        for (int t = 0; t < size; ++t) {
-            const double bin = fit.bin + sidebands[t];
-            const complex unit = phasor(pair{1, 1}, bin, pole_at(bin).anchor);
-            weights[t + 1] = pair{unit.real(), unit.imag()} * std::pow(sidebands[t], power);
-        }
+        for (int t = 0; t < size; ++t)
+            weights[t] =
+                units[t] * ((power > 0 ? sidebands[t] : 1) * (power > 1 ? sidebands[t] : 1));
         return total(variance(weights));
     };
     fit.frequency_variance = spread(1) / (2 * std::norm(fit.phasor));
     if (variances) {
         fit.phasor_variance = spread(0);
         fit.rocof_variance = 2 * pi * pi * spread(2) / std::norm(fit.phasor);
-        fit.near_residual = near_residual(pole_at(fit.bin).anchor);
+        fit.near_residual = near_residual(anchor_of(fit.bin));
     }
     return fit;
 }
@@ -355,12 +415,13 @@ double joint_fitter::find_interferer(double bin)
     d_inverse_norms[d_columns++] = 1 / (dot(d_slopes[0], d_slopes[0]) + 1e-20);
 
     double best = 0, most = -1;
-    pair shares[max_columns];
+    pair shares[std::max(max_columns, max_background)];
     for (double place = 0.25; place < d_size + 1; place += 0.5) {
         if (std::abs(place - bin) < least_separation)
             continue;
         const pole trial = pole_at(place);
         fill(trial, d_slopes[1], nullptr);
+        clear_background(d_slopes[1], d_used, shares);
         project_out(d_slopes[1], shares);
         const pair overlap = dot(d_slopes[1], d_residual);
         const double gain = total(overlap * overlap / (dot(d_slopes[1], d_slopes[1]) + 1e-20));

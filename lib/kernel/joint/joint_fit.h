@@ -71,11 +71,15 @@ public:
     //! Where an interferer would explain most of what the last fit, a steady one, left.
     double find_interferer(double bin);
 
+    //! The mean square of the bins' parts.
+    double level() const { return d_energy / (2 * d_size); }
+
 private:
     using pair = double_pair; // even part, odd part
     static constexpr int max_bins = plain_bin_count(max_cycles) - 1;
-    static constexpr int max_columns = 10;
-    using column = pair[max_bins];
+    static constexpr int max_columns = 5; // beside the background
+    static constexpr int max_background = 1 + std::size(harmonic_orders);
+    using column = pair[max_bins + 1]; // a zero makes the length even
 
     struct pole {
         double value;
@@ -84,15 +88,19 @@ private:
 
     double warp(double bin) const;
     double unwarp(double pole_value) const;
+    int anchor_of(double bin) const;
     pole pole_at(double bin) const;
     pole pole_of(double value) const;
     complex phasor(const pair& amplitudes, double bin, int anchor) const;
 
     pair dot(const pair* a, const pair* b) const;
     void fill(const pole& tone, pair* shape, pair* slope) const;
+    void clear_background(pair* v, int count, pair* coefficients) const;
     void project_out(pair* v, pair* coefficients) const;
     void add_column(const pole& tone, pair* slope = nullptr);
-    void add_harmonics(int count, double bin);
+    void start(int harmonics, double bin);
+    void take_data(pair* shares, pair* amplitudes);
+    bool harmonics_are_stale(const pair* amplitudes, double bin, double residual);
     void solve(const pair* coefficients, pair* amplitudes) const;
 
     std::optional<joint_fit> fit_tones(joint_fit fit);
@@ -107,13 +115,22 @@ private:
     double d_lead = 0;
     double d_energy = 0;
     double d_nodes[max_bins];
-    column d_weights, d_data, d_residual, d_slopes[2];
+    column d_weights, d_data{}, d_residual{}, d_slopes[2]{};
 
-    // The columns made orthogonal, by modified Gram-Schmidt. The first is the edge term.
+    // The edge term and the harmonics, made orthogonal. They serve from fit to fit and from window
+    // to window, while the fundamental stays near the bin that they were made for.
+    aligned_vector<pair> d_background;       // columns of `d_pitch`
+    pair d_background_norms[max_background]; // inverted
+    int d_pitch = 0;
+    int d_made = 0, d_used = 0; // columns
+    double d_made_for = 0, d_reach = 0;
+
+    // The other columns, made orthogonal to those and, by modified Gram-Schmidt, to each other.
     int d_columns = 0;
-    column d_basis[max_columns];
+    column d_basis[max_columns]{};
     pair d_inverse_norms[max_columns];
-    pair d_mix[max_columns][max_columns]; // [column][earlier basis vector]
+    pair d_mix[max_columns][max_columns];             // [column][earlier basis vector]
+    pair d_overlaps[max_columns + 1][max_background]; // with the background; last, the data's
 };
 
 } // namespace gr::pmu::kernel

@@ -1,5 +1,7 @@
 #include "kernel/joint/model_choice.h"
 
+#include <utility>
+
 namespace gr::pmu::kernel {
 
 namespace {
@@ -29,6 +31,14 @@ constexpr double outlier_slack = 2.5;  // past the limit of noise, but still tak
 constexpr double burst_slack = 20;     // a burst of it, which is not learnt
 constexpr double patience = 2.5;       // windows; a step has left by then
 constexpr double longest_review = 200; // windows
+
+constexpr double usual_spread = 5; // of a residual over its recent mean
+constexpr double rough = 1e-3;     // share of the energy that no further model will bring close
+
+bool is_plain(const joint_model& model)
+{
+    return model.type == kind::steady || model.type == kind::drifting;
+}
 
 // Real noise is not white: it gathers round the fundamental, where these two models soak it up and
 // pass it on. They are taken only for something that stands well out of it.
@@ -92,21 +102,69 @@ void noise_tracker::learn(const joint_fit& fit, double share)
 std::optional<joint_fit> model_chooser::resume(joint_fitter& fitter)
 {
     // A level that creeps up may be hiding something that grows.
-    d_until_review = d_noise.level() > 2 * d_reviewed_level ? 0 : d_until_review - d_step;
-    if (!d_last || d_until_review <= 0 || d_last->model.type == kind::modulated ||
+    const bool has_crept = d_noise.level() > 2 * d_reviewed_level;
+    d_until_review = has_crept ? 0 : d_until_review - d_step;
+    if (d_habit && (d_habit->until_search -= has_crept && d_last ? longest_review : d_step) <= 0)
+        d_until_review = 0;
+    d_is_decided = false;
+    if (!d_last || d_last->model.type == kind::modulated ||
         !fitter.allows(d_last->model, d_last->frequency))
         return std::nullopt;
-    auto fit = fitter.fit(d_last->model, d_last->frequency, d_last->interferer_pole);
-    if (!fit || !d_noise.explains(*fit) || !is_close(*fit) ||
-        (fit->model.type == kind::interfered && fit->interferer_energy < 30 * d_noise.level()))
-        return std::nullopt;
-    d_noise.learn(*fit, d_step);
-    return d_last = fit;
+    const bool review = d_until_review <= 0;
+    std::optional<joint_fit> fit;
+    if (!review)
+        fit = fitter.fit(d_last->model, d_last->frequency, d_last->interferer_pole);
+    if (fit && d_noise.explains(*fit) && is_close(*fit) &&
+        !(fit->model.type == kind::interfered && fit->interferer_energy < 30 * d_noise.level())) {
+        d_noise.learn(*fit, d_step);
+        return d_last = fit;
+    }
+    d_is_decided = d_was_usual = try_plain(fitter, d_last->frequency, fit);
+    return d_is_decided ? accept(review) : std::nullopt;
 }
 
 std::optional<joint_fit> model_chooser::search(joint_fitter& fitter, double bin)
 {
+    if (d_is_decided)
+        return std::nullopt;
     const bool review = !d_last || d_until_review <= 0;
+    d_was_usual = !d_last && try_plain(fitter, bin, std::nullopt);
+    if (!d_was_usual)
+        try_all(fitter, bin, review);
+    return accept(review);
+}
+
+// False if a full search is due, or if they leave an unusual residual.
+bool model_chooser::try_plain(joint_fitter& fitter, double bin,
+                              const std::optional<joint_fit>& known)
+{
+    if (!d_habit || d_habit->until_search <= 0)
+        return false;
+    const joint_model steady{kind::steady, d_habit->harmonics},
+        drifting{kind::drifting, d_habit->harmonics};
+    if (!fitter.allows(steady, bin))
+        return false;
+    auto best = known && known->model == steady ? known : fitter.fit(steady, bin);
+    d_steady_residual = best ? best->residual : 0;
+    const double most = usual_spread * d_habit->level;
+    const double least = best && best->residual > rough * best->energy ? most : d_habit->level;
+    if (best && best->residual > least * best->freedom && fitter.allows(drifting, bin)) {
+        const auto fit =
+            known && known->model == drifting ? known : fitter.fit(drifting, best->bin);
+        if (fit && d_noise.favours(*fit, *best))
+            best = fit;
+    }
+    const double level = best ? best->residual / best->freedom : fitter.level();
+    if (!(level < most) || (level < 0.02 * d_habit->level && best && best->freedom > 4))
+        return false;
+    d_habit->level += 0.1 * (level - d_habit->level);
+    d_best = best;
+    return d_habit->level < usual_spread * d_habit->searched_level;
+}
+
+void model_chooser::try_all(joint_fitter& fitter, double bin, bool review)
+{
+    double rival = INFINITY; // the residual that another kind of model would just have beaten
     std::optional<joint_fit> best, steady[std::size(harmonic_orders) + 1];
     for (const joint_model& model : candidates) {
         if (!fitter.allows(model, bin))
@@ -122,12 +180,39 @@ std::optional<joint_fit> model_chooser::search(joint_fitter& fitter, double bin)
             fit = fitter.fit(model, base->bin, fitter.find_interferer(base->bin));
         else if (model.type != kind::steady)
             fit = fitter.fit(model, base->bin);
+        if (fit && !is_plain(model))
+            rival = std::min(rival, fit->residual * least_gain(*fit));
         if (fit && (!best || d_noise.favours(*fit, *best)))
             best = fit;
         if (best && !review && d_noise.explains(*best, 0.7))
             break;
     }
     d_best = best;
+    d_steady_residual = best ? steady[best->model.harmonics]->residual : 0;
+    learn_habit(best ? best->residual / best->freedom : fitter.level(),
+                !best || (is_plain(best->model) && rival > 2 * best->residual));
+}
+
+void model_chooser::learn_habit(double level, bool has_no_rival)
+{
+    if (!has_no_rival)
+        return d_habit.reset();
+    const int harmonics = d_best ? d_best->model.harmonics : 0;
+    if (!d_habit) {
+        d_habit = {harmonics, harmonics, level, level, 0, 0};
+        return;
+    }
+    habit& own = *d_habit;
+    own.harmonics = std::min(harmonics, std::exchange(own.last_harmonics, harmonics));
+    own.level = level < 0.02 * own.level ? level : own.level + 0.3 * (level - own.level);
+    own.searched_level = own.level;
+    if (own.until_search <= 0)
+        own.until_search = own.interval = std::min(3 * own.interval + 2 * d_step, longest_review);
+}
+
+std::optional<joint_fit> model_chooser::accept(bool review)
+{
+    const auto& best = d_best;
     if (!best || !is_close(*best))
         return d_last = std::nullopt;
 
@@ -139,14 +224,13 @@ std::optional<joint_fit> model_chooser::search(joint_fitter& fitter, double bin)
     const bool is_noise = d_noise.is_known() ? d_noise.explains(*best, outlier_slack)
                                              : is_slight || d_unexplained >= patience;
     d_unexplained = is_noise ? 0 : d_unexplained + d_step;
-    const double bearable =
-        remnant * steady[best->model.harmonics]->residual + negligible * best->energy;
+    const double bearable = remnant * d_steady_residual + negligible * best->energy;
     // A short record ends before its noise is known. A steady tone that fits this well stands.
-    const bool is_plain = !d_noise.is_known() && best->model.type == kind::steady &&
-                          best->residual < unremarkable * best->energy;
+    const bool stands = !d_noise.is_known() && best->model.type == kind::steady &&
+                        best->residual < unremarkable * best->energy;
     if (is_noise)
         d_noise.learn(*best, d_step);
-    else if (best->residual > bearable && !is_plain &&
+    else if (best->residual > bearable && !stands &&
              !(is_slight && d_noise.explains(*best, burst_slack)))
         return d_last = std::nullopt;
     if (review || !(best->model == d_last->model))

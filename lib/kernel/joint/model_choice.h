@@ -32,7 +32,7 @@ public:
     //! \param step from one window to the next, in windows
     explicit model_chooser(double step) : d_step(step) {}
 
-    //! The last window's model again, if that needs no review and still leaves only noise.
+    //! The last window's model again, or a plain one like it, if that leaves what it did before.
     std::optional<joint_fit> resume(joint_fitter& fitter);
 
     //! The best of all models; nothing if none accounts for the window, as with a step in it.
@@ -42,6 +42,9 @@ public:
     //! The best fit of the last search, even if that refused it; nothing if none converged.
     const std::optional<joint_fit>& best() const { return d_best; }
 
+    //! Whether the last search found the window much like those before it, and was cut short.
+    bool was_usual() const { return d_was_usual; }
+
     //! Notes a window that no model was tried on.
     void skip()
     {
@@ -50,11 +53,27 @@ public:
     }
 
 private:
+    //! What the plain models, steady and drifting, have been leaving. The others must do many
+    //! times better, so they are not worth trying until those leave far more.
+    struct habit {
+        int harmonics, last_harmonics; // the fewer of two full searches', and the latest
+        double level, searched_level;  // of the residual: of late, and at the last full search
+        double interval, until_search; // windows
+    };
+
+    bool try_plain(joint_fitter& fitter, double bin, const std::optional<joint_fit>& known);
+    void try_all(joint_fitter& fitter, double bin, bool review);
+    void learn_habit(double level, bool has_no_rival);
+    std::optional<joint_fit> accept(bool review);
     void schedule_review(const joint_fit& chosen);
 
     double d_step;
     noise_tracker d_noise;
     std::optional<joint_fit> d_last, d_best;
+    double d_steady_residual = 0; // of the steady model with the best one's harmonics
+    std::optional<habit> d_habit;
+    bool d_was_usual = false;
+    bool d_is_decided = false; // whether resume() has left nothing for search() to do
 
     // All in windows.
     double d_unexplained = 0; // for how long noise has not explained the best residual

@@ -66,7 +66,8 @@ void tone_memory::gather(const window& w, std::int64_t edge)
         d_past.erase(d_past.begin(), d_past.end() - needed);
     if (!is_due)
         return;
-    learn();
+    if (!d_tones.empty() || d_doubt > 0.5)
+        learn();
     ++d_lessons;
     d_wait = std::min(2 * d_wait + memory, longest_wait);
     d_due = end + std::llround(d_wait * w.sample_rate);
@@ -79,8 +80,8 @@ void tone_memory::gather(const window& w, std::int64_t edge)
 void tone_memory::decimate()
 {
     const int half = d_decimation == 1 ? 0 : static_cast<int>(1.5 * d_rate / d_nominal_frequency);
-    std::vector<double> taps;
-    for (int n = -half; n <= half; ++n) {
+    std::vector<double>& taps = d_taps;
+    for (int n = static_cast<int>(taps.size()) - half; n <= half; ++n) {
         const double u = pi * n / (half + 1), x = 2 * pi * 3.8 * d_nominal_frequency * n / d_rate;
         taps.push_back((0.42 + 0.5 * std::cos(u) + 0.08 * std::cos(2 * u)) *
                        (n ? std::sin(x) / x : 1));
@@ -93,12 +94,35 @@ void tone_memory::decimate()
         d_times[k] = (k - (d_slow.size() - 1) / 2.0) * d_decimation / d_rate;
 }
 
+// A first look, far cheaper than learning: whether anything strong is left beside the fundamental
+// and its harmonics.
+bool tone_memory::may_hold_tones()
+{
+    if (!d_tones.empty())
+        return true;
+    std::vector<tone> main{{d_fundamental, 0, 0}};
+    refine(main, 3);
+    const double step = 2 * pi * main[0].frequency * d_decimation / d_rate;
+    for (int order = 2; order <= 5 && order * step < 0.98 * pi; ++order) {
+        d_fit.add_wave(0, order * step);
+        for (int part = 0; part < 2 && order == 3; ++part) // a load's is large, and changes
+            d_fit.add_product(d_fit.size() - 2, d_times.data());
+    }
+    double noise;
+    const tone next = strongest_left(noise, true);
+    const bool is_sideband = std::abs(next.frequency - main[0].frequency) < 0.7 * d_separation;
+    return next.seen > std::max(4.5 * noise, 0.8 * strong_tone * main[0].size) &&
+           !(is_sideband && next.seen < 0.5 * main[0].size);
+}
+
 // One tone after another: the strongest of what is left, then all of them together again.
 void tone_memory::learn()
 {
     decimate();
     std::vector<tone> found;
     double noise = 0; // the size that it gives a tone
+    if (!may_hold_tones())
+        return d_tones.clear();
     for (refine(found); found.size() <= most_found; refine(found)) {
         const tone next = strongest_left(noise);
         if (!(next.seen > std::max(5 * noise, found.empty() ? 0 : least_tone * found[0].size)))
@@ -145,10 +169,10 @@ void tone_memory::learn()
 }
 
 // Gives each tone a complex slope, whose quadrature part is the step to its frequency.
-void tone_memory::refine(std::vector<tone>& found)
+void tone_memory::refine(std::vector<tone>& found, int passes)
 {
     const double step = d_decimation / d_rate;
-    for (int pass = 0; pass < 12; ++pass) {
+    for (int pass = 0; pass < passes; ++pass) {
         d_fit.start(d_slow.data(), static_cast<int>(d_slow.size()));
         std::fill_n(d_fit.next(), d_slow.size(), 1);
         d_fit.add();
@@ -178,32 +202,29 @@ void tone_memory::refine(std::vector<tone>& found)
     }
 }
 
-// The peak of the residual's periodogram. `floor` is its median.
-tone_memory::tone tone_memory::strongest_left(double& floor)
+// The peak of the residual's periodogram. `floor` is its median. A `glance` looks only where tones
+// are kept, and takes the floor near the peak, since a load's noise is far from white.
+tone_memory::tone tone_memory::strongest_left(double& floor, bool glance)
 {
-    const double* left = d_fit.residuals();
     const double step = d_decimation / d_rate, spacing = 0.4 / memory;
-    const auto count =
-        static_cast<std::size_t>(std::min(5.0 * d_nominal_frequency, 0.5 / step) / spacing - 2);
-    // Goertzel's recursion, for all frequencies side by side.
-    std::vector<double> factor(count), last(count), before(count);
-    for (std::size_t i = 0; i < count; ++i)
-        factor[i] = 2 * std::cos(2 * pi * (i + 2) * spacing * step);
-    for (int n = 0; n < d_fit.points(); ++n) {
-        for (std::size_t i = 0; i < count; ++i)
-            before[i] = left[n] + factor[i] * last[i] - before[i];
-        last.swap(before);
-    }
-    for (std::size_t i = 0; i < count; ++i)
-        last[i] = 2 *
-                  std::sqrt(std::abs(last[i] * last[i] + before[i] * before[i] -
-                                     factor[i] * last[i] * before[i])) /
-                  d_fit.points();
-    const auto peak = std::max_element(last.begin(), last.end());
-    const double place = (peak - last.begin() + 2) * spacing;
-    const tone strongest{place, *peak, place};
-    std::nth_element(last.begin(), last.begin() + count / 2, last.end());
-    floor = last[count / 2];
+    const double highest = (glance ? highest_tone : 5) * d_nominal_frequency;
+    const auto count = static_cast<std::size_t>(std::min(highest, 0.5 / step) / spacing - 2);
+    std::vector<double> powers(simd::padded(count));
+    for (std::size_t i = d_factors.size(); i < powers.size(); ++i)
+        d_factors.push_back(2 * std::cos(2 * pi * (i + 2) * spacing * step));
+    simd::periodogram(d_fit.residuals(), d_fit.points(), d_factors.data(), powers.size(),
+                      powers.data());
+    powers.resize(count);
+    const auto size = [&](double power) { return 2 * std::sqrt(power) / d_fit.points(); };
+    const auto peak = std::max_element(powers.begin(), powers.end());
+    const double place = (peak - powers.begin() + 2) * spacing;
+    const tone strongest{place, size(*peak), place};
+    const auto reach =
+        static_cast<std::ptrdiff_t>(glance ? d_nominal_frequency / 3 / spacing : count);
+    const auto from = peak - std::min(reach, peak - powers.begin());
+    const auto to = peak + std::min(reach, powers.end() - peak), middle = from + (to - from) / 2;
+    std::nth_element(from, middle, to);
+    floor = size(*middle);
     return strongest;
 }
 

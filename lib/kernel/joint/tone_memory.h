@@ -17,8 +17,11 @@ public:
 
     //! Gathers the past while there is a `doubt` or there are tones, and learns when it is due.
     //! \param edge the latest, before which the past is of no use
-    void watch(const window& w, std::int64_t edge, bool doubt)
+    //! \param fundamental Hz, roughly
+    void watch(const window& w, std::int64_t edge, bool doubt, double fundamental)
     {
+        d_fundamental = fundamental;
+        d_doubt = d_doubt < 1e-3 && !doubt ? 0 : d_doubt + (doubt - d_doubt) / 16;
         if (doubt || !d_past.empty() || !d_tones.empty())
             gather(w, edge);
     }
@@ -43,8 +46,9 @@ private:
     void gather(const window& w, std::int64_t edge);
     void decimate();
     void learn();
-    void refine(std::vector<tone>& found);
-    tone strongest_left(double& floor);
+    bool may_hold_tones();
+    void refine(std::vector<tone>& found, int passes = 12);
+    tone strongest_left(double& floor, bool glance = false);
 
     int d_nominal_frequency;
     double d_separation;
@@ -57,8 +61,11 @@ private:
     std::int64_t d_due = 0; // the sample at which to learn next
     double d_wait = 0;      // s until the time after that
     int d_lessons = 0;
+    double d_doubt = 0;       // the share of recent windows that had one
+    double d_fundamental = 0; // Hz
 
-    std::vector<double> d_slow, d_times; // the past decimated; s from its middle
+    std::vector<double> d_slow, d_times;   // the past decimated; s from its middle
+    std::vector<double> d_taps, d_factors; // of the decimator, and of the periodogram
     least_squares d_fit;
     std::vector<double> d_tones;
 };

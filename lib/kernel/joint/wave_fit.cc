@@ -25,10 +25,13 @@ constexpr double coverage = 3.3; // standard deviations in a bound, the noise be
 // A straight line through the phase is good to 1e-5 while the frequency is this near, in Hz.
 constexpr double linear_range = 0.02;
 
+// A first fit whose fundamental has less than this share of the noise's power is given up.
+constexpr double hopeless = 0.4;
+
 // No term is taken that makes the phasor's variance this many times that of a plain DFT.
 constexpr double most_inflation = 1000;
 
-constexpr double fastest_decay = 400, slowest_decay = 1; // 1/s
+constexpr double fastest_decay = 400, usual_decay = 30, slowest_decay = 1; // 1/s
 
 double square(double x) { return x * x; }
 
@@ -54,14 +57,14 @@ std::optional<wave_result> wave_fitter::fit(const coarse_wave& wave, int from, i
     if (to - from < std::max(shortest * cycle, 6.0))
         return std::nullopt;
 
-    const auto take = [&](int first, int last) {
+    const auto take = [&](int first, int last, bool goes_on = false) {
         d_points = &wave.points[first];
         d_times.resize(last - first);
         const double start =
             (wave.start_of(first) + (wave.block - 1) / 2.0 - instant) / sample_rate;
         for (int n = 0; n < last - first; ++n)
             d_times[n] = start + n * d_step;
-        return choose_terms();
+        return choose_terms(goes_on);
     };
 
     // Real edges ring and are smeared, and the next may not have been seen yet.
@@ -70,7 +73,7 @@ std::optional<wave_result> wave_fitter::fit(const coarse_wave& wave, int from, i
         const int early = spoilt_end(true), late = spoilt_end(false);
         if (early + late == 0 || to - from - early - late < 0.95 * cycle)
             break;
-        found = take(from += early, to -= late);
+        found = take(from += early, to -= late, found);
     }
 
     // A poor fit may span an edge that came too soon to be found. A brief one then does far better.
@@ -121,11 +124,12 @@ std::optional<wave_result> wave_fitter::fit(const coarse_wave& wave, int from, i
 }
 
 // The plain model, then each further term that the stretch asks for. False with no fundamental.
-bool wave_fitter::choose_terms()
+bool wave_fitter::choose_terms(bool goes_on)
 {
     std::fill_n(d_has, terms, false);
     d_has[tones] = !d_tones->empty();
-    d_frequency = d_prior.at(d_times[d_times.size() / 2]).frequency;
+    if (!goes_on)
+        d_frequency = d_prior.at(d_times[d_times.size() / 2]).frequency;
     linearise();
     if (d_has[tones]) {
         const double with = d_fit.residual();
@@ -137,6 +141,9 @@ bool wave_fitter::choose_terms()
         if (d_has[tones])
             linearise();
     }
+    if (d_prior.deviation != 0 && is_hopeless())
+        return false;
+
     // An offset pulls on the frequency, so it is looked for before that moves. But a frequency that
     // was far off has misled the search, which then starts again.
     bool found = false;
@@ -157,20 +164,49 @@ bool wave_fitter::choose_terms()
         }
 
     d_fit.solve(d_coefficients);
-    double harmonics = 0;
-    for (std::size_t i = 1; i < d_waves.size(); ++i)
-        harmonics += d_waves[i].order
-                         ? square(d_coefficients[1 + 2 * i]) + square(d_coefficients[2 + 2 * i])
-                         : 0;
     const double doubt = noise() * (d_fit.variance(1) + d_fit.variance(2)) *
                          (1 + 40.0 / square(std::max(d_fit.freedom(), 1)));
-    return found && power() > std::max({50 * doubt, 4 * noise(), 0.05 * harmonics});
+    return found && power() > std::max({50 * doubt, 4 * noise(), 0.05 * harmonic_power()});
 }
 
 double wave_fitter::noise() const { return d_fit.residual() / std::max(d_fit.freedom(), 1); }
 
 // The square of the fundamental's peak.
 double wave_fitter::power() const { return square(d_coefficients[1]) + square(d_coefficients[2]); }
+
+// Whether the first fit has next to no fundamental, even with an offset taken out.
+bool wave_fitter::is_hopeless()
+{
+    const auto is_faint = [&] {
+        d_fit.solve(d_coefficients);
+        return power() < std::max(hopeless * noise(), 0.01 * harmonic_power());
+    };
+    if (!is_faint())
+        return false;
+    const int columns = d_fit.size();
+    add_offset(usual_decay);
+    const bool stays = is_faint();
+    d_fit.keep(columns);
+    return stays;
+}
+
+double wave_fitter::harmonic_power() const
+{
+    double sum = 0;
+    for (std::size_t i = 1; i < d_waves.size(); ++i)
+        if (d_waves[i].order)
+            sum += square(d_coefficients[1 + 2 * i]) + square(d_coefficients[2 + 2 * i]);
+    return sum;
+}
+
+// Whether what a step of the frequency leaves to second order is negligible, or lost in the noise.
+bool wave_fitter::is_linear(double change) const
+{
+    const double reach = std::max(std::abs(d_times.front()), std::abs(d_times.back()));
+    const double left = square(2 * pi * change * reach) / 2;
+    const double bend = power() + 625 * harmonic_power(); // as if all were the fifth
+    return std::abs(change) < linear_range || square(left) * bend * d_fit.points() < noise();
+}
 
 // Tries a term beside those that the fit has, and keeps it if chance cannot explain its gain.
 bool wave_fitter::is_needed(term candidate)
@@ -205,7 +241,7 @@ double wave_fitter::best_decay()
 {
     const int columns = d_fit.size();
     double best = 0, least = INFINITY;
-    for (const double decay : {8.0, 30.0, 90.0}) {
+    for (const double decay : {8.0, usual_decay, 90.0}) {
         add_offset(decay);
         if (d_fit.residual() < least) {
             least = d_fit.residual();
@@ -241,8 +277,7 @@ bool wave_fitter::converge()
         const double left = d_has[offset] ? d_coefficients[d_offset_column + 1] *
                                                 (decay - d_decay) * span * span / 16
                                           : 0;
-        if (std::abs(change) < linear_range &&
-            square(left) * square(d_fit.points()) < d_fit.residual())
+        if (is_linear(change) && square(left) * square(d_fit.points()) < d_fit.residual())
             break;
         d_frequency += change;
         d_decay = decay;
@@ -438,7 +473,7 @@ wave_result wave_fitter::conclude(double gain)
     if (contradicted)
         chosen = solve(noise, any_frequency_step,
                        contradicts(open, released) ? any_rocof_step : usual_rocof_step);
-    else if (std::abs(middle - d_frequency) > 3 * linear_range) {
+    else if (!is_linear((middle - d_frequency) / 3)) {
         d_frequency = middle;
         linearise();
         chosen = solve(noise, deviation, usual_rocof_step);

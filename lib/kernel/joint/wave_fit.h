@@ -56,11 +56,15 @@ private:
         double misfit; //!< in variances of the noise
     };
 
-    bool choose_terms();
+    //! \param goes_on from the last frequency, and not from the belief
+    bool choose_terms(bool goes_on);
     double noise() const;
     double power() const;
+    bool is_hopeless();
+    double harmonic_power() const;
     bool is_needed(term candidate);
     double best_decay();
+    bool is_linear(double change) const;
     bool converge();
     void linearise();
     void add_waves(term group);

@@ -1,4 +1,5 @@
 #include "kernel/simd/least_squares.h"
+#include "kernel/simd/short_vectors.h"
 #include "kernel/simd/simd.h"
 
 #include <algorithm>
@@ -9,6 +10,7 @@ void least_squares::start(const double* data, int points)
 {
     d_points = points;
     d_size = 0;
+    d_waves.clear();
     d_pitch = simd::padded(points);
     d_data.assign(data, data + points);
     d_data.resize(d_pitch);
@@ -23,17 +25,28 @@ void least_squares::start(const double* data, int points)
 
 void least_squares::add(double weight, double expected)
 {
+    d_waves.resize(std::min(d_waves.size(), static_cast<std::size_t>(d_size / 2)));
+    take(0, weight, expected);
+}
+
+// The overlaps with the first `known` columns are already in the next row.
+void least_squares::take(int known, double weight, double expected)
+{
     double *values = next(), *own = row(d_size), overlap;
     std::fill(values + d_points, values + d_pitch, 0);
-    simd::dots(d_columns.data(), d_pitch, d_size + 1, values, own);
+    simd::dots(column(known), d_pitch, d_size + 1 - known, values, own + known);
     simd::dots(d_data.data(), d_pitch, 1, values, &overlap);
     const double energy = own[d_size] + weight;
     double rest = energy;
     overlap += weight * expected;
     for (int c = 0; c < d_size; ++c) {
         const double* earlier = row(c);
-        double sum = own[c];
-        for (int i = 0; i < c; ++i)
+        double_pair sums{own[c], 0};
+        int i = 0;
+        for (; i + 2 < c; i += 2)
+            sums -= double_pair{earlier[i], earlier[i + 1]} * double_pair{own[i], own[i + 1]};
+        double sum = total(sums);
+        for (; i < c; ++i)
             sum -= earlier[i] * own[i];
         own[c] = sum * earlier[c];
         rest -= own[c] * own[c];
@@ -47,21 +60,58 @@ void least_squares::add(double weight, double expected)
 
 void least_squares::add_wave(double phase, double step)
 {
-    constexpr int stride = 8; // points that turn side by side
     double *cosine = next(), *sine = next(1);
-    const complex turn = std::polar(1.0, step);
-    complex wave = std::polar(1.0, phase), leap = 1;
-    for (int n = 0; n < stride; ++n, wave *= turn, leap *= turn) {
+    const wave_form own{std::polar(1.0, step / 2), std::polar(1.0, step * d_points / 2),
+                        std::polar(1.0, phase)};
+    const complex turn = own.half_step * own.half_step;
+    complex wave = own.start, leap = 1;
+    for (int n = 0; n < static_cast<int>(simd::padding); ++n, wave *= turn, leap *= turn) {
         cosine[n] = wave.real();
         sine[n] = wave.imag();
     }
-    for (int n = stride; n < d_points; ++n) {
-        const double c = cosine[n - stride], s = sine[n - stride];
-        cosine[n] = c * leap.real() - s * leap.imag();
-        sine[n] = s * leap.real() + c * leap.imag();
+    simd::turn_on(cosine, sine, d_pitch, leap.real(), leap.imag());
+
+    std::fill(cosine + d_points, cosine + d_pitch, 0);
+    std::fill(sine + d_points, sine + d_pitch, 0);
+
+    // The overlap of two waves is a geometric series, unless their steps are too much alike.
+    d_waves.resize(std::min(d_waves.size(), static_cast<std::size_t>(d_size / 2)));
+    double *with_cosine = row(d_size), *with_sine = row(d_size + 1);
+    int known = 0;
+    if (!d_waves.empty()) { // they follow one other column
+        simd::dots(cosine, d_pitch, 1, column(0), with_cosine);
+        simd::dots(sine, d_pitch, 1, column(0), with_sine);
+        known = 1;
     }
-    add();
-    add();
+    for (const wave_form& other : d_waves) {
+        complex sum, difference;
+        if (!own.times(other).series(sum) || !own.times(other.reversed()).series(difference))
+            break;
+        with_cosine[known] = (sum + difference).real() / 2;
+        with_sine[known++] = (sum + difference).imag() / 2;
+        with_cosine[known] = (sum - difference).imag() / 2;
+        with_sine[known++] = (difference - sum).real() / 2;
+    }
+    if (d_size == 1 + 2 * static_cast<int>(d_waves.size()))
+        d_waves.push_back(own);
+    take(known, 0, 0);
+    take(known, 0, 0);
+}
+
+least_squares::wave_form least_squares::wave_form::times(const wave_form& other) const
+{
+    return {half_step * other.half_step, half_span * other.half_span, start * other.start};
+}
+
+least_squares::wave_form least_squares::wave_form::reversed() const
+{
+    return {std::conj(half_step), std::conj(half_span), std::conj(start)};
+}
+
+bool least_squares::wave_form::series(complex& sum) const
+{
+    sum = start * half_span * std::conj(half_step) * (half_span.imag() / half_step.imag());
+    return std::abs(half_step.imag()) > 0.01;
 }
 
 void least_squares::add_product(int index, const double* factor)

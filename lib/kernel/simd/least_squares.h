@@ -54,6 +54,16 @@ public:
     const double* residuals();
 
 private:
+    //! exp(j (phase + n step)), as unit numbers.
+    struct wave_form {
+        wave_form times(const wave_form& other) const;
+        wave_form reversed() const;
+        bool series(complex& sum) const; //!< over the points; false if rounding spoils it
+
+        complex half_step, half_span, start;
+    };
+
+    void take(int known, double weight, double expected);
     double* row(int index) { return &d_factor[index * (index + 1) / 2]; }
     const double* row(int index) const { return &d_factor[index * (index + 1) / 2]; }
 
@@ -62,9 +72,10 @@ private:
     std::size_t d_pitch = 0;
     double d_rounding = 0;
     aligned_vector<double> d_data, d_columns, d_scratch;
-    std::vector<double> d_factor; // the lower triangle by rows, with the diagonal inverted
-    std::vector<double> d_shares; // of the data along each column made orthonormal
-    std::vector<double> d_left;   // the residual with that many columns
+    std::vector<wave_form> d_waves; // those in columns 1 and 2, 3 and 4, and so on
+    std::vector<double> d_factor;   // the lower triangle by rows, with the diagonal inverted
+    std::vector<double> d_shares;   // of the data along each column made orthonormal
+    std::vector<double> d_left;     // the residual with that many columns
 };
 
 } // namespace gr::pmu::kernel

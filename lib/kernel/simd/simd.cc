@@ -57,41 +57,71 @@ bool all_finite(const float* x, std::size_t count)
            std::all_of(x + n, x + count, [](float value) { return std::isfinite(value); });
 }
 
+#if HWY_TARGET != HWY_SCALAR
+// Four rows that lie `apart`, as one vector of blocks.
+template <class Tag>
+HWY_INLINE hn::Vec<Tag> load_blocks(Tag d, const float* row, std::size_t apart)
+{
+    if constexpr (hn::MaxLanes(Tag()) > 4) {
+        const hn::Half<Tag> half;
+        return hn::Combine(d, load_blocks(half, row + hn::Lanes(half) / 4 * apart, apart),
+                           load_blocks(half, row, apart));
+    }
+    else
+        return hn::LoadU(d, row);
+}
+
+// `width` rows of four channels.
+HWY_INLINE void transpose_tile(const float* rows, std::size_t stride, float* const* lanes,
+                               std::size_t n)
+{
+    const floats d;
+    vec v[4];
+    for (std::size_t i = 0; i < 4; ++i)
+        v[i] = load_blocks(d, rows + i * stride, 4 * stride);
+    for (int pass = 0; pass < 2; ++pass) {
+        const vec next[] = {hn::InterleaveLower(d, v[0], v[2]), hn::InterleaveUpper(d, v[0], v[2]),
+                            hn::InterleaveLower(d, v[1], v[3]), hn::InterleaveUpper(d, v[1], v[3])};
+        for (std::size_t i = 0; i < 4; ++i)
+            v[i] = next[i];
+    }
+    for (std::size_t i = 0; i < 4; ++i)
+        hn::StoreU(v[i], d, lanes[i] + n);
+}
+#endif
+
+// Sixteen rows at a time fill a cache line of each lane, while later rows are asked for in order.
 void transpose(const float* rows, std::size_t stride, std::size_t channels, std::size_t count,
                float* const* lanes)
 {
-    constexpr std::size_t rows_ahead = 16;
-    const std::size_t whole_channels = channels / width * width;
-    const std::size_t whole_count = count / width * width;
-    const floats d;
-    for (std::size_t n = 0; n < whole_count; n += width)
-        for (std::size_t c = 0; c < whole_channels; c += width) {
-            vec tile[width];
-            HWY_UNROLL(16)
-            for (std::size_t i = 0; i < width; ++i) {
-                __builtin_prefetch(rows + (n + i + rows_ahead) * stride + c, 0, 2);
-                tile[i] = hn::LoadU(d, rows + (n + i) * stride + c);
-            }
+    std::size_t n = 0;
 #if HWY_TARGET != HWY_SCALAR
-            HWY_UNROLL(4)
-            for (std::size_t level = 1; level < width; level *= 2) {
-                vec next[width];
-                HWY_UNROLL(8)
-                for (std::size_t i = 0; i < width / 2; ++i) {
-                    next[i] = hn::ConcatEven(d, tile[2 * i + 1], tile[2 * i]);
-                    next[width / 2 + i] = hn::ConcatOdd(d, tile[2 * i + 1], tile[2 * i]);
+    constexpr std::size_t line = 16, rows_ahead = 32;
+    const std::size_t lines = (channels + line - 1) / line;
+    for (; channels >= 4 && n + line <= count; n += line) {
+        // As a number, since it may lie beyond the samples.
+        auto ahead =
+            reinterpret_cast<std::uintptr_t>(rows + n * stride + std::min(line, channels) - 1) +
+            rows_ahead * stride * sizeof(float);
+        std::size_t asked = 0;
+        for (std::size_t next = 0; next < channels; next += 4) {
+            for (int i = 0; i < 4; ++i) {
+                __builtin_prefetch(reinterpret_cast<void*>(ahead + asked * line * sizeof(float)), 0,
+                                   2);
+                if (++asked == lines) {
+                    asked = 0;
+                    ahead += stride * sizeof(float);
                 }
-                HWY_UNROLL(16)
-                for (std::size_t i = 0; i < width; ++i)
-                    tile[i] = next[i];
             }
-#endif
-            for (std::size_t i = 0; i < width; ++i)
-                hn::StoreU(tile[i], d, lanes[c + i] + n);
+            const std::size_t c = std::min(next, channels - 4); // the last four may overlap
+            for (std::size_t row = n; row < n + line; row += width)
+                transpose_tile(rows + row * stride + c, stride, lanes + c, row);
         }
+    }
+#endif
     for (std::size_t c = 0; c < channels; ++c)
-        for (std::size_t n = c < whole_channels ? whole_count : 0; n < count; ++n)
-            lanes[c][n] = rows[n * stride + c];
+        for (std::size_t row = n; row < count; ++row)
+            lanes[c][row] = rows[row * stride + c];
 }
 
 } // namespace gr::pmu::kernel::simd::HWY_NAMESPACE

@@ -81,11 +81,28 @@ void dots(const double* columns, std::size_t pitch, std::size_t count, const dou
 void combine(const double* columns, std::size_t pitch, std::size_t count, const double* weights,
              double* out);
 
+//! Fills a wave from its first `padding` points, turning each by x + j y. `count` is padded().
+void turn_on(double* cosine, double* sine, std::size_t count, double x, double y);
+
+//! Takes out of v its part along each of `count` orthogonal columns, and writes those `shares`.
+//! Even and odd places are separate problems, so shares and inverse norms come in twos.
+//! \param size of v and of a column; a multiple of 4
+void project_pairs(const double* columns, std::size_t size, std::size_t count,
+                   const double* inverse_norms, double* v, double* shares);
+
+//! out[i] = |the sum of x[n] exp(j n w[i])|^2, by Goertzel's recursion; factors[i] = 2 cos w[i].
+//! \param frequencies is padded()
+void periodogram(const double* x, std::size_t count, const double* factors, std::size_t frequencies,
+                 double* out);
+
 //! The largest |y[n]|, where y is the sixth difference of x through three sections of
 //! y[n] = x[n-2] - a1 y[n-1] - a2 y[n-2].
 //! \param poles [section][a1, a2]
 //! \param state the last six of x, oldest first; then [section][y1, y2]
 double high_pass_peak(const double* poles, double* state, const float* x, std::size_t count);
+
+//! The largest second difference, by size. It may pass over NaN; of too few samples it is infinite.
+float largest_bend(const float* x, std::size_t count);
 
 //! The middle one of a few values, or the higher of the middle two. NaN counts as highest.
 float median(const float* x, std::size_t count);
@@ -97,7 +114,7 @@ float peak(const float* x, std::size_t count);
 bool all_finite(const float* x, std::size_t count);
 
 //! 2 `pairs` samples through two cascades of (a - z^-2) / (1 - a z^-2), with no a near 0.
-//! \param coefficients, state [section][even sample, odd sample][upper, lower]
+//! \param coefficients, state [section][upper, lower][even sample, odd sample]
 void allpass(const double* coefficients, double* state, std::size_t sections, const float* x,
              std::size_t pairs, float* upper, float* lower);
 

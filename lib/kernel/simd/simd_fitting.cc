@@ -1,5 +1,7 @@
-// The loops of a least-squares fit to the waveform itself.
+// The loops of a least-squares fit, to the waveform or to its bins.
 #include "kernel/simd/simd.h"
+
+#include <algorithm>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernel/simd/simd_fitting.cc"
@@ -10,39 +12,140 @@ namespace gr::pmu::kernel::simd::HWY_NAMESPACE {
 
 using doubles = hn::CappedTag<double, padding>;
 
+template <std::size_t Size>
+HWY_INLINE void small_block_means(const float* x, std::size_t count, double* out)
+{
+    for (std::size_t k = 0; k < count; ++k, x += Size) {
+        float sum = x[0];
+        for (std::size_t n = 1; n < Size; ++n)
+            sum += x[n];
+        out[k] = sum * (1.0 / Size);
+    }
+}
+
 void block_means(const float* x, std::size_t size, std::size_t count, double* out)
 {
+    switch (size) {
+    case 1:
+        return small_block_means<1>(x, count, out);
+    case 2:
+        return small_block_means<2>(x, count, out);
+    case 3:
+        return small_block_means<3>(x, count, out);
+    }
     const hn::CappedTag<float, 4> d;
+    const std::size_t lanes = hn::Lanes(d), last = (size - 1) / lanes * lanes;
+    const auto counted = hn::FirstN(d, last + lanes - size); // of the last vector, which overlaps
     const double share = 1.0 / size;
     for (std::size_t k = 0; k < count; ++k, x += size) {
-        double sum = 0;
-        std::size_t n = 0;
-        if (size >= 8) {
-            auto sums = hn::Zero(d);
-            for (; n + hn::Lanes(d) <= size; n += hn::Lanes(d))
-                sums = hn::Add(sums, hn::LoadU(d, x + n));
-            sum = hn::GetLane(hn::SumOfLanes(d, sums));
-        }
-        for (; n < size; ++n)
-            sum += x[n];
-        out[k] = sum * share;
+        auto sums = hn::IfThenZeroElse(counted, hn::LoadU(d, x + size - lanes));
+        for (std::size_t n = 0; n < last; n += lanes)
+            sums = hn::Add(sums, hn::LoadU(d, x + n));
+        out[k] = hn::GetLane(hn::SumOfLanes(d, sums)) * share;
     }
+}
+
+void turn_on(double* cosine, double* sine, std::size_t count, double x, double y)
+{
+    const doubles d;
+    const auto real = hn::Set(d, x), imaginary = hn::Set(d, y);
+    for (std::size_t lane = 0; lane < padding; lane += hn::Lanes(d)) {
+        auto c = hn::LoadU(d, cosine + lane), s = hn::LoadU(d, sine + lane);
+        for (std::size_t n = padding + lane; n < count; n += padding) {
+            const auto next = hn::NegMulAdd(s, imaginary, hn::Mul(c, real));
+            s = hn::MulAdd(c, imaginary, hn::Mul(s, real));
+            c = next;
+            hn::StoreU(c, d, cosine + n);
+            hn::StoreU(s, d, sine + n);
+        }
+    }
+}
+
+// The compiler's own vectors, since a pair has to stay together where Highway's are single.
+using quad = double __attribute__((vector_size(32), aligned(8), may_alias));
+
+HWY_INLINE void project_quads(const quad* columns, std::size_t size, std::size_t count,
+                              const double* inverse_norms, quad* HWY_RESTRICT v,
+                              double* HWY_RESTRICT shares)
+{
+    for (std::size_t c = 0; c < count; ++c) {
+        const quad* column = columns + c * size;
+        quad sum = column[0] * v[0];
+        for (std::size_t i = 1; i < size; ++i)
+            sum += column[i] * v[i];
+        shares[2 * c] = (sum[0] + sum[2]) * inverse_norms[2 * c];
+        shares[2 * c + 1] = (sum[1] + sum[3]) * inverse_norms[2 * c + 1];
+    }
+    for (std::size_t c = 0; c < count; ++c) {
+        const quad share{shares[2 * c], shares[2 * c + 1], shares[2 * c], shares[2 * c + 1]};
+        for (std::size_t i = 0; i < size; ++i)
+            v[i] -= share * columns[c * size + i];
+    }
+}
+
+void project_pairs(const double* columns, std::size_t size, std::size_t count,
+                   const double* inverse_norms, double* v, double* shares)
+{
+    const auto* quads = reinterpret_cast<const quad*>(columns);
+    if (size == 20) // three cycles, which then stay in registers
+        project_quads(quads, 5, count, inverse_norms, reinterpret_cast<quad*>(v), shares);
+    else
+        project_quads(quads, size / 4, count, inverse_norms, reinterpret_cast<quad*>(v), shares);
+}
+
+template <std::size_t Vectors>
+HWY_INLINE void some_powers(const double* x, std::size_t count, const double* factors, double* out)
+{
+    const doubles d;
+    hn::Vec<doubles> factor[Vectors], last[Vectors], before[Vectors];
+    for (std::size_t i = 0; i < Vectors; ++i) {
+        factor[i] = hn::LoadU(d, factors + i * hn::Lanes(d));
+        last[i] = before[i] = hn::Zero(d);
+    }
+    for (std::size_t n = 0; n < count; ++n)
+        for (std::size_t i = 0; i < Vectors; ++i) {
+            const auto next = hn::MulAdd(factor[i], last[i], hn::Sub(hn::Set(d, x[n]), before[i]));
+            before[i] = last[i];
+            last[i] = next;
+        }
+    for (std::size_t i = 0; i < Vectors; ++i) {
+        const auto rest = hn::Mul(before[i], hn::NegMulAdd(factor[i], last[i], before[i]));
+        hn::StoreU(hn::Abs(hn::MulAdd(last[i], last[i], rest)), d, out + i * hn::Lanes(d));
+    }
+}
+
+void periodogram(const double* x, std::size_t count, const double* factors, std::size_t frequencies,
+                 double* out)
+{
+    const std::size_t lanes = hn::Lanes(doubles());
+    std::size_t i = 0;
+    for (; i + 5 * lanes <= frequencies; i += 5 * lanes)
+        some_powers<5>(x, count, factors + i, out + i);
+    for (; i < frequencies; i += lanes)
+        some_powers<1>(x, count, factors + i, out + i);
 }
 
 template <std::size_t Count>
 HWY_INLINE void some_dots(const double* columns, std::size_t pitch, const double* v, double* out)
 {
     const doubles d;
-    hn::Vec<doubles> sums[Count];
-    for (auto& sum : sums)
-        sum = hn::Zero(d);
-    for (std::size_t n = 0; n < pitch; n += hn::Lanes(d)) {
-        const auto values = hn::LoadU(d, v + n);
-        for (std::size_t c = 0; c < Count; ++c)
-            sums[c] = hn::MulAdd(hn::LoadU(d, columns + c * pitch + n), values, sums[c]);
+    constexpr std::size_t ways = padding / hn::MaxLanes(doubles()); // sums that need not wait
+    hn::Vec<doubles> sums[Count][ways];
+    for (auto& column : sums)
+        for (auto& sum : column)
+            sum = hn::Zero(d);
+    for (std::size_t n = 0; n < pitch;)
+        for (std::size_t way = 0; way < ways; ++way, n += hn::Lanes(d)) {
+            const auto values = hn::LoadU(d, v + n);
+            for (std::size_t c = 0; c < Count; ++c)
+                sums[c][way] =
+                    hn::MulAdd(hn::LoadU(d, columns + c * pitch + n), values, sums[c][way]);
+        }
+    for (std::size_t c = 0; c < Count; ++c) {
+        for (std::size_t way = 1; way < ways; ++way)
+            sums[c][0] = hn::Add(sums[c][0], sums[c][way]);
+        out[c] = hn::GetLane(hn::SumOfLanes(d, sums[c][0]));
     }
-    for (std::size_t c = 0; c < Count; ++c)
-        out[c] = hn::GetLane(hn::SumOfLanes(d, sums[c]));
 }
 
 void dots(const double* columns, std::size_t pitch, std::size_t count, const double* v, double* out)
@@ -50,20 +153,22 @@ void dots(const double* columns, std::size_t pitch, std::size_t count, const dou
     std::size_t c = 0;
     for (; c + 4 <= count; c += 4)
         some_dots<4>(columns + c * pitch, pitch, v, out + c);
-    for (; c < count; ++c)
-        some_dots<1>(columns + c * pitch, pitch, v, out + c);
+    if (count - c >= 2)
+        some_dots<2>(columns + c * pitch, pitch, v, out + c);
+    if (count % 2)
+        some_dots<1>(columns + (count - 1) * pitch, pitch, v, out + count - 1);
 }
 
-void combine(const double* columns, std::size_t pitch, std::size_t count, const double* weights,
-             double* out)
+void combine(const double* columns, std::size_t pitch, std::size_t count,
+             const double* HWY_RESTRICT weights, double* HWY_RESTRICT out)
 {
     const doubles d;
-    for (std::size_t n = 0; n < pitch; n += hn::Lanes(d)) {
-        auto sum = hn::Zero(d);
-        for (std::size_t c = 0; c < count; ++c)
-            sum = hn::MulAdd(hn::LoadU(d, columns + c * pitch + n), hn::Set(d, weights[c]), sum);
-        hn::StoreU(sum, d, out + n);
-    }
+    std::fill_n(out, pitch, 0);
+    for (std::size_t c = 0; c < count; ++c)
+        for (std::size_t n = 0; n < pitch && weights[c] != 0; n += hn::Lanes(d))
+            hn::StoreU(hn::MulAdd(hn::LoadU(d, columns + c * pitch + n), hn::Set(d, weights[c]),
+                                  hn::LoadU(d, out + n)),
+                       d, out + n);
 }
 
 } // namespace gr::pmu::kernel::simd::HWY_NAMESPACE
@@ -75,6 +180,26 @@ namespace gr::pmu::kernel::simd {
 HWY_EXPORT(block_means);
 HWY_EXPORT(dots);
 HWY_EXPORT(combine);
+HWY_EXPORT(project_pairs);
+HWY_EXPORT(periodogram);
+HWY_EXPORT(turn_on);
+
+void turn_on(double* cosine, double* sine, std::size_t count, double x, double y)
+{
+    HWY_DYNAMIC_DISPATCH(turn_on)(cosine, sine, count, x, y);
+}
+
+void project_pairs(const double* columns, std::size_t size, std::size_t count,
+                   const double* inverse_norms, double* v, double* shares)
+{
+    HWY_DYNAMIC_DISPATCH(project_pairs)(columns, size, count, inverse_norms, v, shares);
+}
+
+void periodogram(const double* x, std::size_t count, const double* factors, std::size_t frequencies,
+                 double* out)
+{
+    HWY_DYNAMIC_DISPATCH(periodogram)(x, count, factors, frequencies, out);
+}
 
 void block_means(const float* x, std::size_t size, std::size_t count, double* out)
 {

@@ -11,12 +11,53 @@ namespace gr::pmu::kernel {
 
 namespace {
 
+constexpr std::size_t line = 16; // samples in a cache line
+
 // Interleaved channels are copied apart in pieces that stay in the cache.
-constexpr std::size_t group_channels = 64;
-constexpr std::size_t interleaved_samples = 4096;
+constexpr std::size_t group_channels = 16, interleaved_samples = 8192;
 
 // Other channels go in pieces of this many windows' length, so that the reports stay there.
 constexpr double piece_windows = 250;
+
+//! Channels whose samples are not next to each other, copied apart.
+class lane_copies {
+public:
+    lane_copies(std::size_t channels, std::size_t memory, std::size_t piece)
+        : d_memory((memory + line - 1) / line * line),
+          d_room(d_memory + (d_memory / piece + 1) * piece),
+          d_pitch(d_room | line), // off the cache's own stride
+          d_samples(channels * d_pitch),
+          d_ends(channels)
+    {
+    }
+
+    //! Copies `count` samples from sample `first` on, and returns how many are kept before them.
+    //! \param starts each channel's sample 0; replaced by its oldest copy
+    std::size_t take(const sample_array& array, std::size_t first, std::size_t count,
+                     std::vector<const float*>& starts)
+    {
+        const std::size_t past = d_held + count > d_room ? d_memory : d_held;
+        for (std::size_t c = 0; c < d_ends.size(); ++c) {
+            float* lane = &d_samples[c * d_pitch];
+            if (past < d_held)
+                std::copy(lane + d_held - past, lane + d_held, lane);
+            d_ends[c] = lane + past;
+        }
+        const std::size_t together = array.channel_stride == 1 ? d_ends.size() : 1;
+        for (std::size_t c = 0; c < d_ends.size(); c += together)
+            simd::transpose(starts[c] + static_cast<std::ptrdiff_t>(first) * array.sample_stride,
+                            array.sample_stride, together, count, &d_ends[c]);
+        for (std::size_t c = 0; c < d_ends.size(); ++c)
+            starts[c] = d_ends[c] - past;
+        d_held = past + count;
+        return past;
+    }
+
+private:
+    std::size_t d_memory, d_room, d_pitch, d_held = 0;
+    aligned_vector<float> d_samples;
+    std::vector<float*> d_ends;
+};
 
 std::size_t run_group(const method_ptr& algorithm, stream_settings settings,
                       const sample_array& array, std::size_t first, std::size_t channels,
@@ -31,30 +72,20 @@ std::size_t run_group(const method_ptr& algorithm, stream_settings settings,
     const double window = (group.span().before + group.span().after) * settings.sample_rate;
     const std::size_t piece =
         in_place ? static_cast<std::size_t>(piece_windows * window) : interleaved_samples;
-    constexpr std::size_t lane_size = interleaved_samples + 16; // off the cache's own stride
-    aligned_vector<float> copy(in_place ? 0 : channels * lane_size);
-    std::vector<float*> lanes;
+    lane_copies copies(in_place ? 0 : channels, group.memory(), piece);
     std::vector<const float*> starts(channels);
-    for (std::size_t start = 0; start < copy.size(); start += lane_size)
-        lanes.push_back(&copy[start]);
 
     report_rows rows;
     std::size_t done = 0;
     for (std::size_t n = 0; n < array.count; n += piece) {
         const std::size_t count = std::min(piece, array.count - n);
-        const float* samples = array.samples +
-                               static_cast<std::ptrdiff_t>(first) * array.channel_stride +
-                               static_cast<std::ptrdiff_t>(n) * array.sample_stride;
         for (std::size_t c = 0; c < channels; ++c)
-            starts[c] = samples + static_cast<std::ptrdiff_t>(c) * array.channel_stride;
-        if (!in_place && array.channel_stride == 1)
-            simd::transpose(samples, array.sample_stride, channels, count, lanes.data());
-        else if (!in_place)
-            for (std::size_t c = 0; c < channels; ++c)
-                simd::transpose(starts[c], array.sample_stride, 1, count, &lanes[c]);
+            starts[c] =
+                array.samples + static_cast<std::ptrdiff_t>(first + c) * array.channel_stride;
+        const std::size_t past = in_place ? n : copies.take(array, n, count, starts);
         rows.instants.clear();
         rows.reports.clear();
-        group.push(in_place ? starts.data() : lanes.data(), count, rows);
+        group.push_kept(starts.data(), past, count, rows);
         if (width == pitch)
             out.write(done * pitch, rows.reports.data(), rows.reports.size());
         for (std::size_t row = 0; row < rows.instants.size(); ++row, ++done) {
@@ -112,11 +143,19 @@ std::size_t estimate_all(const method_ptr& algorithm, const stream_settings& set
                                  ? std::clamp<std::size_t>(channels / threads, 1, group_channels)
                                  : 1;
 
+    // Groups begin on cache lines, so that memory need not serve any line twice.
+    const std::size_t shift =
+        interleaved && size == group_channels && size < channels && array.sample_stride % line == 0
+            ? reinterpret_cast<std::uintptr_t>(array.samples) / sizeof(float) % line
+            : 0;
+
     std::atomic<std::size_t> next = 0, rows = 0;
     const auto work = [&] {
-        for (std::size_t first; (first = next.fetch_add(size)) < channels;)
-            rows =
-                run_group(algorithm, settings, array, first, std::min(size, channels - first), out);
+        for (std::size_t place; (place = next.fetch_add(size)) < channels + shift;) {
+            const std::size_t first = std::max(place, shift) - shift;
+            const std::size_t end = std::min(place + size - shift, channels);
+            rows = run_group(algorithm, settings, array, first, end - first, out);
+        }
     };
     std::vector<std::future<void>> helpers;
     while (helpers.size() + 1 < std::min<std::size_t>(threads, (channels + size - 1) / size))

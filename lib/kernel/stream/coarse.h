@@ -7,6 +7,7 @@
 #include <gnuradio/pmu/kernel/method.h>
 
 #include <algorithm>
+#include <numeric>
 
 namespace gr::pmu::kernel {
 
@@ -21,11 +22,18 @@ struct coarse_wave {
     void load(const window& w, std::int64_t from, std::int64_t to)
     {
         from = std::max<std::int64_t>(from, w.first - static_cast<std::int64_t>(w.history));
-        points.resize(std::max<std::int64_t>(to - from, 0) / block);
+        const std::int64_t count = std::max<std::int64_t>(to - from, 0) / block;
+        std::int64_t kept = (to - end) % block == 0 ? count - (to - end) / block : 0;
+        if (kept < 0 || kept > std::min<std::int64_t>(count, size()))
+            kept = 0;
+        points.erase(points.begin(), points.end() - kept); // the rest have been taken before
+        points.resize(count);
         end = to;
-        if (points.empty())
+        if (kept < count)
+            simd::block_means(w.samples + (start_of(static_cast<int>(kept)) - w.first), block,
+                              count - kept, &points[kept]);
+        if (std::isfinite(std::reduce(points.begin(), points.end())))
             return;
-        simd::block_means(w.samples + (start_of(0) - w.first), block, points.size(), points.data());
         const auto bad = std::find_if(points.rbegin(), points.rend(),
                                       [](double v) { return !std::isfinite(v); });
         points.erase(points.begin(), bad.base());

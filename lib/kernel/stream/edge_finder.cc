@@ -24,13 +24,18 @@ constexpr double peak_margin = 2.2;    // likewise over its peak, for noise that
 constexpr double predictable = 0.5;    // share of the changes' peak that a prediction may miss by
 constexpr double unseen_beat = 0.2;  // share of the RMS that changes may have had before the start
 constexpr double unrest_cycles = 25; // for which a threshold is remembered
-constexpr double plain_edge = 0.45;  // share of the RMS beyond which only noise excuses a miss
+constexpr double usual_share = 0.9;  // of that threshold, under which changes need no closer look
+constexpr double usual_noise = 0.6;  // likewise, of the last threshold that noise alone set
+constexpr int most_unusual = 4; // in a row, after which that shortcut is only tried now and then
+constexpr int most_uninspected = 8;    // cycles in a row, so that the period is followed
+constexpr double plain_edge = 0.45;    // share of the RMS beyond which only noise excuses a miss
 constexpr double closest_edges = 0.75; // cycles
 
 double largest(const double* from, const double* to)
 {
-    return std::accumulate(from, to, 0.0,
-                           [](double most, double v) { return std::max(most, std::abs(v)); });
+    return std::transform_reduce(
+        from, to, 0.0, [](double a, double b) { return std::max(a, b); },
+        [](double v) { return std::abs(v); });
 }
 
 } // namespace
@@ -124,10 +129,12 @@ edge_list edge_finder::examine(const window& w)
         const bool can_probe = to - oldest > 2 * d_whole + d_probes.back();
         const std::ptrdiff_t whole = d_whole;
         d_edges.quiet = can_probe && repeats(after);
-        unsure = d_edges.quiet ? edge_list::none : inspect(w, to);
+        const bool passes = !d_edges.quiet && is_usual(w, to);
+        unsure = d_edges.quiet || passes ? edge_list::none : inspect(w, to);
         if (d_whole != whole && to - oldest > 2 * d_whole + d_probes.back())
             repeats(after);
-        d_unrest *= 1 - (to - d_examined) / (unrest_cycles * d_cycle + (to - d_examined));
+        const double life = (passes ? 4 : 1) * unrest_cycles * d_cycle; // nothing renews it then
+        d_unrest *= 1 - (to - d_examined) / (life + (to - d_examined));
         d_examined = to;
     }
     edge_list known = d_edges;
@@ -155,9 +162,42 @@ bool edge_finder::repeats(const float* end)
     return misses <= quiet_share * quiet_share * (squares - sum * sum / d_probes.size());
 }
 
+// Whether the fresh changes stay under the thresholds of late, which takes far less to see.
+bool edge_finder::is_usual(const window& w, std::int64_t to)
+{
+    const std::int64_t view = std::lround(view_cycles * d_cycle);
+    if (to - view < std::max(d_start, d_edges.latest() + 2 * d_blur) + 2 * d_cycle ||
+        d_unusual > most_unusual || ++d_uninspected > most_uninspected)
+        return false;
+    const std::int64_t from = d_examined - d_whole - (2 * d_lag + 5) * d_wave.block;
+    d_wave.load(w, from, to);
+    if (d_wave.start_of(0) >= from + d_wave.block || d_wave.size() < d_points)
+        return false;
+    const int first = take_changes(0);
+    const double least = std::max(least_edge, usual_share * std::min(d_unrest, plain_edge));
+    const bool usual = largest(&d_changes[first], d_changes.data() + d_wave.size()) <=
+                       std::max(least * rms_from(0), usual_noise * d_threshold);
+    d_unusual = usual ? 0 : d_unusual + 1;
+    return usual;
+}
+
+// Over a cycle, without DC.
+double edge_finder::rms_from(int point) const
+{
+    const double *x = &d_wave.points[point], *end = x + d_points;
+    const double mean = std::reduce(x, end) / d_points;
+    const double squares = std::transform_reduce(
+        x, end, 0.0, std::plus<>(), [mean](double v) { return (v - mean) * (v - mean); });
+    return std::sqrt(squares / d_points);
+}
+
 // Looks closely at the samples up to `to`. Returns an edge that is too fresh to be sure of.
 std::int64_t edge_finder::inspect(const window& w, std::int64_t to)
 {
+    d_uninspected = 0;
+    if (d_unusual > most_unusual)
+        d_unusual = d_unusual < 8 * most_unusual ? d_unusual + 1 : most_unusual;
+    d_threshold = 0;
     const std::int64_t settled = d_edges.latest() + 2 * d_blur;
     d_wave.load(
         w, std::max<std::int64_t>({d_start, settled, to - std::lround(view_cycles * d_cycle)}), to);
@@ -173,12 +213,8 @@ std::int64_t edge_finder::inspect(const window& w, std::int64_t to)
                       is_first ? size : fresh);
     int first = take_changes(0);
 
-    const auto cycle = d_wave.points.begin() + std::max(0, std::min(fresh, size) - d_points);
-    const double mean = std::accumulate(cycle, cycle + d_points, 0.0) / d_points;
-    const double squares = std::accumulate(cycle, cycle + d_points, 0.0, [&](double sum, double v) {
-        return sum + (v - mean) * (v - mean);
-    });
-    const double rms = std::sqrt(squares / d_points), least = usual_step * rms;
+    const double rms = rms_from(std::max(0, std::min(fresh, size) - d_points));
+    const double least = usual_step * rms;
     const bool has_edge = d_edges.latest() > d_start;
 
     // An edge that came too soon to be told from a past of its own shows a period later instead.
@@ -263,6 +299,7 @@ std::optional<edge_finder::rise> edge_finder::find_rise(int first, int fresh, do
                 return found;
             to = found->noticed - 2 * d_lag; // it may have crept up: learn from up to there
         }
+        d_threshold = guess.threshold;
         if (is_settled)
             d_unrest = std::fmax(
                 d_unrest, std::fmin(0.7 * std::max(guess.threshold, guess.caution) / rms, 1));

@@ -75,6 +75,8 @@ private:
 
     edge_list examine(const window& w);
     bool repeats(const float* end);
+    bool is_usual(const window& w, std::int64_t to);
+    double rms_from(int point) const;
     std::int64_t inspect(const window& w, std::int64_t to);
     void set_period(double samples);
     int take_changes(int from);
@@ -99,8 +101,10 @@ private:
     std::vector<double> d_changes;
 
     edge_list d_edges;
-    double d_unrest = 0; // the highest threshold of late, as a share of the RMS
-    double d_beat = 0;   // the largest change in the cycles before the last edge
+    int d_uninspected = 0, d_unusual = 0; // cycles
+    double d_threshold = 0;               // of the last close look
+    double d_unrest = 0;                  // the highest threshold of late, as a share of the RMS
+    double d_beat = 0;                    // the largest change in the cycles before the last edge
     std::int64_t d_number = -1;
     edge_list d_known[estimator::max_batch];
 };

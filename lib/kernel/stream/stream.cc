@@ -92,10 +92,20 @@ public:
     double sample_rate() const { return d_clock.rate(); }
     timing span() const { return d_span; }
 
+    std::size_t memory() const { return d_history_size + d_least_size + 2 * spare_samples + 2; }
+
+    void push_kept(const float* const* lanes, std::size_t past, std::size_t count, report_rows& out)
+    {
+        const std::int64_t origin = d_total - static_cast<std::int64_t>(past);
+        require(origin == 0 || (origin > 0 && past >= memory()), "the wrong past was kept");
+        d_total += count;
+        cut(lanes, origin, out);
+    }
+
     void push(const float* const* lanes, std::size_t count, report_rows& out)
     {
         // Windows that reach back into earlier samples are cut from a copy; the rest in place.
-        const std::size_t overlap = d_history_size + d_least_size + 2 * spare_samples + 2;
+        const std::size_t overlap = memory();
         const std::size_t copied = count < 3 * overlap ? count : overlap;
         for (std::size_t i = 0; i < d_kept.size(); ++i) {
             d_kept[i].insert(d_kept[i].end(), lanes[i], lanes[i] + copied);
@@ -357,6 +367,14 @@ void stream::push(const float* const* lanes, std::size_t count, report_rows& out
 {
     d_state->push(lanes, count, out);
 }
+
+void stream::push_kept(const float* const* lanes, std::size_t past, std::size_t count,
+                       report_rows& out)
+{
+    d_state->push_kept(lanes, past, count, out);
+}
+
+std::size_t stream::memory() const { return d_state->memory(); }
 
 void stream::retime(std::optional<utc_time> time, std::optional<double> sample_rate)
 {

@@ -53,6 +53,14 @@ public:
     //! \param lanes one for each channel; for a complex input two, real then imaginary
     void push(const float* const* lanes, std::size_t count, report_rows& out);
 
+    //! As push(), with no copy, for a caller that keeps the samples itself and never calls that.
+    //! \param lanes begin `past` samples before the next: memory() or more, or all there have been
+    void push_kept(const float* const* lanes, std::size_t past, std::size_t count,
+                   report_rows& out);
+
+    //! How many samples before the next one a report may still need.
+    std::size_t memory() const;
+
     //! States the next sample's time, the rate from it on, or both. What agrees with the count
     //! of samples steers the clock; anything else is a break. A rate alone marks lost samples.
     void retime(std::optional<utc_time> time, std::optional<double> sample_rate);
