@@ -133,7 +133,20 @@ def test_the_command_writes_taps_and_a_plot(capsys, tmp_path):
     assert capsys.readouterr().out.startswith("flat-top: 207 taps at 960 samples/s")
 
 
-@pytest.mark.parametrize("arguments", ["--cycles 3", "--plot a.txt", "-o a.png --plot a.png"])
+def test_a_plot_comes_with_a_summary_and_with_taps_on_request(capsys, tmp_path):
+    command = ["design", "--plot", str(tmp_path / "response.png")]
+    assert main(command) == 0
+    summary = capsys.readouterr().out
+    assert summary.startswith("flat-top: ") and "Class M: PASS" in summary
+    assert main([*command, "--taps"]) == 0
+    taps = np.loadtxt(capsys.readouterr().out.splitlines())
+    assert np.array_equal(taps, design_fir("flat-top", 800).taps)
+    assert summary.count("\n") < len(taps) / 2
+
+
+@pytest.mark.parametrize(
+    "arguments", ["--cycles 3", "--plot a.txt", "-o a.png --plot a.png", "--harmonics --taps"]
+)
 def test_the_command_refuses_bad_usage(monkeypatch, tmp_path, arguments):
     monkeypatch.chdir(tmp_path)
     assert main(["design", *arguments.split()]) == 2

@@ -42,11 +42,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plot", type=Path, metavar="FILE", help="the response: .png, .svg or .pdf"
     )
     design_harmonics.add_arguments(parser)
+    parser.add_argument(
+        "--taps",
+        action="store_true",
+        help="print the taps too (without -o and --plot they always are)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     if args.harmonics is not None:
-        refuse_unused(args, dict.fromkeys(("design", "length", "margin")), "with --harmonics")
+        filter_only = {**dict.fromkeys(("design", "length", "margin")), "taps": False}
+        refuse_unused(args, filter_only, "with --harmonics")
         return design_harmonics.run(args)
     bank_only = {"cycles": None, **defaults_of(design_harmonics.add_arguments)}
     refuse_unused(args, bank_only, "without --harmonics")
@@ -71,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
         from ..plots.fir import plot_fir
 
         plot_fir(args.plot, design)
-    print(summary if args.output else listing)
+    print(summary if (args.output or args.plot) and not args.taps else listing)
     return 0
 
 
