@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 
+import numpy as np
+import soundfile
 from gnuradio.pmu.cli.main import main
 from gnuradio.pmu.speed import SUITES
 
@@ -27,6 +29,19 @@ def test_bench_gives_a_figure_in_every_row(tmp_path):
     assert list(suites) == list(SUITES)
     for row in (row for rows in suites.values() for row in rows):
         assert row["value"] > 0 and row["name"] in done.stdout
+
+
+def test_bench_times_the_recordings_that_it_can_read(tmp_path, capfd):
+    command = ["bench", "--suite", "mains", "--size", "0.01", "--recordings", str(tmp_path)]
+    (tmp_path / "broken.wav").write_text("not sound")
+    assert main(command) == 2
+    assert "holds no recording" in capfd.readouterr().err
+    (tmp_path / "site").mkdir()
+    soundfile.write(tmp_path / "site/mine.wav", np.cos(np.pi / 8 * np.arange(1600)) / 2, 800)
+    assert main(command) == 0
+    out, err = capfd.readouterr()
+    assert "mine.wav" in out and "against a long clean tone" in out
+    assert "broken.wav is left out" in err
 
 
 def test_companion_is_started_with_the_blocks_and_this_python(tmp_path):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +36,8 @@ def run(scale: float, folder: Path | None = None) -> list[Row]:
 
 
 def _recordings(folder: Path) -> Iterator[Row]:
-    for path in recordings_in(folder, False):
+    folders = [folder, *sorted(path for path in folder.rglob("*") if path.is_dir())]
+    for path in chain.from_iterable(map(recordings_in, folders)):
         try:
             recording = open_recording(path)
             rate = recording.sample_rate
