@@ -24,6 +24,8 @@ from .overview import Overview
 
 Taker = Callable[[Reports], None]
 
+_AT_ONCE = 12_000  # values; with fewer, calling NumPy costs more than what it does
+
 
 def opened(recording: Recording | FilePath) -> Recording:
     """The recording, opened with no options if it is a path."""
@@ -72,14 +74,23 @@ class Playback:
         """Put an estimator on all channels. What is added to the list gets its reports, as
         `derive` turns them. `extras` are the fields on its further ports."""
         takers: list[Taker] = []
+        held: list[Reports] = []
+        count = len(self._recording.channels)
+
+        def hand_over() -> None:
+            if held:
+                reports = Reports.concatenate(held)
+                held.clear()
+                reports = derive(reports) if derive else reports
+                for taker in takers:
+                    taker(reports)
 
         def take(reports: Reports) -> None:
-            reports = derive(reports) if derive else reports
-            for taker in takers:
-                taker(reports)
+            held.append(reports)
+            if sum(part.status.size for part in held) >= _AT_ONCE:
+                hand_over()
 
-        count = len(self._recording.channels)
-        self.taps.append(Tap(estimator, range(count), count * harmonics, take, extras))
+        self.taps.append(Tap(estimator, range(count), count * harmonics, take, extras, hand_over))
         return takers
 
     def stream(

@@ -156,6 +156,21 @@ py::bytes format_rows(const dense<std::int64_t>& nanoseconds, std::size_t width,
     return rows;
 }
 
+using floats = py::array_t<float, py::array::c_style>;
+
+// Copies each column of `rows` to the start of its lane.
+void split_columns(const floats& rows, std::vector<floats> lanes)
+{
+    require(rows.ndim() == 2 && static_cast<std::size_t>(rows.shape(1)) == lanes.size(),
+            "each column needs a lane");
+    std::vector<float*> starts;
+    for (floats& lane : lanes) {
+        require(lane.size() >= rows.shape(0), "a lane is too short");
+        starts.push_back(lane.mutable_data());
+    }
+    simd::transpose(rows.data(), lanes.size(), lanes.size(), rows.shape(0), starts.data());
+}
+
 void bind_methods(py::module& m)
 {
     py::class_<method_handle>(m, "Method")
@@ -230,6 +245,7 @@ void bind_stream(py::module& m)
     m.def("estimate", &estimate_array);
     m.def("symmetrical_components", &sequence_arrays);
     m.def("format_rows", &format_rows);
+    m.def("split_columns", &split_columns, "rows"_a.noconvert(), "lanes"_a.noconvert());
     m.def("simd_targets", &simd::targets);
     m.def("use_simd_target", &simd::use_target);
 }

@@ -1,6 +1,7 @@
 """Picks the command, and turns bad input into one message and exit status 2."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -49,6 +50,18 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def _start_process(command: str | None) -> argparse.ArgumentParser:
+    """The parser, with settings that only a process of our own may have."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # leaves no half-written file
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")  # its idle threads would spin
+    gc.disable()  # modules hold no garbage, and searching them is a fifth of the start
+    try:
+        return _parser(command)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
@@ -63,10 +76,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit status."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     command = arguments[0] if arguments else None
-    if argv is None:  # as for Ctrl-C, so that no half-written file is left
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        args = _parser(command).parse_args(arguments)
+        parser = _parser(command) if argv is not None else _start_process(command)
+        args = parser.parse_args(arguments)
         status: int = args.run(args)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has all it wants

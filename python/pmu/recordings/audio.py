@@ -80,7 +80,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
                 values = file.read(count, dtype="float32", always_2d=True)
                 if len(values) < count:
                     raise cut_short(start + len(values), length)
-                yield None, values[:, columns]
+                yield None, values if columns == [*range(info.channels)] else values[:, columns]
 
     start = broadcast_start(chunks.broadcast, info.samplerate)
     if start is not None and not options.start_time:

@@ -13,6 +13,7 @@ from gnuradio import gr
 
 from ..blocks.marks import Marker
 from ..blocks.quick import QuickBlock
+from ..core.environment import core
 from ..core.errors import PmuError
 from ..core.status import Status
 from ..core.timebase import CLOCK_QUALITY, NANOSECONDS
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 # Samples over all ports that one call may put out: each call into Python costs as much as
 # thousands of samples.
-_BUFFERED = 1 << 18
+_BUFFERED = 1 << 20
 _LEAST_BETWEEN_MARKS = 1 << 16  # samples
 
 
@@ -99,8 +100,11 @@ class recording_source(QuickBlock):
                 self.on_error(str(error))
             return WORK_DONE
         count = min(len(self._rest), self._next[0] - self._position, *map(len, output_items))
-        for port, items in enumerate(output_items):
-            items[:count] = self._rest[:count, port]
+        if len(output_items) == self._rest.shape[1] > 1 and self._rest.flags.c_contiguous:
+            core.split_columns(self._rest[:count], output_items)
+        else:
+            for port, items in enumerate(output_items):
+                items[:count] = self._rest[:count, port]
         self._rest = self._rest[count:]
         self._marker.wrote(self.nitems_written(0), count)
         self._position += count

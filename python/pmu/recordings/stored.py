@@ -18,7 +18,7 @@ from ..core.timebase import TimeLike
 MAX_CHANNELS = 1024
 
 #: Values, over all channels, that a reader holds at a time.
-BLOCK_VALUES = 1 << 18
+BLOCK_VALUES = 1 << 19
 
 # What following the time stamps may add to a file, so that a wild stamp cannot stall a run.
 _MOST_GROWTH = 20
