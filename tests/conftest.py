@@ -20,15 +20,21 @@ def recordings():
     return folder
 
 
+@pytest.fixture(scope="session")
+def companion_home(tmp_path_factory):
+    """Companion keeps its list of blocks here, which takes seconds to make."""
+    return str(tmp_path_factory.mktemp("home"))
+
+
 @pytest.fixture
-def compile_example(tmp_path):
+def compile_example(tmp_path, companion_home):
     """Compile examples/NAME.grc with grcc, and give the generated script's path."""
 
     def compile_(name):
         folder = tmp_path / f"compiled_{Path(name).stem}"
         folder.mkdir(exist_ok=True)
         source = (ROOT / "examples" / name).with_suffix(".grc")
-        environment = {**os.environ, "GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(tmp_path)}
+        environment = {**os.environ, "GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": companion_home}
         command = [sys.executable, shutil.which("grcc"), "-o", folder, source]
         done = subprocess.run(command, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr

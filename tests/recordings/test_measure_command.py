@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -177,7 +178,8 @@ def test_interrupted_run_leaves_the_old_file(tmp_path):
     np.resize(SAMPLES[:, 0].astype("<f4"), 20_000_000).tofile("a.f32")
     (tmp_path / "out.csv").write_text("earlier results")
     arguments = ["measure", "a.f32", "--sample-rate", "4000", "--reporting-rate", "4000"]
-    with subprocess.Popen([*COMMAND, *arguments, "-o", "out.csv"]) as process:
+    listens = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    with subprocess.Popen([*COMMAND, *arguments, "-o", "out.csv"], preexec_fn=listens) as process:
         while process.poll() is None and not any(p.stat().st_size for p in tmp_path.glob(".*.csv")):
             time.sleep(0.02)
         process.send_signal(signal.SIGINT)
