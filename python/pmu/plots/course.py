@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.reports import UNCERTAINTIES, Reports
+from ..core.status import Status
 from .envelope import Envelope
 
 _QUANTITIES = ("magnitude", "frequency", "rocof")
@@ -24,7 +25,8 @@ class Course:
         self._values.add(
             time, np.hstack([np.abs(reports.phasor), reports.frequency, reports.rocof])
         )
-        self._angles.add(time, np.angle(reports.phasor, deg=True))
+        is_dead = reports.status & Status.NO_FUNDAMENTAL
+        self._angles.add(time, np.where(is_dead, np.nan, np.angle(reports.phasor, deg=True)))
         if reports.phasor_uncertainty is not None:
             self._bounds = self._bounds or Envelope(3 * self._width, self._room)
             self._bounds.add(time, np.hstack([getattr(reports, name) for name in UNCERTAINTIES]))
@@ -40,8 +42,13 @@ class Course:
 
     @property
     def angle(self) -> np.ndarray:
-        """In degrees, of shape (points, width)."""
+        """In degrees, of shape (points, width). A dead channel has none."""
         return self._angles.points()[0]
+
+    @property
+    def magnitude(self) -> np.ndarray:
+        """Of the reports that `angle` is of."""
+        return self._values.points()[0][:, : self._width]
 
     def magnitudes(self) -> np.ndarray:
         """The lines of every column's magnitude."""

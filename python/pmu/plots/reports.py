@@ -12,6 +12,7 @@ from .course import Course
 from .style import COLOURS, literal, saved_figure
 
 _MOST_UNITS = 3
+_NEGLIGIBLE = 1e-3  # of the largest magnitude in a panel
 
 
 def plot_reports(
@@ -32,7 +33,8 @@ def plot_reports(
         angle, frequency, rocof = axes[-3:]
         for column, colour in zip(shown, COLOURS, strict=False):
             draw_line(axes[panels.index(units[column])], *course.line("magnitude", column), colour)
-            draw_line(angle, *_unjoined(course.time, course.angle[:, column]), colour)
+            peers = [c for c in shown if units[c] == units[column]]
+            draw_line(angle, *_unjoined(course.time, _telling_angle(course, column, peers)), colour)
             if column in voltages or not voltages:  # a small current's would hide the grid's
                 draw_line(frequency, *course.line("frequency", column), colour)
                 draw_line(rocof, *course.line("rocof", column), colour)
@@ -104,6 +106,13 @@ def left_out(shown: int, live: int) -> list[str]:
     """The note for a plot that has no room for every channel."""
     note = f"the plot shows {shown} of the {live} live channels: --channels chooses others"
     return [note] if shown < live else []
+
+
+def _telling_angle(course: Course, column: int, peers: Sequence[int]) -> np.ndarray:
+    """A column's angle, but not where it is that of noise, as a balanced set's negative is."""
+    magnitude = course.magnitude
+    largest = np.fmax.reduce(magnitude[:, peers], axis=1)
+    return np.where(magnitude[:, column] < _NEGLIGIBLE * largest, np.nan, course.angle[:, column])
 
 
 def _unjoined(time: np.ndarray, angle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
