@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .analysis.summary import Summary as Summary
     from .blocks.calibration import calibration as calibration
     from .blocks.flowgraphs import examples_folder as examples_folder
+    from .blocks.flowgraphs import run_flowgraph as run_flowgraph
     from .blocks.flowgraphs import write_script as write_script
     from .blocks.power import Power as Power
     from .blocks.power import harmonic_power as harmonic_power
@@ -128,6 +129,7 @@ _EXPORTS = {
     "sdr_source": "live.sdr",
     "PmuWarning": "core.errors",
     "DeviceLost": "core.errors",
+    "run_flowgraph": "blocks.flowgraphs",
     "write_script": "blocks.flowgraphs",
     "examples_folder": "blocks.flowgraphs",
     "find_events": "analysis.events.search",

@@ -51,6 +51,32 @@ def test_a_failed_block_fails_the_script(tmp_path, example, fault):
     assert ("rate" if fault == "rate" else "No space") in done.stderr
 
 
+def test_an_example_finds_its_recording_from_any_folder(tmp_path):
+    command = [*COMMAND, "flowgraph", EXAMPLES / "recording_to_csv.grc"]
+    assert run(*command, folder=tmp_path).returncode == 0
+    rows = (tmp_path / "reports.csv").read_text().count("\n")
+    assert rows == pytest.approx(50 * soundfile.info(MAINS).duration, abs=4)
+    samples, rate = soundfile.read(MAINS)
+    soundfile.write(tmp_path / MAINS.name, samples[:rate], rate)  # one here comes first
+    assert run(*command, folder=tmp_path).returncode == 0
+    assert (tmp_path / "reports.csv").read_text().count("\n") == pytest.approx(50, abs=4)
+
+
+@pytest.mark.parametrize("made_by", ["nobody", "us", "companion"])
+def test_a_refused_file_gets_one_line(tmp_path, made_by):
+    command = [*COMMAND, "flowgraph", EXAMPLES / "recording_to_csv.grc"]
+    if made_by != "nobody":
+        pmu.write_script(command[-1], script := tmp_path / "mine.py")
+        command = [script]
+    if made_by == "companion":
+        lines = script.read_text().splitlines()
+        script.write_text("\n".join(line for line in lines if "__import__" not in line))
+        command = [*COMMAND, "flowgraph", script]
+    done = run(*command, "--recording", "absent.wav", folder=tmp_path)
+    assert done.returncode == 1
+    assert re.fullmatch(r"\w+\.py: absent.wav: no such file\n", done.stderr)
+
+
 def test_a_variable_reaches_every_callback(tmp_path):
     flowgraph = yaml.safe_load((EXAMPLES / "recording_to_csv.grc").read_text())
     states = flowgraph["options"]["states"]

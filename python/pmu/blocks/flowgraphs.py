@@ -2,9 +2,11 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from ..core.errors import PmuError
@@ -12,6 +14,17 @@ from ..core.files import FilePath, replacing
 
 #: The folder that holds gnuradio/pmu.
 _PACKAGES = Path(__file__).parents[3]
+
+_EXPLAIN = "__import__('importlib').import_module('gnuradio.pmu.blocks.watch').explain_refusals()"
+
+# Runs the script that is its first argument, as Python itself would.
+_RUNNER = f"""
+import os, runpy, sys
+del sys.argv[0]
+sys.path[0] = os.path.dirname(os.path.realpath(sys.argv[0]))
+{_EXPLAIN}
+runpy.run_path(sys.argv[0], run_name="__main__")
+"""
 
 
 def blocks_folder() -> Path:
@@ -61,6 +74,55 @@ def write_script(flowgraph: FilePath, script: FilePath) -> None:
         for path in files:  # embedded Python blocks
             shutil.copy(path, Path(script).parent)
         with replacing(script) as temporary:
-            path_line = f"__import__('sys').path.append({str(_PACKAGES)!r})"
-            temporary.write_text(f"#!{sys.executable}\n{coding}\n{path_line}\n{body}", "utf-8")
+            lines = [
+                f"#!{sys.executable}",
+                coding,
+                f"__import__('sys').path.append({str(_PACKAGES)!r})",
+                f"if __name__ == '__main__': {_EXPLAIN}",
+                body,
+            ]
+            temporary.write_text("\n".join(lines), "utf-8")
     os.chmod(script, os.stat(script).st_mode | 0o111)
+
+
+def run_flowgraph(flowgraph: FilePath, arguments: Sequence[str] = ()) -> int:
+    """Run a .grc file, or a script that Companion made, and return its exit status.
+
+    `arguments` set its parameters. A default recording is also looked for beside the file.
+    """
+    path = Path(flowgraph)
+    if not path.is_file():
+        raise PmuError(f"{flowgraph}: no such file")
+    with tempfile.TemporaryDirectory() as folder:
+        if path.suffix == ".py":
+            command = ["-c", _RUNNER, str(path)]
+        else:
+            write_script(path, script := Path(folder) / f"{path.stem}.py")
+            command = [str(script), *_recordings_beside(path)]
+        with subprocess.Popen([sys.executable, *command, *arguments], env=environment()) as child:
+            try:
+                return child.wait()
+            except KeyboardInterrupt:  # SIGTERM too, in the command
+                child.send_signal(signal.SIGTERM)
+                return child.wait()
+
+
+def _recordings_beside(flowgraph: Path) -> list[str]:
+    """Arguments that name the default recordings which Companion would find, and we would not:
+    it runs a flowgraph in the flowgraph's folder."""
+    import yaml
+
+    try:
+        blocks = yaml.safe_load(flowgraph.read_text("utf-8"))["blocks"]
+    except (yaml.YAMLError, TypeError):  # the XML of GNU Radio 3.7
+        return []
+    blocks = [b for b in blocks if b["states"].get("state", True) in (True, "enabled")]
+    read = {b["parameters"].get("path") for b in blocks if b["id"] == "pmu_recording_source"}
+    arguments = []
+    for block in blocks:
+        if block["id"] == "parameter" and block["name"] in read:
+            default = str(block["parameters"].get("value", "")).strip("'\"")
+            beside = flowgraph.parent / default
+            if block["parameters"].get("type") and beside.is_file() and not Path(default).exists():
+                arguments.append(f"--{block['name'].replace('_', '-')}={beside}")
+    return arguments

@@ -6,8 +6,9 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from types import TracebackType
 
-from ..core.errors import DeviceLost
+from ..core.errors import DeviceLost, PmuError
 from ..core.untyped import Block, Flowgraph
 
 FAILED = 1  #: exit status
@@ -32,6 +33,19 @@ def watch(flowgraph: Flowgraph, block: Block) -> None:
         atexit.register(_exit_if_failed)
         threading.Thread(target=_look_for_lost_devices, name="pmu watch", daemon=True).start()
     _watched.append((flowgraph, block))
+
+
+def explain_refusals() -> None:
+    """Have a block's refusal of its file or settings end the program with its message alone."""
+    usual = sys.excepthook
+
+    def hook(kind: type[BaseException], error: BaseException, at: TracebackType | None) -> None:
+        if isinstance(error, PmuError | OSError):
+            print(f"{os.path.basename(sys.argv[0])}: {error}", file=sys.stderr)
+        else:
+            usual(kind, error, at)
+
+    sys.excepthook = hook
 
 
 def _exit_if_failed() -> None:

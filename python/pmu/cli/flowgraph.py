@@ -1,14 +1,8 @@
 """gr_pmu flowgraph: run a Companion flowgraph from the shell, or make a program of it."""
 
 import argparse
-import signal
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
 
-from ..blocks.flowgraphs import environment, examples_folder, write_script
-from ..core.errors import PmuError
+from ..blocks.flowgraphs import examples_folder, run_flowgraph, write_script
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,17 +25,4 @@ def run(args: argparse.Namespace) -> int:
     if args.script:
         write_script(args.file, args.script)
         return 0
-    if not Path(args.file).is_file():
-        raise PmuError(f"{args.file}: no such file")
-    with tempfile.TemporaryDirectory() as folder:
-        script = Path(args.file)
-        if script.suffix != ".py":
-            write_script(args.file, script := Path(folder) / f"{script.stem}.py")
-        with subprocess.Popen(
-            [sys.executable, script, *args.arguments], env=environment()
-        ) as child:
-            try:
-                return child.wait()
-            except KeyboardInterrupt:  # SIGTERM too
-                child.send_signal(signal.SIGTERM)
-                return child.wait()
+    return run_flowgraph(args.file, args.arguments)
