@@ -75,6 +75,7 @@ private:
                 d_beta = &beta[i];
                 out[i] = measure(windows[i], moments[i], x[i]);
             }
+            d_alpha = d_beta = nullptr;
         }
 
     private:
