@@ -20,7 +20,7 @@ def outcomes():
 def test_published_table(outcomes, table, test):
     for h, figures in PUBLISHED[table, test].items():
         measured = np.array([outcomes[test].of(bank, h) for bank in (0, 1)]).T.ravel()
-        # There the TVE's last ripple grazes its threshold: docs/harmonics.md has both figures.
+        # There the TVE's last ripple grazes its threshold: docs/published.md has both figures.
         first = 2 if (table, h) == ("IV", 13) else 0
         assert measured[first:] == pytest.approx(
             figures[first:], abs=0.015 if table == "III" else 0.04
