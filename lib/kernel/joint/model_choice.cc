@@ -35,6 +35,10 @@ constexpr double longest_review = 200; // windows
 constexpr double usual_spread = 5; // of a residual over its recent mean
 constexpr double rough = 1e-3;     // share of the energy that no further model will bring close
 
+// Where noise has explained all but this share of recent windows, one that it does not is news.
+constexpr double rare_misses = 0.05;
+constexpr double recent = 20; // windows
+
 bool is_plain(const joint_model& model)
 {
     return model.type == kind::steady || model.type == kind::drifting;
@@ -117,6 +121,7 @@ std::optional<joint_fit> model_chooser::resume(joint_fitter& fitter)
     if (fit && d_noise.explains(*fit) && is_close(*fit) &&
         !(fit->model.type == kind::interfered && fit->interferer_energy < 30 * d_noise.level())) {
         d_noise.learn(*fit, d_step);
+        d_misses -= d_misses / recent;
         return d_last = fit;
     }
     d_is_decided = d_was_usual = try_plain(fitter, d_last->frequency, fit);
@@ -157,6 +162,8 @@ bool model_chooser::try_plain(joint_fitter& fitter, double bin,
     const double level = best ? best->residual / best->freedom : fitter.level();
     if (!(level < most) || (level < 0.02 * d_habit->level && best && best->freedom > 4))
         return false;
+    if (d_misses < rare_misses && best && !d_noise.explains(*best))
+        return false;
     d_habit->level += 0.1 * (level - d_habit->level);
     d_best = best;
     return d_habit->level < usual_spread * d_habit->searched_level;
@@ -168,6 +175,10 @@ void model_chooser::try_all(joint_fitter& fitter, double bin, bool review)
     std::optional<joint_fit> best, steady[std::size(harmonic_orders) + 1];
     for (const joint_model& model : candidates) {
         if (!fitter.allows(model, bin))
+            continue;
+        // A rival needs the harmonics that the signal is known to hold.
+        if (!is_plain(model) && d_habit && model.harmonics < d_habit->harmonics &&
+            fitter.allows({model.type, d_habit->harmonics}, bin))
             continue;
         // Each model starts from the steady one with the same harmonics.
         std::optional<joint_fit>& base = steady[model.harmonics];
@@ -204,7 +215,11 @@ void model_chooser::learn_habit(double level, bool has_no_rival)
     }
     habit& own = *d_habit;
     own.harmonics = std::min(harmonics, std::exchange(own.last_harmonics, harmonics));
-    own.level = level < 0.02 * own.level ? level : own.level + 0.3 * (level - own.level);
+    if (level < own.level / usual_spread) {
+        own.harmonics = harmonics;
+        own.level = level;
+    }
+    own.level += 0.3 * (level - own.level);
     own.searched_level = own.level;
     if (own.until_search <= 0)
         own.until_search = own.interval = std::min(3 * own.interval + 2 * d_step, longest_review);
@@ -213,6 +228,7 @@ void model_chooser::learn_habit(double level, bool has_no_rival)
 std::optional<joint_fit> model_chooser::accept(bool review)
 {
     const auto& best = d_best;
+    d_misses += (!(best && is_close(*best) && d_noise.explains(*best)) - d_misses) / recent;
     if (!best || !is_close(*best))
         return d_last = std::nullopt;
 

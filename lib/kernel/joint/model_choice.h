@@ -72,6 +72,7 @@ private:
     std::optional<joint_fit> d_last, d_best;
     double d_steady_residual = 0; // of the steady model with the best one's harmonics
     std::optional<habit> d_habit;
+    double d_misses = 1; // the share of recent windows that noise did not explain
     bool d_was_usual = false;
     bool d_is_decided = false; // whether resume() has left nothing for search() to do
 
