@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import pmu
 from gnuradio.pmu import Status, compliance
+from gnuradio.pmu.analysis import disturbance
 from waveforms import ACCURATE, noise, run_block, seconds, tone, tve
 
 RATE = 10e3
@@ -157,6 +158,25 @@ def test_a_real_fault_does_not_move_the_frequency(recordings, file, channels, fe
     fed = reports[seconds(reports) < fed_until]
     assert np.nanmax(np.abs(fed.frequency - fed.frequency[0])) < 0.5
     assert (fed.valid | (fed.status & Status.BAD_SAMPLES > 0)).mean() > 0.97
+
+
+def test_a_real_line_that_rings_down_is_not_taken_for_the_grid(recordings):
+    path = recordings / "faults/line_fault_relay.CFG"
+    recording = pmu.read_recording(path, channels="VAY,VBY,VCY")
+    x, rate = recording.samples, recording.sample_rate
+    reports = pmu.estimate(x, rate, nominal_frequency=60, reference=[0, 1, 2])
+    time, frequency = seconds(reports), reports.frequency[:, 1]
+    assert np.nanmax(frequency[time > 0.35]) < 54
+    # Its zero crossings slow down by 3 to 4 Hz/s.
+    assert -6 < np.median(reports.rocof[(time > 0.36) & (time < 0.44), 1]) < -2
+
+
+def test_a_swing_does_not_hide_the_harmonics_in_the_noise():
+    time = np.arange(0.04, 7.97, 0.02)
+    reports = pmu.estimate(disturbance.samples(), disturbance.SAMPLE_RATE)
+    swinging = (time > 1.4) & (time < 5.9)
+    errors = abs(reports.phasor / disturbance.truth(time)[0] - 1)
+    assert errors[swinging].max() < 0.6e-4
 
 
 def test_real_mains_is_seldom_transient(recordings):

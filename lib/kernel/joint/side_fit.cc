@@ -10,6 +10,9 @@ constexpr double doubtful_cycles = 0.15;
 // For this many cycles after an edge, the frequency before it is believed.
 constexpr double believed_cycles = 6;
 
+// A channel that is then this many Hz from it is no longer fed by the grid.
+constexpr double astray = 1;
+
 // An offset in a fit that leaves more than this share of the power may stand for something else.
 constexpr double close_fit = 3e-5;
 
@@ -34,6 +37,7 @@ void side_fitter::believe(const window& w, double frequency, double deviation)
         d_steady[0] = {time, frequency, 0, deviation};
     }
     d_found = frequency;
+    d_is_astray = false;
     d_latest = {time, frequency, unknown, deviation}; // the slope is worked out when it is needed
 }
 
@@ -115,21 +119,36 @@ estimate side_fitter::measure(const window& w, const std::vector<double>& tones)
 {
     const double instant = instant_of(w);
     std::int64_t start;
-    const auto found = choose_side(w, tones, nullptr, start);
+    auto found = choose_side(w, tones, nullptr, start);
+    // The belief alone does not bring such a channel back: the waveform must show it too.
+    if (found && d_is_astray && instant - start <= believed_cycles * d_cycle &&
+        2 * found->value.frequency_uncertainty > std::abs(found->value.frequency - d_found)) {
+        const belief own{0, d_found};
+        found = choose_side(w, tones, &own, start);
+    }
     d_has_offset = found && found->has_offset && found->noise < close_fit;
     estimate result = found ? found->value : estimate{report::flagged(status::no_signal)};
     result.one_sided = true;
-    if (!found)
+    if (!found) {
+        d_is_astray = false;
         return result;
+    }
     d_found = result.frequency;
-    if (instant - start <= believed_cycles * d_cycle)
+    const double cycles = (instant - start) / d_cycle;
+    // A ROCOF that the fit cannot tell is left to a difference of two frequencies, once neither is
+    // the belief's.
+    if (cycles <= believed_cycles + !found->tells_rocof)
         result.status |= status::transient;
+    else if (!found->tells_rocof)
+        result.rocof_cycles = 1;
     const double time = instant / w.sample_rate;
     if (start != d_edge || std::isnan(d_latest.rocof) || start == edge_list::none) {
         d_before_edge = prior(w, start);
         d_before_edge.time += time;
         d_edge = start;
     }
+    d_is_astray = (d_is_astray || cycles > believed_cycles) &&
+                  std::abs(d_found - d_before_edge.frequency) > astray;
     // A wild reading does not displace a belief that is still better.
     d_latest = found->deviation < 2 * d_before_edge.at(time).deviation + 0.02
                    ? belief{time, result.frequency, result.rocof, found->deviation}

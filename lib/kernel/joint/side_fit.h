@@ -36,7 +36,8 @@ private:
     coarse_wave d_wave;
     wave_fitter d_fitters[2];
     bool d_has_offset = false;
-    double d_found; // the last report's frequency
+    double d_found;           // the last report's frequency
+    bool d_is_astray = false; // whether that has left the belief for good
 
     // Their times count from the last break.
     belief d_steady[2];   // the latest with no edge near, and one from a little before

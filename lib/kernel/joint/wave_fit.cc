@@ -483,6 +483,7 @@ wave_result wave_fitter::conclude(double gain)
     value.phasor = chosen.phasor / gain;
     value.frequency = chosen.frequency;
     value.rocof = chosen.rocof;
+    result.tells_rocof = released.rocof_variance < square(usual_rocof_step) / 2;
     const auto bound = [](double distance, double variance, double least) {
         return static_cast<float>(distance + coverage * std::sqrt(variance) + least);
     };

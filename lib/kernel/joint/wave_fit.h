@@ -26,6 +26,7 @@ struct wave_result {
     estimate value;          //!< with its bounds
     double deviation = 0;    //!< of the frequency, as a later belief takes it
     bool has_offset = false; //!< one that decays
+    bool tells_rocof = true; //!< false if that is more the belief's than the waveform's
     double noise = 0;        //!< variance of what the fit leaves, over the fundamental's power
 };
 
