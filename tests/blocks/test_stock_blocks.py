@@ -127,8 +127,8 @@ def throttled(rate):
 
 
 def more_reports(collector, count=40):
-    before = len(collector.reports())
-    eventually(lambda: len(collector.reports()) > before + count)
+    before = collector.reports().valid.sum()
+    eventually(lambda: collector.reports().valid.sum() > before + count)
 
 
 @pytest.mark.parametrize("way", ["lock", "stop"])
