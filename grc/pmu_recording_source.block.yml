@@ -52,6 +52,13 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: base_units
+  label: Convert to V and A
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${'none' if base_units else 'part'}
 
 outputs:
 - {label: out, dtype: float, multiplicity: '${ports}'}
@@ -74,16 +81,19 @@ templates:
         start_time=${start_time} or None,
         side=${side},
         repeat=${repeat},
+        base_units=${base_units},
         **${options},
     )
     pmu.watch(self, self.${id})
 
 documentation: |-
-  Plays a recording, as fast as the flowgraph takes it: WAV, FLAC, COMTRADE, oscilloscope CSV, SigMF, raw float32 or int16, or .npy.
+  Plays a recording, as fast as the flowgraph takes it: WAV, FLAC, COMTRADE, CSV, SigMF, a capture of sampled values, or whatever else "gr_pmu info" reads.
 
   One output a channel. Choose as many channels as there are outputs, by name or by number from 1, parted by commas; leave the list empty for all of them. "gr_pmu info FILE" lists them.
 
   The first sample carries the file's sample rate (rx_rate) and, if the file has a clock, its time (rx_time). An estimator obeys both, behind a resampler too. With Repeat it plays for ever, and time runs on. Missing samples are NaN.
+
+  A stream carries no unit, and one record is in kV where the next is in V. Convert to V and A makes a flowgraph right for both.
 
   Further options is a dictionary of any other keywords of pmu.open_recording, such as {'encoding': 'gbk'} or {'format': 'int16', 'raw_channels': 3}.
 

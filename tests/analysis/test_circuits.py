@@ -180,12 +180,26 @@ def test_the_example_goes_from_a_fault_to_sequences_and_power(compile_example):
         columns("power.csv", "circuit")["circuit"],
     )
     assert all(found["valid"].all() for found in sequences.values())
-    np.testing.assert_allclose(sequences["V-"]["magnitude"][[0, -1]], [0, 63.5 / 3], atol=0.02)
+    np.testing.assert_allclose(sequences["V-"]["magnitude"][[0, -1]], [0, 63.5e3 / 3], atol=20)
     load = 63.5e3 * 400 * np.cos(0.3)
     np.testing.assert_allclose(power["active_power"][[0, -1]], [3 * load, 2 * load], rtol=2e-3)
     np.testing.assert_allclose(
         np.fromfile("active_power.f32", "f4"), power["active_power"], rtol=1e-5
     )
+
+
+@pytest.mark.parametrize(("unit", "factor"), [("V", 1), ("kV", 1e3), ("mV", 1e-3)])
+def test_the_example_gives_watts_whatever_the_unit(compile_example, unit, factor):
+    t = np.arange(2000) / 4000
+    waves = np.sqrt(2) * np.cos(2 * np.pi * (50 * t[:, None] - np.arange(6) / 3))
+    header = ["time (s)", *(f"V{p} ({unit})" for p in "ABC"), *(f"I{p} (A)" for p in "ABC")]
+    rows = np.column_stack([t, waves * np.repeat([230 / factor, 2], 3)])
+    np.savetxt("a.csv", rows, delimiter=",", header=",".join(header), comments="")
+    command = [sys.executable, compile_example("fault_to_power"), "--recording", "a.csv"]
+    subprocess.run(command, check=True)
+    power = columns("power.csv", "circuit")["circuit"]["active_power"]
+    np.testing.assert_allclose(power, 3 * 230 * 2, rtol=1e-4)
+    assert pmu.open_recording("a.csv", base_units=True).channels[0].unit == "V"
 
 
 #: Record -> the numbers of its sets' channels, and until when the grid feeds the first voltages.

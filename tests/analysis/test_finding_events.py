@@ -1,6 +1,7 @@
 import csv
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pmt
@@ -172,7 +173,50 @@ def test_the_block_finds_the_same(tmp_path):
         (e.start, e.kind, e.size) for e in expected
     ]
     assert len(found) == 3 == (tmp_path / "e.csv").read_text().count("\n") - 1
+    assert heard.num_messages() == 3
     assert pmt.to_python(heard.get_message(0))["kind"] in ("dip", "overcurrent")
+
+
+def test_the_block_tells_of_events_that_the_end_of_the_stream_closes(tmp_path):
+    fault = pmu.open_recording(pmu.examples_folder() / "synthetic_fault.cfg")
+    first_report = (pmu.estimate(fault).time[0] - fault.start_time).astype(int) / 1e9
+    for _ in range(10):
+        source, heard = pmu.recording_source(fault), blocks.message_debug()
+        block = pmu.event_detector(3200, 6, phases=3, units=list("VVVAAA"), path=tmp_path / "e.csv")
+        graph = gr.top_block()
+        for port in range(6):
+            graph.connect((source, port), (block, port))
+        graph.msg_connect(block, "events", heard, "store")
+        graph.run()
+        assert heard.num_messages() == len(block.events) == 3
+        for row in csv.DictReader((tmp_path / "e.csv").read_text().splitlines()):
+            assert float(row["elapsed_s"]) + first_report == pytest.approx(0.2043, abs=0.01)
+
+
+def test_the_block_goes_on_telling_after_a_lock():
+    samples = circuit(6, gain=during(2.3, 0.2, [0.5, 1, 1, 1, 1, 1]))
+    source, heard = blocks.vector_source_f(samples[:, 0], True), blocks.message_debug()
+    graph, block = gr.top_block(), pmu.event_detector(RATE)
+    graph.connect(source, blocks.throttle(gr.sizeof_float, 50 * RATE), block)
+    graph.msg_connect(block, "events", heard, "store")
+    graph.start()
+    try:
+        for _ in range(3):
+            wanted, deadline = heard.num_messages() + 2, time.monotonic() + 30
+            while heard.num_messages() < wanted:
+                assert time.monotonic() < deadline
+                time.sleep(0.01)
+            graph.lock()
+            graph.unlock()
+    finally:
+        graph.stop()
+        graph.wait()
+
+
+def test_a_jump_is_dated_by_its_turn_and_not_by_a_stir_before(recordings):
+    events = pmu.find_events(recordings / "faults/line_fault_relay.CFG")
+    (jump,) = (e for e in events if e.kind == "phase_jump" and e.channels == ("VBY",))
+    assert events.elapsed(jump) == pytest.approx(0.245, abs=0.5 / 60)  # the breaker opens
 
 
 def test_live_and_the_example(tmp_path, compile_example, monkeypatch):

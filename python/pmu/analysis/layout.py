@@ -112,7 +112,14 @@ class Layout:
                 )
                 for s, kind, share in zip(self._sets, self.wiring.kinds, shares, strict=True)
             ]
-            header = ("Set", "Kind", "Phases A, B, C", "Negative", "Zero", "Frequency from")
+            header = (
+                "Set",
+                "Kind",
+                "Phases A, B, C",
+                "Mean negative",
+                "Mean zero",
+                "Frequency from",
+            )
             lines += ["", aligned([header, *rows], right=(3, 4))]
         if self._circuits:
             means = self._power[:, :2] / np.where(self._power[:, 2:], self._power[:, 2:], np.nan)

@@ -142,6 +142,7 @@ def measure(
     run.play(overview, progress)
     found = findings.events() if findings else None
     found = found if found or is_asked else None
+    notes += ["the means are over the whole recording, its events included"] * bool(found)
     notes += found.notes if found is not None else []
     lines = [
         f"{options['estimator']}, {nominal} Hz nominal ({how}), {rate} reports a second: "

@@ -160,7 +160,14 @@ class PageMaker:
             len(events) > _MOST_EVENTS
         )
         marks = [
-            Mark(events.elapsed(e), e.duration, e.kind.replace("_", " "), e.where(), e.described())
+            Mark(
+                events.elapsed(e),
+                e.duration,
+                e.kind.replace("_", " "),
+                e.where(),
+                e.described(),
+                e.has_ended,
+            )
             for e in events[:_MOST_EVENTS]
         ]
         charts = [

@@ -26,6 +26,7 @@ class Tap(ReportSink):
         super().__init__("tap", width, extras)
         self._estimator, self._columns = estimator, columns
         self._take, self._finish = take, finish
+        self.on_stop: Callable[[], None] | None = None  #: called once it has `stopped`
         self._ports = len(PORT_TYPES) + len(extras)
 
     def wire(self, flowgraph: Flowgraph, ports: Sequence[Port]) -> None:
@@ -38,12 +39,17 @@ class Tap(ReportSink):
         self._take(reports)
 
     def stop(self) -> bool:
+        self._attempt(None if self.error else self._finish)
+        super().stop()
+        self._attempt(self.on_stop)
+        return True
+
+    def _attempt(self, step: Callable[[], None] | None) -> None:
         try:
-            if self._finish and not self.error:
-                self._finish()
-        except Exception as error:  # raised here, it would end the program
-            self.error = error
-        return super().stop()
+            if step:
+                step()
+        except Exception as error:  # raised in `stop`, it would end the program
+            self.error = self.error or error
 
     def failure(self) -> Exception | None:
         """What has made it or its estimator stop."""

@@ -42,4 +42,19 @@ def run(args: argparse.Namespace) -> int:
         raise PmuError(f"GNU Radio Companion needs a display, and DISPLAY is not set. {_HEADLESS}")
     # Companion runs flowgraphs with the Python that started it.
     arguments = [sys.executable, "-c", _START, launcher, *map(os.path.abspath, args.files)]
-    os.execve(sys.executable, arguments, environment())
+    os.execve(sys.executable, arguments, _terminal_settings() | environment())
+
+
+def _terminal_settings() -> dict[str, str]:
+    """Companion runs a flowgraph with no window in a terminal. GNOME's needs a session bus, which a
+    container or an SSH login may lack. With no terminal, Companion uses its own console."""
+    from gnuradio import gr
+
+    terminal = shutil.which(gr.prefs().get_string("grc", "xterm_executable", "xterm"))
+    has_bus = (
+        os.getenv("DBUS_SESSION_BUS_ADDRESS")
+        or Path(os.getenv("XDG_RUNTIME_DIR", "/"), "bus").exists()
+        or shutil.which("dbus-launch")
+    )
+    is_broken = terminal and "gnome-terminal" in Path(terminal).resolve().name and not has_bus
+    return {"GR_CONF_GRC_XTERM_EXECUTABLE": "none"} if is_broken else {}

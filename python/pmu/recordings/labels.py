@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from .stored import Channel
@@ -82,6 +83,14 @@ def quantity(channel: Channel) -> Quantity:
             return Quantity(kind, 1.0, False)
     letter = re.search(r"(?<![a-z])([uvi])(?:[ _(-]?l?[a-zа-я0-9]{1,2}|)(?![a-z])", name)
     return Quantity((letter and (CURRENT if letter[1] == "i" else VOLTAGE)) or "", 1.0, False)
+
+
+def in_base_unit(channel: Channel) -> Channel:
+    """With "V" or "A" for its unit, if that is a multiple of either."""
+    found = quantity(channel)
+    return (
+        replace(channel, unit="V" if found.kind == VOLTAGE else "A") if found.by_unit else channel
+    )
 
 
 def bare_name(channel: Channel) -> str:

@@ -16,7 +16,7 @@ import numpy as np
 from ..core.errors import PmuError
 from ..core.tables import printable
 from ..core.timebase import NANOSECONDS, TimeLike, parse_time
-from . import resample
+from . import labels, resample
 from .formats import read_stored
 from .nominal import choose_nominal_frequency
 from .stored import Channel, ReadKeywords, ReadOptions, StatusChannel, Stored, check_filler, listed
@@ -56,6 +56,9 @@ class Recording:
         #: whether the channels and their order are the user's choice
         self.chosen = options.channels is not None and len(str(options.channels).strip("[]() ")) > 0
         self._scale = _factors(options.scale, len(self._columns))
+        if options.base_units:
+            self._scale = self._scale * [labels.quantity(named[c]).factor for c in self._columns]
+            named = [labels.in_base_unit(channel) for channel in named]
         self.channels = tuple(
             replace(named[c], full_scale=(named[c].full_scale or 0) * abs(factor) or None)
             for c, factor in zip(self._columns, self._scale.tolist(), strict=True)

@@ -80,6 +80,7 @@ class ReadOptions:
     simulated: bool | None = None  #: whether to take a test set's frames
     trust_clock: bool | None = None  #: whether a merging unit's local clock is good
     currents: int | None = None  #: how many of its values, which come first, are currents
+    base_units: bool | None = None  #: whether to give kV, mA and the like as V and A
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -130,6 +131,7 @@ class ReadKeywords(TypedDict, total=False):
     simulated: bool | None
     trust_clock: bool | None
     currents: int | None
+    base_units: bool | None
 
 
 @dataclass(frozen=True)

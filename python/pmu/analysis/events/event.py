@@ -16,6 +16,12 @@ from ...core.timebase import NANOSECONDS
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+_EXTREMES = {
+    "dip": "down to ",
+    "interruption": "down to ",
+    "swell": "up to ",
+    "overcurrent": "up to ",
+}
 _LISTED = 20
 
 
@@ -78,7 +84,8 @@ class Event:
         percent = f" ({self.percent:.1f} %)" * math.isfinite(self.percent)
         frequency = f" at {self.frequency:.3g} Hz" * math.isfinite(self.frequency)
         return (
-            figure(
+            _EXTREMES.get(self.kind, "")
+            + figure(
                 self.size,
                 ".5g" if self.kind == "frequency" or self.size >= 1e4 else ".4g",
                 self.unit,

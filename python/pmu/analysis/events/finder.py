@@ -217,4 +217,6 @@ def basis_notes(events: Sequence[Event], thresholds: Thresholds) -> list[str]:
         notes.append(
             "an overcurrent is over twice the record's own level before it: see --overcurrent"
         )
+    if any(event.kind == "interruption" for event in events):
+        notes.append("a line that has been opened rings at its own frequency, not at the grid's")
     return notes

@@ -76,7 +76,8 @@ class Motion:
             if not moving[row] or (self._jump and middle - self._jump.start > 1.5 * self._cycle):
                 self._end_jump()
             if moving[row]:
-                self._jump = self._jump or Excursion(middle, middle)
+                if not self._jump or abs(turns[row]).max() > 4 * abs(self._turned).max():
+                    self._jump = Excursion(middle, middle)  # a stir before it does not date it
                 self._jump.end = middle
                 self._turned += turns[row]
 

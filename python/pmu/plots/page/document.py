@@ -45,6 +45,7 @@ class Mark:
     kind: str
     channels: str
     size: str
+    has_ended: bool = True
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,8 @@
       const turn = (-angle[at] * Math.PI) / 180;
       ctx.save();
       ctx.strokeStyle = ctx.fillStyle = colour;
-      ctx.fillText(name.slice(0, 14), (length + 18) * Math.cos(turn), (length + 12) * Math.sin(turn));
+      const reach = Math.max(length, 22); // short arrows' names would lie on each other
+      ctx.fillText(name.slice(0, 14), (reach + 18) * Math.cos(turn), (reach + 12) * Math.sin(turn));
       ctx.rotate(turn);
       ctx.lineWidth = isFirst ? 2.2 : 1.2;
       ctx.stroke(new Path2D(`M0 0H${length}m-7 -3l7 3l-7 3`));
@@ -221,11 +222,11 @@
   byId("about").textContent = data.about;
   for (const note of data.notes) add(byId("notes"), "li", note[0].toUpperCase() + note.slice(1) + ".");
   if (!data.events.length) add(byId("events"), "p", "None");
-  for (const { start, duration, kind, channels, size } of data.events) {
+  for (const { start, duration, kind, channels, size, has_ended } of data.events) {
     const button = add(byId("events"), "button");
     button.className = "event";
     add(button, "b", kind);
-    button.append(` at ${start.toFixed(3)} s` + (duration ? ` for ${figure(duration, 3)} s` : ""));
+    button.append(` at ${start.toFixed(3)} s` + (duration ? ` for ${has_ended ? "" : "over "}${figure(duration, 3)} s` : ""));
     add(button, "span", `${channels}: ${size}`);
     button.onclick = () => {
       const margin = Math.max(0.25 * duration, 0.08);
