@@ -134,8 +134,15 @@ void joint_fitter::fill(const pole& tone, pair* shape, pair* slope) const
     shape[tone.anchor] = d_weights[tone.anchor];
 }
 
-void joint_fitter::clear_background(pair* v, int count, pair* coefficients) const
+inline void joint_fitter::clear_background(pair* v, int count, pair* coefficients) const
 {
+    if (count == 1) { // the edge term alone is not worth a call
+        const pair* edge = d_background.data();
+        const pair share = coefficients[0] = dot(edge, v) * d_background_norms[0];
+        for (int i = 0; i < d_size; ++i)
+            v[i] -= share * edge[i];
+        return;
+    }
     const auto flat = [](const pair* values) { return reinterpret_cast<const double*>(values); };
     simd::project_pairs(flat(d_background.data()), 2 * d_pitch, count, flat(d_background_norms),
                         reinterpret_cast<double*>(v), reinterpret_cast<double*>(coefficients));

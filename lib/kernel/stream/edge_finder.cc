@@ -38,6 +38,11 @@ double largest(const double* from, const double* to)
         [](double v) { return std::abs(v); });
 }
 
+double dot(const double* a, const double* b, int count)
+{
+    return std::transform_reduce(a, a + count, b, 0.0);
+}
+
 } // namespace
 
 // Each change from up to four earlier ones, `lag` apart: enough for an offset and a tone, or two.
@@ -53,10 +58,16 @@ struct edge_finder::predictor {
             const double* a = x - (i + 1) * lag + from;
             for (int j = i; j <= order; ++j) {
                 const double* b = x - (j < order ? (j + 1) * lag : 0) + from;
-                sums[i][j] = std::transform_reduce(a, a + (to - from), b, 0.0);
+                // A lag earlier on both sides, the products are the same but for the ends.
+                const int count = to - from;
+                sums[i][j] =
+                    i > 0 && j < order && count > 2 * lag
+                        ? sums[i - 1][j - 1] + dot(a, b, lag) - dot(a + count, b + count, lag)
+                        : dot(a, b, count);
             }
-            sums[i][i] = sums[i][i] * (1 + 1e-6) + 1e-300;
         }
+        for (int i = 0; i < order; ++i)
+            sums[i][i] = sums[i][i] * (1 + 1e-6) + 1e-300;
         for (int i = 0; i < order; ++i)
             for (int row = i + 1; row < order; ++row)
                 for (int j = row; j <= order; ++j)
@@ -85,6 +96,9 @@ struct edge_finder::predictor {
     double miss(int k) const
     {
         double error = x[k];
+        if (order == max_order) // the usual one, unrolled
+            return error - (weights[0] * x[k - lag] + weights[1] * x[k - 2 * lag]) -
+                   (weights[2] * x[k - 3 * lag] + weights[3] * x[k - 4 * lag]);
         for (int i = 0; i < order; ++i)
             error -= weights[i] * x[k - (i + 1) * lag];
         return error;

@@ -24,8 +24,8 @@ from .stored import ReadKeywords
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-# Samples over all ports that one call may put out, and an eighth of it a port: each call into Python
-# costs as much as thousands of samples.
+# Samples over all ports that one call may put out, and an eighth of it a port: each call into
+# Python costs as much as thousands of samples.
 _BUFFERED = 1 << 20
 _LEAST_BETWEEN_MARKS = 1 << 16  # samples
 
