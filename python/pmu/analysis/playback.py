@@ -47,7 +47,8 @@ def run(
     ports = [(source, channel) for channel in range(len(recording.channels))]
     for tap in taps:
         tap.wire(flowgraph, ports)
-    terminate_outputs(flowgraph, source)
+    if len({column for tap in taps for column in tap.columns}) < len(ports):
+        terminate_outputs(flowgraph, source)
     _run(flowgraph)
     if error := source.error or next(filter(None, (tap.failure() for tap in taps)), None):
         raise error

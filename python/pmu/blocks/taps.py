@@ -24,14 +24,14 @@ class Tap(ReportSink):
         finish: Callable[[], None] | None = None,
     ) -> None:
         super().__init__("tap", width, extras)
-        self._estimator, self._columns = estimator, columns
+        self._estimator, self.columns = estimator, columns
         self._take, self._finish = take, finish
         self.on_stop: Callable[[], None] | None = None  #: called once it has `stopped`
         self._ports = len(PORT_TYPES) + len(extras)
 
     def wire(self, flowgraph: Flowgraph, ports: Sequence[Port]) -> None:
         """Connect it to the channels."""
-        for place, column in enumerate(self._columns):
+        for place, column in enumerate(self.columns):
             flowgraph.connect(ports[column], (self._estimator, place))
         connect_reports(flowgraph, self._estimator, self, self._ports)
 

@@ -24,7 +24,7 @@ from .stored import ReadKeywords
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-# Samples over all ports that one call may put out, and an eighth of it a port: each call into
+# Samples over all ports that one call may put out, and a sixth of it a port: each call into
 # Python costs as much as thousands of samples.
 _BUFFERED = 1 << 20
 _LEAST_BETWEEN_MARKS = 1 << 16  # samples
@@ -60,7 +60,7 @@ class recording_source(QuickBlock):
             )
         gr.sync_block.__init__(self, "recording_source", None, [np.float32] * count)
         for port in range(count):
-            self.set_min_output_buffer(port, max(_BUFFERED // max(count, 8), 1 << 13))
+            self.set_min_output_buffer(port, max(_BUFFERED // max(count, 6), 1 << 13))
         self.recording = recording
         self.error: Exception | None = None
         #: Told the share of the recording that has been played.
