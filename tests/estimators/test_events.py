@@ -54,6 +54,16 @@ def test_an_edge_in_the_first_cycles_is_flagged():
     assert reports.status[0] & Status.TRANSIENT
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lull_in_an_early_beat_is_no_edge(seed):
+    chance = np.random.default_rng(seed)
+    for _ in range(200):
+        frequency, other = chance.uniform(51.4, 52.5), chance.uniform(11, 25)
+        x = tone(frequency, RATE, 0.12) + tone(other, RATE, 0.12, 0.04, chance.uniform(0, 7))
+        reports = pmu.estimate(x + noise(len(x), 80, seed), RATE)
+        assert np.abs(reports.frequency - frequency).max() < 2e-3
+
+
 def test_a_frequency_that_really_steps_overrules_the_belief():
     t = np.arange(20_000) / RATE
     x = np.cos(2 * np.pi * (50 * t - 3 * np.maximum(t - 1.003, 0)) + 0.5 * (t > 1.003))

@@ -27,8 +27,9 @@ constexpr double unrest_cycles = 25; // for which a threshold is remembered
 constexpr double usual_share = 0.9;  // of that threshold, under which changes need no closer look
 constexpr double usual_noise = 0.6;  // likewise, of the last threshold that noise alone set
 constexpr int most_unusual = 4; // in a row, after which that shortcut is only tried now and then
-constexpr int most_uninspected = 8;    // cycles in a row, so that the period is followed
-constexpr double plain_edge = 0.45;    // share of the RMS beyond which only noise excuses a miss
+constexpr int most_uninspected = 8; // cycles in a row, so that the period is followed
+constexpr double plain_edge = 0.45; // share of the RMS beyond which only noise excuses a miss
+constexpr double lull_miss = 0.03;  // of the changes' peak; across an edge a prediction misses more
 constexpr double closest_edges = 0.75; // cycles
 
 double largest(const double* from, const double* to)
@@ -350,7 +351,7 @@ std::optional<edge_finder::rise> edge_finder::test(const predictor& guess, int f
     return std::nullopt;
 }
 
-// Where the changes drop at once by far, as no offset's decay and no beat of tones does.
+// Where the changes drop at once by far, as no offset's decay does.
 std::optional<int> edge_finder::find_fall(int first, double least) const
 {
     const double* x = d_changes.data();
@@ -368,9 +369,19 @@ std::optional<int> edge_finder::find_fall(int first, double least) const
         const auto high =
             std::count_if(from, x + k + 1, [&](double v) { return std::abs(v) > 4 * after; });
         if (largest(from, x + k + 1) > 15 * after && high > std::max(d_lag / 2, 1) + 1)
-            return k + 1;
+            return is_lull(first, k) ? std::nullopt : std::optional(k + 1);
     }
     return std::nullopt;
+}
+
+// The beat of two tones can have a lull that looks like a fall, but it can be predicted throughout.
+bool edge_finder::is_lull(int first, int fall) const
+{
+    constexpr int order = predictor::max_order;
+    const double* x = d_changes.data();
+    const int from = first + order * d_lag, size = d_wave.size();
+    return fall >= from + d_lag && size - from >= 3 * order &&
+           predictor(x, first, size, d_lag, order).noise < lull_miss * largest(x + from, x + fall);
 }
 
 } // namespace gr::pmu::kernel

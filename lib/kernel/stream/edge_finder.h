@@ -84,6 +84,7 @@ private:
     std::optional<rise> find_rise(int first, int fresh, double rms);
     std::optional<rise> test(const predictor& guess, int from, int to, double least) const;
     std::optional<int> find_fall(int first, double least) const;
+    bool is_lull(int first, int fall) const;
 
     double d_cycle; // samples in a nominal cycle
     coarse_wave d_wave;
