@@ -148,3 +148,15 @@ def test_a_tag_that_cannot_be_read_ends_the_block():
 def test_bad_settings_are_refused(options):
     with pytest.raises(pmu.PmuError):
         pmu.clock(48000, **options)
+
+
+def test_now_is_when_the_flowgraph_starts_and_not_when_it_was_built():
+    readings = [EPOCH * 10**9]
+    clock = pmu.clock(10_000, start_time="now", now=lambda: readings[-1])
+    graph, collector = gr.top_block(), pmu.ReportCollector()
+    source, estimator = blocks.vector_source_f(tone(50, 10_000, 1)), pmu.estimator_block(10_000)
+    graph.connect(source, clock, estimator)
+    pmu.connect_reports(graph, estimator, collector)
+    readings.append((EPOCH + 7) * 10**9)
+    graph.run()
+    assert collector.reports().time[0].astype(int) == readings[-1] + 40_000_000

@@ -34,7 +34,8 @@ class clock(gr.basic_block):
 
     The time comes from `start_time` if that is given, else from the source's rx_time tags if they
     hold a date, else from the system clock. All three count as unsynchronised, unless
-    `source_error` bounds the error of the source's tags, in seconds.
+    `source_error` bounds the error of the source's tags, in seconds. A `start_time` of "now" is the
+    moment at which the flowgraph starts.
 
     With `pps`, one more input carries a pulse-per-second, which refines that time and measures the
     sample rate. `pps_edge` is "auto", "rising" or "falling"; `pps_delay` is how late the pulse is,
@@ -79,6 +80,7 @@ class clock(gr.basic_block):
         self.timeout = timeout  #: s
         self._error: Exception | None = None
         self._now = now
+        self._starts_now = isinstance(start_time, str) and start_time == "now"
         self._heard: float | None = None  # when samples last came, while it runs
         self._keeper = Timekeeper(
             float(sample_rate),
@@ -87,7 +89,7 @@ class clock(gr.basic_block):
             pps_edge=pps_edge,
             pps_delay=pps_delay,
             watch_waveform=watch_waveform,
-            start_time=optional_time(start_time),
+            start_time=None if self._starts_now else optional_time(start_time),
             source_error=source_error,
         )
         self._reader = core.TagReader(float(sample_rate), bool(rate_tags))
@@ -122,6 +124,8 @@ class clock(gr.basic_block):
         self._held, self._first_held, self._timings = [], 0, []
         if self._taken:
             self._keeper.retime(None, None)
+        elif self._starts_now:
+            self._keeper.start_time = self._now()
         return True
 
     def stop(self) -> bool:

@@ -52,7 +52,7 @@ class Timekeeper:
     ) -> None:
         self._channels, self._nominal_frequency = channels, nominal_frequency
         self._pps_edge, self.pps_delay, self._watch = pps_edge, pps_delay, watch_waveform
-        self._start_time, self._source_error = start_time, source_error
+        self.start_time, self._source_error = start_time, source_error
         self._index = 0
         self._origin = 0  # ns since 1970 of time 0 on every line; a whole second
         self._tags: tuple[int | None, float | None] | None = None
@@ -97,7 +97,7 @@ class Timekeeper:
         self._rate = rate or self._rate
         self._source_origin = (time or 0) // NANOSECONDS * NANOSECONDS
         self._source = self._source_line(time, self._rate)
-        start = self._start_time if self._index == 0 else None
+        start = self.start_time if self._index == 0 else None
         self._dated = start is None and time is not None and time >= _YEAR_2000
         start = time if self._dated else start
         self._origin = (arrival if start is None else start) // NANOSECONDS * NANOSECONDS

@@ -1,7 +1,6 @@
 """The source and the channels that the options of gr_pmu live describe."""
 
 import argparse
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -52,15 +51,9 @@ def open_input(graph: Flowgraph, args: argparse.Namespace) -> Input:
     if args.sv is not None:
         return _open_sampled_values(args)
     made = _open_device(graph, args) if args.replay is None else _open_replay(graph, args)
-    if args.start_time == "now":
-        made.start_time = _now()
-    elif args.start_time:
+    if args.start_time:
         made.start_time = args.start_time
     return made
-
-
-def _now() -> np.datetime64:
-    return np.datetime64(time.time_ns(), "ns")
 
 
 def _port(text: str) -> int:
@@ -202,7 +195,7 @@ def _open_replay(graph: Flowgraph, args: argparse.Namespace) -> Input:
         return np.max(found, axis=0)
 
     nominal = choose_nominal_frequency(measured)[0]
-    start = _now() if recording.start_time is None else None
+    start = "now" if recording.start_time is None else None
     return Input(
         source,
         channels,
