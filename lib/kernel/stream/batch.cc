@@ -17,7 +17,7 @@ constexpr std::size_t line = 16; // samples in a cache line
 constexpr std::size_t group_channels = 16, interleaved_samples = 8192;
 
 // Other channels go in pieces of this many windows' length, so that the reports stay there.
-constexpr double piece_windows = 250;
+constexpr double piece_windows = 250, fewest_windows = 16; // a bank's reports are wider
 
 //! Channels whose samples are not next to each other, copied apart.
 class lane_copies {
@@ -70,8 +70,9 @@ std::size_t run_group(const method_ptr& algorithm, stream_settings settings,
 
     const bool in_place = array.sample_stride == 1;
     const double window = (group.span().before + group.span().after) * settings.sample_rate;
+    const double windows = std::max(piece_windows / harmonics, fewest_windows);
     const std::size_t piece =
-        in_place ? static_cast<std::size_t>(piece_windows * window) : interleaved_samples;
+        in_place ? static_cast<std::size_t>(windows * window) : interleaved_samples;
     lane_copies copies(in_place ? 0 : channels, group.memory(), piece);
     std::vector<const float*> starts(channels);
 
