@@ -192,12 +192,16 @@ def _cycles(times: np.ndarray, values: np.ndarray) -> np.ndarray:
     found = []
     steady = np.fmax.accumulate(np.nan_to_num(times))
     grid = np.linspace(0, steady[-1], len(times))
+    size = 1 << (4 * len(times) - 1).bit_length()  # an awkward length takes ten times the memory
+    per_cycle = size / len(times)
+    lobe = round(2 * per_cycle)
     for column in np.nan_to_num(values, posinf=0, neginf=0).T:
         even = column if np.mean(np.diff(steady) == 0) > 0.2 else np.interp(grid, steady, column)
-        power = abs(np.fft.rfft((even - even.mean()) * np.hanning(len(even)), 4 * len(even))) ** 2
+        power = abs(np.fft.rfft((even - even.mean()) * np.hanning(len(even)), size)) ** 2
         peak = int(power.argmax())
-        if peak >= 6 and power[max(peak - 8, 0) : peak + 9].sum() > 0.4 * power.sum():
-            found.append(peak / 4)
+        near = power[max(peak - lobe, 0) : peak + lobe + 1]
+        if peak >= 1.4 * per_cycle and near.sum() > 0.4 * power.sum():
+            found.append(peak / per_cycle)
     return np.array(found)
 
 

@@ -15,6 +15,7 @@ from ...core.errors import PmuError
 from ..numerals import number
 
 CHUNK_BYTES = 1 << 19
+_BLOCK_LINES = 4096  # a short line takes many times its length in memory
 MAX_LINE = 100_000  # characters; the csv module takes no field of over 131072
 
 _OVER_RANGE = "∞|ol|o.l|ovl|ovf|over|overload|overflow|overrange|over range|under|underrange|1.#inf"
@@ -50,19 +51,23 @@ def line_blocks(
     first_line: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> Iterator[Lines]:
-    """The lines from byte `offset` to byte `end`, whatever their line ending."""
+    """The lines from byte `offset` to byte `end`, whatever their line ending.
+
+    The first block, by which a file is judged, has `CHUNK_BYTES`. Later ones may have less.
+    """
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), True)
     end = path.stat().st_size if end is None else end
-    rest = ""
+    rest, size = "", CHUNK_BYTES
     with path.open("rb") as file:
         file.seek(offset)
         last = False
         while not last:
-            chunk = file.read(max(min(CHUNK_BYTES, end - file.tell()), 0))
+            chunk = file.read(max(min(size, end - file.tell()), 0))
             last = not chunk or file.tell() >= end
             lines = (rest + decoder.decode(chunk, last)).split("\n")
             if max(map(len, lines)) > MAX_LINE:
                 raise PmuError(f"it has a line of over {MAX_LINE} characters: it is not a table")
+            size = min(math.ceil(size / len(lines)) * _BLOCK_LINES, CHUNK_BYTES)
             rest = "" if last else lines.pop()
             numbers: Sequence[int] = range(first_line, first_line + len(lines))
             first_line += len(lines)
