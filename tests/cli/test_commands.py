@@ -60,3 +60,10 @@ def test_a_numpy_that_gnu_radio_cannot_use_is_named(tmp_path):
     done = gr_pmu("demo", PYTHONPATH=str(tmp_path))
     assert done.returncode == 2 and "pip install 'numpy<2'" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_bench_says_how_to_get_what_cmake_does_not_install(tmp_path):
+    (tmp_path / "threadpoolctl.py").write_text("raise ImportError")
+    assert "--suite" in gr_pmu("bench", "--help", PYTHONPATH=str(tmp_path)).stdout
+    done = gr_pmu("bench", PYTHONPATH=str(tmp_path))
+    assert done.returncode == 2 and "pip install threadpoolctl" in done.stderr

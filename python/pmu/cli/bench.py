@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio import gr
-from threadpoolctl import threadpool_limits
 
 from ..core.environment import core
 from ..core.errors import PmuError
+from ..core.extras import needing
 from ..core.files import replacing
 from ..core.tables import aligned
 from ..core.version import __version__
@@ -58,6 +58,8 @@ def run(args: argparse.Namespace) -> int:
         raise PmuError(f"--size must be above 0 and at most 10, not {args.size:g}")
     if args.recordings and not args.recordings.is_dir():
         raise PmuError(f"--recordings needs a folder, and {args.recordings} is none")
+    with needing("threadpoolctl", "timing on one core"):
+        from threadpoolctl import threadpool_limits
     chosen = [*(args.suite or SUITES), *["mains"] * bool(args.recordings)]
     quieten_gnu_radio()
     machine = {

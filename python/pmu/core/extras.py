@@ -18,6 +18,7 @@ _REQUIREMENTS = {
     "pandas": "'pandas<3'",
     "distributed": "distributed",
     "sigmf": "sigmf",
+    "threadpoolctl": "threadpoolctl",
 }
 
 
