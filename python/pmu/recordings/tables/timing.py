@@ -200,7 +200,7 @@ def _cycles(times: np.ndarray, values: np.ndarray) -> np.ndarray:
         power = abs(np.fft.rfft((even - even.mean()) * np.hanning(len(even)), size)) ** 2
         peak = int(power.argmax())
         near = power[max(peak - lobe, 0) : peak + lobe + 1]
-        if peak >= 1.4 * per_cycle and near.sum() > 0.4 * power.sum():
+        if peak >= 1.5 * per_cycle and near.sum() > 0.4 * power.sum():
             found.append(peak / per_cycle)
     return np.array(found)
 
