@@ -1,8 +1,10 @@
-"""What users stored or built with release 1.0 still works."""
+"""What users stored or built with a release still works."""
 
 import csv
+import fcntl
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -10,16 +12,18 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas
+import pyarrow.parquet
 import pytest
-from freeze import STORED, write_recording
-from gnuradio import blocks, gr, zeromq
+from databases import Influx
+from freeze import FOLDER, STORED, influx_points, write_recordings
+from gnuradio import blocks, gr, pmu, zeromq
 from gnuradio.pmu import compliance
 from gnuradio.pmu.cli.main import main
 from waveforms import tone
 
 ROOT = Path(__file__).parents[2]
-RELEASE = Path(__file__).parent / "release-1.0"
-FLOWGRAPHS = RELEASE / "flowgraphs"
+RELEASES = sorted(Path(__file__).parent.glob("release-*"))
 
 #: Flowgraph -> the files that it writes, and the frequencies that they must lie between.
 LOGS = {
@@ -33,42 +37,88 @@ def rows_of(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
+def stored(*patterns):
+    """Makes a test of each release's files. One that a later release kept unchanged is run once."""
+    paths = [path for folder in RELEASES for one in patterns for path in sorted(folder.glob(one))]
+    distinct = {(path.name, path.read_bytes()): path for path in paths}.values()
+    assert distinct
+    return pytest.mark.parametrize("path", distinct, ids=lambda p: f"{release_of(p)}/{p.name}")
+
+
+def release_of(path):
+    return next(folder.name for folder in path.parents if folder in RELEASES)
+
+
+def flowgraphs(*names):
+    return stored(*(f"flowgraphs/{name}.grc" for name in names))
+
+
+@pytest.fixture
+def recorded(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_recordings(tmp_path)
+
+
 @pytest.fixture
 def run(compile_example, tmp_path):
-    def run_(name, *arguments):
-        command = [sys.executable, compile_example(FLOWGRAPHS / name), *arguments]
+    for recording in ROOT.glob("examples/synthetic_*"):
+        shutil.copy(recording, tmp_path)
+
+    def run_(path, *arguments):
+        command = [sys.executable, compile_example(path), *arguments]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
 
     return run_
 
 
-@pytest.mark.parametrize("name", ["audio_pmu", "sdr_pmu", "zeromq_acquire"])
-def test_a_flowgraph_for_a_device_compiles(compile_example, name):
-    assert "pmu.clock(" in compile_example(FLOWGRAPHS / name).read_text()
+@flowgraphs("audio_pmu", "sdr_pmu", "zeromq_acquire", "sampled_values_pmu")
+def test_a_flowgraph_for_a_device_compiles(compile_example, path):
+    assert re.search(r"pmu\.(clock|sv_source)\(", compile_example(path).read_text())
 
 
-@pytest.mark.parametrize("path", sorted(FLOWGRAPHS.glob("comply_*")), ids=lambda path: path.stem)
+@flowgraphs("comply_*")
 def test_a_compliance_flowgraph_passes(run, path):
-    assert "Class M: PASS" in run(path.stem, "--tests", "ramp").stdout
+    assert "Class M: PASS" in run(path, "--tests", "ramp").stdout
 
 
-def test_the_stored_test_signals_pass(run):
-    run("test_signals_to_file", "--tests", "ramp")
-    assert "Class M: PASS" in run("file_to_compliance", "--tests", "ramp").stdout
+@flowgraphs("file_to_compliance")
+def test_the_stored_test_signals_pass(run, path):
+    run(path.with_stem("test_signals_to_file"), "--tests", "ramp")
+    assert "Class M: PASS" in run(path, "--tests", "ramp").stdout
 
 
-@pytest.mark.parametrize("name", LOGS)
-def test_a_logging_flowgraph_measures(run, tmp_path, name):
-    shutil.copy(ROOT / "examples/synthetic_mains.wav", tmp_path)
-    run(name)
-    files, lowest, highest = LOGS[name]
+@flowgraphs("fault_to_events")
+def test_the_fault_is_found(run, tmp_path, path):
+    run(path)
+    found = {(row["kind"], row["began_on"]) for row in rows_of(tmp_path / "events.csv")}
+    assert found >= {("dip", "VA"), ("overcurrent", "IA")}
+
+
+@flowgraphs("fault_to_power")
+def test_the_faults_power_is_logged(run, tmp_path, path):
+    run(path)
+    assert len(rows_of(tmp_path / "sequences.csv")) == 6 * len(rows_of(tmp_path / "power.csv")) > 0
+
+
+@flowgraphs("recording_to_influx")
+def test_the_database_is_filled(run, tmp_path, path):
+    with Influx(tmp_path) as database:
+        run(path, "--url", f"{database.url}/pmu")
+        assert 49 < np.median([point["frequency_hz"] for point in database.points()]) < 50.5
+
+
+@flowgraphs(*LOGS)
+def test_a_logging_flowgraph_measures(run, tmp_path, path):
+    run(path)
+    files, lowest, highest = LOGS[path.stem]
     for file in files:
         rows = [row for row in rows_of(tmp_path / file) if row.get("harmonic", "1") == "1"]
         assert len(rows) > 20
         assert lowest < np.nanmedian([float(row["frequency_hz"]) for row in rows]) < highest
 
 
-def test_the_receiving_flowgraph_measures(compile_example, tmp_path):
+@flowgraphs("zeromq_estimate")
+def test_the_receiving_flowgraph_measures(compile_example, tmp_path, path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"tcp://127.0.0.1:{free.getsockname()[1]}"
     graph = gr.top_block()
@@ -77,19 +127,44 @@ def test_the_receiving_flowgraph_measures(compile_example, tmp_path):
         blocks.throttle(gr.sizeof_float, 480_000),
         zeromq.push_sink(gr.sizeof_float, 1, address, 100, True),
     )
-    script, log = compile_example(FLOWGRAPHS / "zeromq_estimate"), tmp_path / "reports.csv"
-    command = [sys.executable, script, "--address", address, "--serve", "0"]
+    arguments = ["--address", address, "--serve", "0"]
+    rows = first_rows(graph, compile_example(path), arguments, tmp_path)
+    assert float(rows[20]["frequency_hz"]) == pytest.approx(50.25, abs=1e-3)
+
+
+@flowgraphs("listen_to_csv")
+def test_the_listening_flowgraph_logs(compile_example, tmp_path, path):
+    graph, estimator, server = gr.top_block(), pmu.estimator_block(1000), pmu.c37118_sink(tcp=0)
+    waves = blocks.vector_source_f(tone(50.25, 1000, 4), True)
+    graph.connect(waves, blocks.throttle(gr.sizeof_float, 10_000), estimator)
+    pmu.connect_reports(graph, estimator, server)
+    rows = first_rows(graph, compile_example(path), ["--address", server.tcp_address], tmp_path)
+    assert float(rows[20]["frequency_hz"]) == pytest.approx(50.25, abs=1e-3)
+
+
+def first_rows(graph, script, arguments, folder):
+    """Of the log that a script writes while `graph` feeds it."""
     graph.start()
-    with subprocess.Popen(command, cwd=tmp_path, stdin=subprocess.PIPE) as process:
+    command = [sys.executable, script, *arguments]
+    with subprocess.Popen(command, cwd=folder, stdin=subprocess.PIPE) as process:
         try:
-            while not log.exists() or log.read_text().count("\n") < 30:
+            while not (logs := [p for p in folder.glob("*.csv") if len(rows_of(p)) > 30]):
                 with pytest.raises(subprocess.TimeoutExpired):
                     process.wait(0.1)
         finally:
             process.kill()
             graph.stop()
             graph.wait()
-    assert float(rows_of(log)[20]["frequency_hz"]) == pytest.approx(50.25, abs=1e-3)
+    return rows_of(logs[0])
+
+
+@flowgraphs("harmonic_bars")
+def test_the_bars_flowgraph_is_built(compile_example, tmp_path, path):
+    build = "from PyQt5 import Qt; import runpy, sys; application = Qt.QApplication([])\n"
+    build += "runpy.run_path(sys.argv[1])['harmonic_bars']()"
+    environment = {**os.environ, "HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen"}
+    command = [sys.executable, "-c", build, compile_example(path)]
+    assert subprocess.run(command, env=environment, cwd=tmp_path).returncode == 0
 
 
 SHOW = """
@@ -110,28 +185,51 @@ window.wait()
 """
 
 
-def test_the_display_flowgraph_shows_the_frequency(compile_example, tmp_path):
-    command = [sys.executable, "-c", SHOW, compile_example(FLOWGRAPHS / "three_phase_display")]
+@flowgraphs("three_phase_display")
+def test_the_display_flowgraph_shows_the_frequency(compile_example, tmp_path, path):
+    command = [sys.executable, "-c", SHOW, compile_example(path)]
     environment = {**os.environ, "HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen"}
     assert subprocess.run(command, env=environment, timeout=60).returncode == 0
 
 
-def test_the_compliance_file_opens_whole(tmp_path):
-    stored = json.loads((RELEASE / "compliance.json").read_text())
-    (result,) = compliance.read_json(RELEASE / "compliance.json")
+def assert_holds(new, old):
+    """Every key and item of `old` is in `new`, with the same text and much the same number."""
+    if isinstance(old, dict):
+        for key in old.keys() - {"gr_pmu_version", "program"}:
+            assert_holds(new[key], old[key])
+    elif isinstance(old, list):
+        for pair in zip(new, old, strict=True):
+            assert_holds(*pair)
+    else:
+        assert new == (pytest.approx(old, rel=0.02, abs=0.01) if isinstance(old, float) else old)
+
+
+@stored("compliance.json")
+def test_the_compliance_file_opens_whole(tmp_path, path):
+    (result,) = compliance.read_json(path)
     assert result.passed and "Class P: PASS" in str(result)
-    compliance.write_json(tmp_path / "again.json", result)
-    assert json.loads((tmp_path / "again.json").read_text())["results"] == stored["results"]
+    compliance.write_json(again := tmp_path / "again.json", result)
+    assert json.loads(again.read_text())["results"] == json.loads(path.read_text())["results"]
 
 
-@pytest.mark.parametrize("name", ["reports.csv", "harmonics.csv"])
-def test_the_report_file_has_the_same_columns_and_rows(tmp_path, monkeypatch, name):
-    monkeypatch.chdir(tmp_path)
-    write_recording(tmp_path)
-    assert main([*STORED[name].split(), name]) == 0
-    found, stored = rows_of(tmp_path / name), rows_of(RELEASE / name)
-    assert list(found[0]) == list(stored[0])
-    for new, old in zip(found, stored, strict=True):
+@stored("field.json")
+def test_the_field_file_opens_whole(tmp_path, path):
+    compliance.write_field_json(again := tmp_path / "again.json", compliance.read_field_json(path))
+    assert json.loads(again.read_text())["results"] == json.loads(path.read_text())["results"]
+
+
+@stored("harmonic-tests.json")
+def test_the_harmonic_tests_are_written_alike(recorded, path):
+    assert main([*STORED[path.name].split(), path.name]) == 0
+    assert_holds(json.loads(Path(path.name).read_text()), json.loads(path.read_text()))
+
+
+@stored("reports.csv", "harmonics.csv")
+def test_the_report_file_has_the_same_columns_and_rows(recorded, path):
+    assert main([*STORED[path.name].split(), path.name]) == 0
+    found, kept = rows_of(Path(path.name)), rows_of(path)
+    assert list(found[0]) == list(kept[0])
+    for new, old in zip(found, kept, strict=True):
         for column in ("time", "elapsed_s", "channel", "valid"):
             assert new[column] == old[column]
         assert float(new["magnitude"]) == pytest.approx(float(old["magnitude"]), abs=1e-5)
@@ -140,17 +238,50 @@ def test_the_report_file_has_the_same_columns_and_rows(tmp_path, monkeypatch, na
                 assert float(new[column]) == pytest.approx(float(old[column]), abs=0.01)
 
 
-def test_programs_build_against_the_installed_headers(tmp_path):
+@stored("*power.csv", "subgroups.csv", "events.csv", "records.csv", "intervals.csv", "*.parquet")
+def test_a_table_begins_with_the_same_columns_and_has_the_same_rows(recorded, path):
+    assert main([*STORED[path.name].split(), path.name]) == 0
+    read = pandas.read_csv if path.suffix == ".csv" else pandas.read_parquet
+    new, old = read(path.name), read(path)
+    assert list(new)[: len(list(old))] == list(old) and len(old) > 0
+    # The estimator's ROCOF and bounds may improve, and the file is the same for that.
+    columns = [name for name in old if not re.search("rocof|uncertainty", name)]
+    pandas.testing.assert_frame_equal(new[columns], old[columns], rtol=1e-3, atol=0.01)
+    if path.suffix == ".parquet":
+        about = (pyarrow.parquet.read_metadata(p).metadata[b"gr_pmu"] for p in (path.name, path))
+        assert_holds(*map(json.loads, about))
+
+
+@stored("journal.txt")
+def test_an_archive_goes_on_from_the_journal(recorded, tmp_path, capsys, path):
+    Path(".records.csv.journal").write_text(path.read_text().replace(FOLDER, str(tmp_path)))
+    assert main([*STORED["records.csv"].split(), "records.csv"]) == 0
+    assert "2 of them done before" in capsys.readouterr().out
+    for new, old in zip(
+        *map(rows_of, (Path("records.csv"), path.with_name("records.csv"))), strict=True
+    ):
+        assert new.items() >= old.items()
+
+
+@stored("points.txt")
+def test_the_database_gets_the_same_points(path):
+    assert influx_points() == path.read_text()
+
+
+@stored("uses_headers.cc")
+def test_programs_build_against_the_installed_headers(tmp_path, path):
     def cmake(*arguments):
         done = subprocess.run(["cmake", *arguments], capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
 
     prefix, source, build = tmp_path / "prefix", tmp_path / "source", tmp_path / "build"
-    cmake("--build", ROOT / "build", "--target", "gnuradio-pmu")
-    cmake("--install", ROOT / "build", "--prefix", prefix, "--component", "library")
-    shutil.copytree(RELEASE / "cpp", source)
+    with (ROOT / "build/lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # another release's test may be building
+        cmake("--build", ROOT / "build", "--target", "gnuradio-pmu")
+        cmake("--install", ROOT / "build", "--prefix", prefix, "--component", "library")
+    shutil.copytree(path.with_name("cpp"), source)
     with (source / "CMakeLists.txt").open("a") as recipe:
-        print(f'add_executable(uses_headers "{RELEASE}/uses_headers.cc")', file=recipe)
+        print(f'add_executable(uses_headers "{path}")', file=recipe)
         print("target_link_libraries(uses_headers PRIVATE gnuradio::gnuradio-pmu)", file=recipe)
     flags = "-DCMAKE_CXX_FLAGS=-Wall -Wextra -Werror"
     cmake("-S", source, "-B", build, f"-DCMAKE_PREFIX_PATH={prefix}", flags)
