@@ -14,6 +14,7 @@ public:
                 bool rate_tags);
 
     const kernel::stream& stream() const { return d_stream; }
+    std::size_t channels() const { return d_settings.channels; }
 
     //! Takes `count` samples from number `first` on, with their tags in order.
     void take(const gr_vector_const_void_star& in, std::int64_t first, std::size_t count,

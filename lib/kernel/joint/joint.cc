@@ -49,6 +49,7 @@ public:
           d_chooser(static_cast<double>(nominal_frequency) / (options.cycles * grid_rate)),
           d_two_cycles(2 * grid_rate / nominal_frequency),
           d_cycle(input.sample_rate / nominal_frequency),
+          d_nominal_frequency(nominal_frequency),
           d_frequency(nominal_frequency),
           d_sides(input.sample_rate, nominal_frequency),
           d_memory(input.sample_rate, nominal_frequency,
@@ -84,10 +85,14 @@ public:
             value.valid() ? apart > other_frequency + 4 * (value.deviation + common.deviation)
                           : (value.status & status::voiding) == status::out_of_range;
 
+        if (!d_following)
+            d_following = std::make_unique<following_fitters>(
+                following_fitters{joint_fitter(d_bounds.has_value()),
+                                  side_fitter(d_cycle * d_nominal_frequency, d_nominal_frequency)});
         std::optional<estimate> found;
         if (w.first - w.edges->up_to(w).latest() < 2 * w.edges->blur() ||
             (value.one_sided && value.valid()))
-            found = d_sides.follow(
+            found = d_following->sides.follow(
                 w, {0, common.frequency, std::isnan(common.rocof) ? 0 : common.rocof, 0});
         if (!found)
             found = at_frequency(w, d_bins[index], common.frequency);
@@ -101,8 +106,8 @@ public:
 private:
     estimate at_frequency(const window& w, const plain_spectrum& bins, double frequency)
     {
-        d_fitter.load(bins);
-        const joint_fit fit = d_fitter.fit_at(frequency / bins.bin_width);
+        d_following->bins.load(bins);
+        const joint_fit fit = d_following->bins.fit_at(frequency / bins.bin_width);
         estimate result;
         result.phasor = fit.phasor;
         result.frequency = frequency;
@@ -117,11 +122,12 @@ private:
 
     estimate measure(const window& w, const plain_spectrum& bins)
     {
+        // Even for bad samples: the finder must see every window, and in order.
+        const std::int64_t edge = w.edges->up_to(w).latest();
         if (!bins.x.is_finite()) {
             d_chooser.skip();
             return bad_samples();
         }
-        const std::int64_t edge = w.edges->up_to(w).latest();
         const auto since_edge = static_cast<double>(w.first - edge - 2 * w.edges->blur());
         const bool is_aftermath = since_edge < aftermath * w.sample_rate;
         if (since_edge < 0 || (is_aftermath && d_sides.has_offset())) {
@@ -288,7 +294,8 @@ private:
     std::int64_t d_steady = 0; // windows in a row with a steady fundamental
     std::optional<bounds> d_bounds, d_following_bounds;
 
-    double d_cycle;       // samples
+    double d_cycle; // samples
+    int d_nominal_frequency;
     double d_frequency;   // the last one measured
     bool d_doubt = false; // whether the last window held more than a steady tone and harmonics
     int d_void_sides = 0, d_separations = 0;
@@ -300,6 +307,14 @@ private:
     int d_lessons = 0;
     std::int64_t d_weak = 0; // windows in a row
     double d_tone_noise = 0; // what the tones left when they were fresh
+
+    // A fitter starts from its last fit, and a whole batch is measured before any of it follows.
+    // With shared fitters, results would depend on how the stream is cut into batches.
+    struct following_fitters {
+        joint_fitter bins;
+        side_fitter sides;
+    };
+    std::unique_ptr<following_fitters> d_following;
 };
 
 class joint : public method {

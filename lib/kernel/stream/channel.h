@@ -30,6 +30,7 @@ public:
     //! What the last run made of a slot.
     const estimate& own(std::size_t index) const { return d_estimates[index * d_harmonics]; }
 
+    bool was_live() const { return d_monitor.was_live(); }
     bool holds_other_grid() const { return d_monitor.holds_other_grid(); }
 
     //! Replaces that report by one at a frequency that is common to several channels.

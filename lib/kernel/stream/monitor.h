@@ -16,8 +16,10 @@ public:
     //! Which of no_signal, out_of_range and clipping hold for a window's fundamental.
     std::int32_t judge(const window& w, const estimate& fundamental);
 
-    //! Whether it has never been live, and was seen to hold 60 Hz in place of 50, or the reverse.
-    bool holds_other_grid() const { return d_other_grid && d_last_live.first < 0; }
+    bool was_live() const { return d_last_live.first >= 0; }
+
+    //! Whether, before it was live, it was seen to hold 60 Hz in place of 50, or the reverse.
+    bool holds_other_grid() const { return d_other_grid; }
 
 private:
     //! The power of the window that began at sample `first`.

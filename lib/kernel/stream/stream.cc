@@ -8,6 +8,7 @@
 #include "kernel/simd/summary.h"
 
 #include <algorithm>
+#include <functional>
 
 namespace gr::pmu::kernel {
 
@@ -186,8 +187,11 @@ public:
 
     int other_grid() const
     {
-        const bool seen = std::any_of(d_channels.begin(), d_channels.end(),
-                                      [](const channel& c) { return c.holds_other_grid(); });
+        const auto any = [&](bool (channel::*holds)() const) {
+            return std::any_of(d_channels.begin(), d_channels.end(), std::mem_fn(holds));
+        };
+        // Beside a live channel, it is an opened line that rings there.
+        const bool seen = any(&channel::holds_other_grid) && !any(&channel::was_live);
         return seen ? 110 - d_method->nominal_frequency() : 0;
     }
 

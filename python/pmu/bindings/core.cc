@@ -10,6 +10,7 @@
 #include "kernel/checks.h"
 #include "kernel/simd/simd.h"
 #include "kernel/text/rows.h"
+#include "sample_feed.h"
 #include "tags.h"
 
 #include <pybind11/complex.h>
@@ -257,6 +258,58 @@ estimator_block::designer to_designer(const handle_maker& design)
     return [design](double rate) { return call_back(design, rate).method; };
 }
 
+// What the estimator block would put out for these samples: the times, their error bounds, and the
+// fields in the ports' types. None if the samples complete no report.
+py::object feed_samples(sample_feed& feed, const std::vector<floats>& lanes, std::int64_t first,
+                        std::vector<gr::tag_t> marks, bool uncertainty)
+{
+    gr_vector_const_void_star starts;
+    for (const floats& lane : lanes) {
+        require(lane.size() == lanes[0].size(), "the channels differ in length");
+        starts.push_back(lane.data());
+    }
+    require(lanes.size() == feed.channels(), "each channel needs its samples");
+    report_rows rows;
+    tags::sort(marks);
+    {
+        const py::gil_scoped_release unlocked;
+        feed.take(starts, first, lanes[0].size(), marks, rows);
+    }
+    if (rows.instants.empty())
+        return py::none();
+
+    py::dict fields;
+    const auto add = [&](const char* name, auto kind, const auto& items, auto member) {
+        using Value = decltype(kind);
+        std::transform(items.begin(), items.end(), add_column<Value>(fields, name, items.size()),
+                       [&](const auto& item) { return static_cast<Value>(item.*member); });
+    };
+    add("time", std::int64_t(), rows.instants, &instant::nanoseconds);
+    add("time_error", double(), rows.instants, &instant::time_error);
+    add("phasor", gr_complex(), rows.reports, &report::phasor);
+    add("frequency", float(), rows.reports, &report::frequency);
+    add("rocof", float(), rows.reports, &report::rocof);
+    add("status", std::int32_t(), rows.reports, &report::status);
+    if (uncertainty) {
+        add("phasor_uncertainty", float(), rows.reports, &report::phasor_uncertainty);
+        add("frequency_uncertainty", float(), rows.reports, &report::frequency_uncertainty);
+        add("rocof_uncertainty", float(), rows.reports, &report::rocof_uncertainty);
+    }
+    return std::move(fields);
+}
+
+void bind_feed(py::module& m)
+{
+    py::class_<sample_feed>(m, "Feed")
+        .def(py::init([](const handle_maker& design, const stream_settings& settings) {
+            require(!settings.is_complex, "a feed takes real samples");
+            return sample_feed(to_designer(design), settings, true);
+        }))
+        .def("take", &feed_samples)
+        .def("restart", &sample_feed::restart)
+        .def("take_news", &sample_feed::take_news);
+}
+
 void bind_tag_reader(py::module& m)
 {
     // Position, nanoseconds or None, whether those count from the first sample, and rate or None.
@@ -341,6 +394,7 @@ PYBIND11_MODULE(_core, m)
     });
     bind_methods(m);
     bind_stream(m);
+    bind_feed(m);
     bind_tag_reader(m);
     bind_blocks(m);
     bind_wire(m);

@@ -34,6 +34,19 @@ class StreamSettings:
         /,
     ) -> None: ...
 
+class Feed:
+    def __init__(self, design: Callable[[float], Method], settings: StreamSettings, /) -> None: ...
+    def take(
+        self,
+        lanes: Sequence[np.ndarray],
+        first: int,
+        tags: Sequence[gr.tag_t],
+        uncertainty: bool,
+        /,
+    ) -> dict[str, np.ndarray] | None: ...
+    def restart(self) -> None: ...
+    def take_news(self) -> str: ...
+
 class TagReader:
     def __init__(self, own_rate: float, obeys: bool, /) -> None: ...
     def read(
