@@ -3,33 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from .core import hooks as _hooks
 from .core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .analysis.batch.run import measure_many as measure_many
-    from .analysis.demo import demo as demo
-    from .analysis.events.block import event_detector as event_detector
-    from .analysis.events.event import Event as Event
-    from .analysis.events.event import Events as Events
-    from .analysis.events.event import Thresholds as Thresholds
-    from .analysis.events.search import find_events as find_events
-    from .analysis.harmonics import measure_harmonics as measure_harmonics
-    from .analysis.info import describe_recording as describe_recording
-    from .analysis.measure import measure as measure
-    from .analysis.summary import Summary as Summary
-    from .blocks.calibration import calibration as calibration
     from .blocks.flowgraphs import examples_folder as examples_folder
     from .blocks.flowgraphs import run_flowgraph as run_flowgraph
     from .blocks.flowgraphs import write_script as write_script
-    from .blocks.power import Power as Power
-    from .blocks.power import harmonic_power as harmonic_power
-    from .blocks.power import power as power
-    from .blocks.power import power_meter as power_meter
     from .blocks.report_sink import ReportCollector as ReportCollector
     from .blocks.report_sink import ReportSink as ReportSink
     from .blocks.report_sink import connect_reports as connect_reports
-    from .blocks.sequences import sequence_components as sequence_components
-    from .blocks.sequences import unbalance as unbalance
     from .blocks.stages import hilbert_filter as hilbert_filter
     from .blocks.stages import rocof_differentiator as rocof_differentiator
     from .blocks.stages import sogi_qsg as sogi_qsg
@@ -58,22 +41,41 @@ if TYPE_CHECKING:
     from .estimators.table import estimate as estimate
     from .estimators.table import estimator_block as estimator_block
     from .estimators.table import estimator_timing as estimator_timing
+    from .events.block import event_detector as event_detector
+    from .events.event import Event as Event
+    from .events.event import Events as Events
+    from .events.event import Thresholds as Thresholds
     from .gui.display import qt_display as qt_display
     from .gui.harmonics import qt_harmonics as qt_harmonics
     from .live.clock import clock as clock
     from .live.front_end import sdr_front_end as sdr_front_end
-    from .live.listen import listen as listen
     from .live.sdr import sdr_source as sdr_source
     from .live.sv_source import sv_source as sv_source
     from .outputs.csv_sink import csv_sink as csv_sink
     from .outputs.influx_sink import influx_sink as influx_sink
     from .outputs.power_file import power_csv_sink as power_csv_sink
     from .outputs.subgroup_file import subgroup_block as subgroup_block
-    from .recordings.circuits import find_circuits as find_circuits
     from .recordings.recording import Recording as Recording
     from .recordings.recording import open_recording as open_recording
     from .recordings.recording import read_recording as read_recording
     from .recordings.recording_source import recording_source as recording_source
+    from .run.batch.run import measure_many as measure_many
+    from .run.demo import demo as demo
+    from .run.harmonics import measure_harmonics as measure_harmonics
+    from .run.info import describe_recording as describe_recording
+    from .run.listen import listen as listen
+    from .run.measure import measure as measure
+    from .run.search import find_events as find_events
+    from .run.serve.pmu import serve as serve
+    from .run.summary import Summary as Summary
+    from .wiring.calibration import calibration as calibration
+    from .wiring.circuits import find_circuits as find_circuits
+    from .wiring.power import Power as Power
+    from .wiring.power import harmonic_power as harmonic_power
+    from .wiring.power import power as power
+    from .wiring.power import power_meter as power_meter
+    from .wiring.sequences import sequence_components as sequence_components
+    from .wiring.sequences import unbalance as unbalance
 
 # Public name -> module. Loaded on first use, so that a headless flowgraph never imports Qt,
 # SciPy or matplotlib.
@@ -92,7 +94,7 @@ _EXPORTS = {
     "sogi_qsg": "blocks.stages",
     "rocof_differentiator": "blocks.stages",
     "symmetrical_components": "blocks.stages",
-    "sequence_components": "blocks.sequences",
+    "sequence_components": "wiring.sequences",
     "terminate_outputs": "blocks.stages",
     "Recording": "recordings.recording",
     "open_recording": "recordings.recording",
@@ -108,22 +110,22 @@ _EXPORTS = {
     "compliance_sink": "compliance.sink",
     "c37118_sink": "c37118.sink",
     "clock": "live.clock",
-    "calibration": "blocks.calibration",
+    "calibration": "wiring.calibration",
     "sdr_front_end": "live.front_end",
     "qt_display": "gui.display",
-    "measure": "analysis.measure",
-    "measure_harmonics": "analysis.harmonics",
-    "describe_recording": "analysis.info",
-    "demo": "analysis.demo",
-    "Summary": "analysis.summary",
+    "measure": "run.measure",
+    "measure_harmonics": "run.harmonics",
+    "describe_recording": "run.info",
+    "demo": "run.demo",
+    "Summary": "run.summary",
     "comply_field": "compliance.field.runner",
     "UNCERTAINTIES": "core.reports",
-    "unbalance": "blocks.sequences",
-    "power": "blocks.power",
-    "Power": "blocks.power",
-    "power_meter": "blocks.power",
+    "unbalance": "wiring.sequences",
+    "power": "wiring.power",
+    "Power": "wiring.power",
+    "power_meter": "wiring.power",
     "power_csv_sink": "outputs.power_file",
-    "find_circuits": "recordings.circuits",
+    "find_circuits": "wiring.circuits",
     "influx_sink": "outputs.influx_sink",
     "watch": "blocks.watch",
     "sdr_source": "live.sdr",
@@ -132,18 +134,19 @@ _EXPORTS = {
     "run_flowgraph": "blocks.flowgraphs",
     "write_script": "blocks.flowgraphs",
     "examples_folder": "blocks.flowgraphs",
-    "find_events": "analysis.events.search",
-    "event_detector": "analysis.events.block",
-    "Event": "analysis.events.event",
-    "Events": "analysis.events.event",
-    "Thresholds": "analysis.events.event",
-    "measure_many": "analysis.batch.run",
-    "harmonic_power": "blocks.power",
+    "find_events": "run.search",
+    "event_detector": "events.block",
+    "Event": "events.event",
+    "Events": "events.event",
+    "Thresholds": "events.event",
+    "measure_many": "run.batch.run",
+    "harmonic_power": "wiring.power",
     "estimate_subgroups": "estimators.subgroups",
     "Subgroups": "estimators.subgroups",
     "subgroup_block": "outputs.subgroup_file",
     "qt_harmonics": "gui.harmonics",
-    "listen": "live.listen",
+    "serve": "run.serve.pmu",
+    "listen": "run.listen",
     "sv_source": "live.sv_source",
     "c37118_source": "c37118.source",
 }
@@ -160,6 +163,15 @@ def _load(name: str) -> object:
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
     __getattr__ = _load
+
+
+def _plot_reports(reports: "Reports", path: str | None) -> object:
+    from .plots.notebook import plot
+
+    return plot(reports, path)
+
+
+_hooks.plot_reports = _plot_reports
 
 
 def __dir__() -> list[str]:

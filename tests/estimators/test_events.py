@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import pmu
 from gnuradio.pmu import Status, compliance
-from gnuradio.pmu.analysis import disturbance
+from gnuradio.pmu.run import disturbance
 from waveforms import ACCURATE, noise, run_block, seconds, tone, tve
 
 RATE = 10e3

@@ -5,7 +5,7 @@
 // hardware clock that starts there; overflow=SAMPLE and lost=COUNT inject one overflow;
 // unplug=SAMPLE gives only time-outs from there; burst=SAMPLES paces it, in buffers of that size
 // unless the stream asks for others. Like real devices it starts with DC removal on, which bends
-// the waveform. It notes what is set in the file "settings". obeys=0 ignores bufflen.
+// the waveform. It notes what is set in the file "settings".
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 
@@ -32,8 +32,7 @@ public:
           d_overflow(static_cast<long long>(number(args, "overflow", -1))),
           d_lost(static_cast<long long>(number(args, "lost", 0))),
           d_unplug(static_cast<long long>(number(args, "unplug", 1e18))),
-          d_burst(static_cast<long long>(number(args, "burst", 0))),
-          d_obeys(number(args, "obeys", 1) != 0)
+          d_burst(static_cast<long long>(number(args, "burst", 0)))
     {
     }
 
@@ -75,8 +74,10 @@ public:
     SoapySDR::Stream* setupStream(int, const std::string&, const std::vector<size_t>&,
                                   const SoapySDR::Kwargs& args) override
     {
-        if (d_burst && d_obeys)
+        if (d_burst) {
             d_burst = static_cast<long long>(number(args, "bufflen", 2.0 * d_burst) / 2);
+            note("burst", d_burst);
+        }
         return reinterpret_cast<SoapySDR::Stream*>(this);
     }
 
@@ -131,7 +132,6 @@ private:
     const long long d_lost;
     const long long d_unplug;
     long long d_burst;
-    const bool d_obeys;
     std::chrono::steady_clock::time_point d_began;
     bool d_removes_dc = true;
     double d_rate = 1e6;

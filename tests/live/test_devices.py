@@ -8,8 +8,10 @@ import time
 import numpy as np
 import pdc
 import pytest
-from databases import eventually, free_port
-from test_live_command import COMMAND, Log, live, logged
+from databases import free_port
+from gnuradio import pmu
+from gnuradio.pmu.live.delay import DelayMeter
+from test_live_command import Log, live, logged
 from waveforms import tone
 
 MOCK = "driver=pmumock"
@@ -84,25 +86,34 @@ def test_so_does_a_generated_script(sdr, compile_example):
     assert done.returncode == 75
 
 
-@pytest.mark.parametrize("obeys", [1, 0])
-def test_the_delay_is_shown_and_decides_the_class(sdr, obeys):
-    """The mock's own buffers last 0.52 s."""
-    port = free_port()
-    device = f"{MOCK},burst=131072,obeys={obeys}"
-    command = [*COMMAND, "--soapy", device, "--sample-rate", "250e3", "--serve", str(port)]
-    command += ["--reporting-rate", "10"]
-    with subprocess.Popen(
-        command, env=sdr.environment, cwd=sdr.home, stderr=subprocess.PIPE, text=True
-    ) as process:
-        try:
-            shown = next(m for line in process.stderr if (m := re.search(r"delay (\d+) ms", line)))
-            client = pdc.Client(f"127.0.0.1:{port}")
+def test_small_buffers_are_asked_for(sdr):
+    live(sdr, "--soapy", f"{MOCK},burst=131072", "--sample-rate", 250e3, "--duration", 0.2)
+    (burst,) = re.findall(r"burst=(\d+)", (sdr.home / "settings").read_text())
+    assert int(burst) / 250e3 < 0.003
 
-            def claimed():
-                client.send(pdc.CFG3)
-                return client.frame()[-17:-16]
 
-            assert eventually(lambda: claimed() == (b"P" if obeys else b"M"))
-        finally:
-            process.terminate()
-    assert (int(shown[1]) < 200) == bool(obeys)
+@pytest.mark.parametrize(("buffer", "offset"), [(1, 0), (26, 0), (26, 1000)])
+def test_the_delay_is_that_of_a_buffers_oldest_report(buffer, offset):
+    meter = DelayMeter(0.03)
+    for times in (20_000_000 * np.arange(260)).reshape(-1, buffer):
+        meter.note(times, int(times[-1]) + 30_000_000 + offset * 10**9)
+    assert meter.delay() == pytest.approx(0.03 + 0.02 * (buffer - 1))
+
+
+@pytest.mark.parametrize(("delay", "stated"), [(0.039, b"P"), (0.041, b"M")])
+def test_the_delay_is_shown_and_decides_the_class(monkeypatch, capfd, delay, stated):
+    monkeypatch.setattr(DelayMeter, "delay", lambda _: delay)
+    port, said = free_port(), []
+
+    def carry_on():
+        said.append(capfd.readouterr().err)
+        if f"delay {1e3 * delay:.0f} ms" not in said[-1]:
+            return True
+        client = pdc.Client(f"127.0.0.1:{port}")
+        client.send(pdc.CFG3)
+        said.append(client.frame()[-17:-16])
+        return False
+
+    replay = pmu.examples_folder() / "synthetic_mains.wav"
+    pmu.serve(replay=replay, loop=True, serve=port, carry_on=carry_on)
+    assert said[-1] == stated

@@ -134,7 +134,9 @@ def test_the_service_restarts_and_its_command_parses(devices):
     unit = (pmu.examples_folder() / "gr-pmu.service").read_text().replace("\\\n", "")
     settings = dict(line.split("=", 1) for line in unit.splitlines() if "=" in line)
     assert settings["Restart"] == "on-failure"
-    done = live(devices, *settings["ExecStart"].split()[2:], "--audio", "absent")
+    assert settings["ExecStart"].split()[1:] == ["live", "--config", "/etc/gr-pmu.toml"]
+    config = pmu.examples_folder() / "gr-pmu.toml"
+    done = live(devices, "--config", config, "--audio", "absent", "-o", "log.csv")
     assert "cannot open the sound card" in done.stderr
 
 

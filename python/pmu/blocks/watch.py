@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from types import TracebackType
 
@@ -24,6 +25,12 @@ def failure_of(block: Block) -> Exception | str | None:
     """What has made a block stop; None if nothing has."""
     error = getattr(block, "error", None)
     return (error() if callable(error) else error) or None
+
+
+def first_failure(blocks: Iterable[Block]) -> Exception | None:
+    """What has made one of them stop, as an exception."""
+    found = next(filter(None, map(failure_of, blocks)), None)
+    return PmuError(found) if isinstance(found, str) else found
 
 
 def watch(flowgraph: Flowgraph, block: Block) -> None:

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..blocks.report_sink import ReportSink
-from ..blocks.sequences import check_signs, sequence_names, with_sequences
 from ..core.checks import channel_names, per_channel, real_number, whole_number
 from ..core.errors import PmuError
 from ..core.reports import Reports
 from ..core.timebase import NANOSECONDS
+from ..wiring.sequences import check_signs, sequence_names, with_sequences
 from .config import Config, Phasor
 from .frames import Command, Encoder
 from .quality import PMU_ERROR, UNRELIABLE, Quality

@@ -5,17 +5,17 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
-from ..analysis.batch.plan import ENDINGS, Task, make_plan
-from ..analysis.batch.run import run_plan
-from ..analysis.batch.workers import Outcome
+from ..core.files import STANDARD_OUTPUT
 from ..core.tables import printable
 from ..core.timebase import parse_period
-from ..outputs.csv_table import STANDARD_OUTPUT
 from ..recordings.stored import ReadOptions
+from ..run.batch.plan import ENDINGS, Task, make_plan
+from ..run.batch.run import run_plan
+from ..run.batch.workers import Outcome
 from .reading import add_reading_options, read_options
 
 _SOME_FAILED = 2
-_HOW = ("files", "jobs", "cluster", "run")  # arguments that change no result
+_HOW = ("files", "jobs", "cluster", "run", "as_typed")  # arguments that change no result
 
 
 def add_batch_options(parser: argparse.ArgumentParser, *, outputs: bool = True) -> None:

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .. import compliance
-from ..compliance.field.result import format_results
+from ..compliance.field.files import report_of as field_report
 from ..compliance.field.runner import DRAWS
-from ..compliance.output import Outputs
+from ..compliance.output import BenchReport, Outputs
 from ..compliance.published import PUBLISHED, published_tables
+from ..compliance.report import report_of
 from ..compliance.runner import run_tests
 from ..core.errors import PmuError
+from ..estimators.spelling import parse_estimators
 from ..estimators.table import DEFAULT_ESTIMATOR, ESTIMATORS
 from . import comply_harmonics
 from .options import (
@@ -18,7 +20,6 @@ from .options import (
     add_method_options,
     add_report_options,
     method_options,
-    parse_estimators,
 )
 from .progress import Progress
 from .unused import defaults_of, refuse_unused
@@ -121,7 +122,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _run_field_tests(args: argparse.Namespace) -> int:
     refuse_unused(args, dict.fromkeys(_STANDARD_ONLY), "with --field, which draws its own signals")
-    Outputs(args.json, args.html)  # refuses a bad path before the run
+    outputs = Outputs(args.json, args.html)
     chosen = _chosen(args)
     with Progress("comply") as progress:
         results = [
@@ -138,14 +139,7 @@ def _run_field_tests(args: argparse.Namespace) -> int:
             )
             for index, (name, options) in enumerate(chosen)
         ]
-    try:
-        print(format_results(results))
-    finally:  # a closed pipe must not cost the files
-        if args.json:
-            compliance.write_field_json(args.json, results)
-        if args.html:
-            compliance.write_field_html(args.html, results)
-    return 0 if all(result.passed for result in results) else _FAILED
+    return _told(field_report(results), outputs)
 
 
 def _run_tests(args: argparse.Namespace) -> int:
@@ -158,11 +152,12 @@ def _run_tests(args: argparse.Namespace) -> int:
             run_tests(subject, _part(progress, index, len(subjects)))
             for index, subject in enumerate(subjects)
         ]
-    try:
-        print(results[0] if len(results) == 1 else compliance.format_comparison(results))
-    finally:  # a closed pipe must not cost the files
-        outputs.write(results)
-    return 0 if all(result.passed for result in results) else _FAILED
+    return _told(report_of(results), outputs)
+
+
+def _told(report: BenchReport, outputs: Outputs) -> int:
+    outputs.write(report, prints=True)
+    return 0 if report.passed else _FAILED
 
 
 def _part(progress: Progress, index: int, parts: int) -> Callable[[float], None]:

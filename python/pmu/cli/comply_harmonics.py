@@ -1,14 +1,10 @@
 """`gr_pmu comply --harmonics`: the tests of Chen et al. on the harmonic bank."""
 
 import argparse
-import json
-from pathlib import Path
 
-from ..compliance.harmonics.page import harmonic_page
+from ..compliance.harmonics.report import report_of
 from ..compliance.harmonics.runner import PAPER_SNR, run_harmonic_tests
-from ..compliance.harmonics.tables import PREAMBLE, conditions, outcome_table, published_tables
 from ..compliance.output import Outputs
-from ..core.files import replacing
 from .bank_options import add_harmonics_switch, chosen_banks
 from .progress import Progress
 
@@ -19,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     banks = chosen_banks(args)
-    Outputs(args.json, args.html)  # refuses a bad path before the run
+    outputs = Outputs(args.json, args.html)
     with Progress("comply") as progress:
         result = run_harmonic_tests(
             banks,
@@ -28,15 +24,5 @@ def run(args: argparse.Namespace) -> int:
             seed=args.seed,
             progress=progress.update,
         )
-    if args.json:
-        _write(args.json, json.dumps(result.to_dict(), indent=1, allow_nan=False))
-    if args.html:
-        _write(args.html, harmonic_page(result))
-    tables = [outcome_table(result, outcome) for outcome in result.outcomes.values()]
-    print(f"{conditions(banks[0])}\n{PREAMBLE}", *tables, *published_tables(result), sep="\n\n")
+    outputs.write(report_of(result), prints=True)
     return 0
-
-
-def _write(path: Path, text: str) -> None:
-    with replacing(path) as temporary:
-        temporary.write_text(text + "\n", "utf-8")

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..analysis.demo import demo
+from ..run.demo import demo
 from .options import add_estimator_options, estimator_options
 
 

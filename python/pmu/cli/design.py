@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ..compliance import comply
 from ..compliance.result import Result
-from ..core.errors import PmuError
-from ..core.files import check_writable, replacing
+from ..core.files import replacing
+from ..core.guard import CSV, PICTURE, check_results
 from ..design.fir import DESIGNS, FirDesign, design_fir
 from ..design.limits import LOWEST_RATE
 from ..design.setting import PAPER_SAMPLES
@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         return design_harmonics.run(args)
     bank_only = {"cycles": None, **defaults_of(design_harmonics.add_arguments)}
     refuse_unused(args, bank_only, "without --harmonics")
-    _check_paths(args.output, args.plot)
+    check_results([(args.output, CSV), (args.plot, PICTURE)])
 
     name = args.design or ("flat-top" if args.margin is None else "optimal")
     nominal = args.nominal_frequency or 50
@@ -79,17 +79,6 @@ def run(args: argparse.Namespace) -> int:
         plot_fir(args.plot, design)
     print(summary if (args.output or args.plot) and not args.taps else listing)
     return 0
-
-
-def _check_paths(output: Path | None, plot: Path | None) -> None:
-    if plot:
-        from ..plots.style import check_plot_path
-
-        check_plot_path(plot)
-        if output and output.resolve() == plot.resolve():
-            raise PmuError(f"the taps and the plot are both {plot}: give each its own name")
-    for path in filter(None, (output, plot)):
-        check_writable(path)
 
 
 def _margins(design: FirDesign) -> Result:

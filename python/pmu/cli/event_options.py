@@ -2,25 +2,21 @@
 
 import argparse
 
-from ..analysis.events.event import Thresholds
+from ..events.event import THRESHOLD_KEYS, Thresholds
 
-# Field of `Thresholds` -> its option, what that is in, and its help.
+# Field of `Thresholds` -> what its option is in, and its help.
 _OPTIONS = {
-    "declared_voltage": (
-        "declared-voltage",
-        "RMS",
-        "in the channels' unit (default: their own level)",
-    ),
-    "dip": ("dip", "PERCENT", "of that"),
-    "swell": ("swell", "PERCENT", "of that"),
-    "interruption": ("interruption", "PERCENT", "of that, on all phases"),
-    "hysteresis": ("hysteresis", "PERCENT", "with which those three end"),
-    "overcurrent": ("overcurrent", "RMS", "in the channels' unit (default: twice their own level)"),
-    "phase_jump": ("phase-jump", "DEGREES", "the least"),
-    "frequency": ("frequency-limit", "HZ", "from nominal"),
-    "rocof": ("rocof-limit", "HZ_PER_S", "for five cycles"),
-    "oscillation": ("oscillation", "PERCENT", "its least amplitude in the magnitude"),
-    "frequency_oscillation": ("frequency-oscillation", "HZ", "and in the frequency"),
+    "declared_voltage": ("RMS", "in the channels' unit (default: their own level)"),
+    "dip": ("PERCENT", "of that"),
+    "swell": ("PERCENT", "of that"),
+    "interruption": ("PERCENT", "of that, on all phases"),
+    "hysteresis": ("PERCENT", "with which those three end"),
+    "overcurrent": ("RMS", "in the channels' unit (default: twice their own level)"),
+    "phase_jump": ("DEGREES", "the least"),
+    "frequency": ("HZ", "from nominal"),
+    "rocof": ("HZ_PER_S", "for five cycles"),
+    "oscillation": ("PERCENT", "its least amplitude in the magnitude"),
+    "frequency_oscillation": ("HZ", "and in the frequency"),
 }
 
 
@@ -28,10 +24,10 @@ def add_event_options(parser: argparse.ArgumentParser, more_help: str = "") -> N
     """Each threshold is None unless given."""
     add = parser.add_argument_group("events").add_argument
     add("--events", metavar="FILE", help=f"write dips, swells, jumps and the like{more_help}")
-    for name, (option, unit, text) in _OPTIONS.items():
-        default = getattr(Thresholds, name)
+    for key, name in THRESHOLD_KEYS.items():
+        (unit, text), default = _OPTIONS[name], getattr(Thresholds, name)
         add(
-            f"--{option}",
+            f"--{key}".replace("_", "-"),
             dest=f"least_{name}",
             type=float,
             metavar=unit,

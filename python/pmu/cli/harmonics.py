@@ -2,11 +2,11 @@
 
 import argparse
 
-from ..analysis.batch.plan import Task
-from ..analysis.batch.run import outcome_of
-from ..analysis.batch.workers import Outcome
-from ..analysis.harmonics import CYCLES, WEIGHTING, measure_harmonics
 from ..design.bank import Bank
+from ..run.batch.plan import Task
+from ..run.batch.run import outcome_of
+from ..run.batch.workers import Outcome
+from ..run.harmonics import CYCLES, WEIGHTING, measure_harmonics
 from .bank_options import add_bank_options, bank_options, count
 from .batch import add_batch_options, run_batch
 from .options import add_grid_options, add_reference_option

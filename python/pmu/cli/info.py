@@ -2,9 +2,9 @@
 
 import argparse
 
-from ..analysis.batch.plan import Task
-from ..analysis.batch.workers import Outcome
-from ..analysis.info import describe_recording
+from ..run.batch.plan import Task
+from ..run.batch.workers import Outcome
+from ..run.info import describe_recording
 from .batch import add_batch_options, run_batch
 from .reading import open_input, progress_of
 

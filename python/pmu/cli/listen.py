@@ -2,26 +2,34 @@
 
 import argparse
 import queue
-import signal
 import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from functools import partial
 
+from ..blocks.watch import FAILED
 from ..c37118.layout import Layout
-from ..c37118.receiver import Health
 from ..c37118.source import by_names
 from ..core.errors import PmuError
+from ..core.files import STANDARD_OUTPUT
 from ..core.notices import say
 from ..core.reports import Reports
-from ..core.tables import printable
-from ..live.listen import Taker, listen
-from ..outputs.csv_table import STANDARD_OUTPUT
-from .signals import handling
+from ..core.tables import listed, printable
+from ..run.listen import Healths, Taker, listen
+from .stopping import until_stopped
 
 _DISPLAYED = 8  # phasors
+_KEYWORDS: tuple[str, ...] = (
+    "output",
+    "id_code",
+    "transport",
+    "udp_data",
+    "cfg3",
+    "timeout",
+    "duration",
+)
+_KEYWORDS += ("rotate", "every", "influx")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,45 +64,29 @@ def run(args: argparse.Namespace) -> int:
         raise PmuError("--rotate and --every are for use with --output")
     if args.duration is not None and not 0 < args.duration < 1e9:
         raise PmuError(f"--duration is in seconds and above 0, not {args.duration:g}")
-    stop = threading.Event()
-    names = (
-        "output",
-        "id_code",
-        "transport",
-        "udp_data",
-        "cfg3",
-        "timeout",
-        "duration",
-        "rotate",
-        "every",
-        "influx",
-    )
-    go = partial(
-        listen,
-        args.source,
-        carry_on=lambda: not stop.is_set(),
-        **{name: getattr(args, name) for name in names},
-    )
     known: list[Layout] = []
 
     def introduce(layout: Layout, _: Reports) -> None:
         if not args.quiet and layout not in known:
             known[:] = [*known[-15:], layout]
-            listed = ", ".join(layout.names[:12]) + ", ..." * (len(layout.names) > 12)
-            say(f"{len(layout.pmus)} PMU(s), {layout.rate:g} frames a second: {listed}")
+            names = listed(layout.names)
+            say(f"{len(layout.pmus)} PMU(s), {layout.rate:g} frames a second: {names}")
 
-    with ExitStack() as signals:
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signals.enter_context(handling(number, stop.set))
+    stop = threading.Event()
+    with until_stopped() as carry_on:
+        go = partial(
+            listen,
+            args.source,
+            carry_on=lambda: carry_on() and not stop.is_set(),
+            **{name: getattr(args, name) for name in _KEYWORDS},
+        )
         healths = _displayed(go, introduce, stop) if args.gui else go(takers=[introduce])
     screen = sys.stderr if args.output == STANDARD_OUTPUT else sys.stdout
     print(*(printable(str(health)) for health in healths), sep="\n", file=screen)
-    return 0
+    return FAILED if healths.dropped else 0
 
 
-def _displayed(
-    go: Callable[..., list[Health]], introduce: Taker, stop: threading.Event
-) -> list[Health]:
+def _displayed(go: Callable[..., Healths], introduce: Taker, stop: threading.Event) -> Healths:
     """The window has to have the main thread, and can be made only once the phasors are known."""
     from ..gui.application import application
     from ..gui.display import qt_display

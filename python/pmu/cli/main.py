@@ -79,6 +79,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         parser = _parser(command) if argv is not None else _start_process(command)
         args = parser.parse_args(arguments)
+        args.as_typed = arguments[1:]
         status: int = args.run(args)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has all it wants

@@ -2,11 +2,11 @@
 
 import argparse
 
-from ..analysis.batch.plan import Task
-from ..analysis.batch.run import outcome_of
-from ..analysis.batch.workers import Outcome
-from ..analysis.events.event import Thresholds
-from ..analysis.measure import measure
+from ..events.event import Thresholds
+from ..run.batch.plan import Task
+from ..run.batch.run import outcome_of
+from ..run.batch.workers import Outcome
+from ..run.measure import measure
 from .batch import add_batch_options, run_batch
 from .event_options import add_event_options, thresholds
 from .options import (

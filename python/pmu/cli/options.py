@@ -5,52 +5,25 @@ from typing import cast
 
 from ..core.checks import NOMINAL_FREQUENCIES
 from ..core.errors import PmuError
+from ..estimators.spelling import choice_of, parse_estimator
 from ..estimators.table import DEFAULT_ESTIMATOR, ESTIMATORS, Choice
 
 
-def parse_estimators(text: str) -> list[tuple[str, dict[str, object]]]:
-    """Each estimator in such as "joint,cycles=2,fir", with its options."""
-    chosen: list[tuple[str, dict[str, object]]] = []
-    for word in text.split(","):
-        name, equals, value = word.strip().partition("=")
-        if not equals:
-            chosen.append((name, {}))
-        elif chosen and name.replace("-", "_").isidentifier():
-            chosen[-1][1][name.replace("-", "_")] = _value(value)
-        else:
-            raise PmuError(f"cannot read --estimator {word!r}: write it as i-ipdft,cycles=2")
-    return chosen
-
-
-def _value(text: str) -> int | float | str:
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            pass
-    return text
-
-
 class _NamedEstimator(str):
-    """An estimator's name, which argparse checks, with the options that were written after it."""
+    """An estimator's name, which argparse checks, and the `text` with its options."""
 
-    options: dict[str, object]
+    text: str
 
     def __new__(cls, text: str) -> "_NamedEstimator":
-        name = text.partition(",")[0].strip()
-        made = super().__new__(cls, name)
         try:
-            ((_, made.options),) = parse_estimators(text)
-        except ValueError:
-            raise argparse.ArgumentTypeError(
-                f"write one, as in joint,cycles=2, not {text!r}"
-            ) from None
-        known = (*ESTIMATORS[name].options, "rocof_window") if name in ESTIMATORS else made.options
-        if unknown := [option for option in made.options if option not in known]:
-            raise argparse.ArgumentTypeError(
-                f"{name} has no option {unknown[0]!r}: it takes {', '.join(known)}"
-            )
+            made = super().__new__(cls, parse_estimator(text)[0])
+        except PmuError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+        made.text = text
         return made
+
+    def __repr__(self) -> str:
+        return repr(self.text)
 
 
 def add_grid_options(parser: argparse.ArgumentParser) -> None:
@@ -124,6 +97,4 @@ def method_options(args: argparse.Namespace) -> Choice:
 
 def estimator_options(args: argparse.Namespace) -> Choice:
     """The estimator and those of its options that were given, as keywords."""
-    default = "fir" if args.design else DEFAULT_ESTIMATOR
-    own = cast(Choice, args.estimator.options if args.estimator else {})
-    return {"estimator": str(args.estimator or default), **method_options(args), **own}
+    return choice_of(args.estimator and args.estimator.text, method_options(args))

@@ -11,11 +11,11 @@ if TYPE_CHECKING:
     from .field.result import FieldResult as FieldResult
     from .field.runner import comply_field as comply_field
     from .json_file import read_json as read_json
-    from .json_file import write_json as write_json
     from .judge import cramer_rao_bound as cramer_rao_bound
-    from .page import write_html as write_html
     from .plan import TESTS as TESTS
     from .plan import Plan as Plan
+    from .report import write_html as write_html
+    from .report import write_json as write_json
     from .result import Result as Result
     from .result import format_comparison as format_comparison
     from .runner import comply as comply
@@ -35,8 +35,8 @@ _EXPORTS = {
     "cramer_rao_bound": "judge",
     "format_comparison": "result",
     "read_json": "json_file",
-    "write_json": "json_file",
-    "write_html": "page",
+    "write_json": "report",
+    "write_html": "report",
     "comply_field": "field.runner",
     "FAMILIES": "field.criteria",
     "FieldResult": "field.result",

@@ -1,22 +1,16 @@
 """Results as a JSON file. A file of any earlier format version stays readable."""
 
-import json
 import math
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Sequence
 from typing import TypedDict, cast
 
-from ..core.errors import PmuError
-from ..core.files import FilePath, replacing
-from ..core.version import __version__
+from ..core.documents import read_document
 from .outcome import METRICS, Noise, Outcome, Point
 from .plan import Conditions, Plan
-from .result import Result, as_results
+from .result import Result
 
-_FORMAT = "gr-pmu compliance"
-_FORMAT_VERSION = 1
+FORMAT = "gr-pmu compliance", 1
 
 
 class _StoredPoint(TypedDict):
@@ -47,56 +41,19 @@ class _StoredResult(TypedDict):
     tests: list[_StoredTest]
 
 
-def write_json(path: str | os.PathLike[str], results: Result | Sequence[Result]) -> None:
-    """Store everything but the curves. A figure that is not finite is null."""
-    results = as_results(results)
-    write_document(
-        path,
-        _FORMAT,
-        _FORMAT_VERSION,
-        units={name: metric.unit for name, metric in METRICS.items()},
-        passed=all(result.passed for result in results),
-        results=[_store_result(result) for result in results],
-    )
+def content_of(results: Sequence[Result]) -> dict[str, object]:
+    """Everything but the curves. A figure that is not finite is null."""
+    return {
+        "units": {name: metric.unit for name, metric in METRICS.items()},
+        "passed": all(result.passed for result in results),
+        "results": [_store_result(result) for result in results],
+    }
 
 
 def read_json(path: str | os.PathLike[str]) -> list[Result]:
     """The results in a file of `write_json`, judged again by the limits stored with them."""
-    with read_document(path, _FORMAT, _FORMAT_VERSION, "gr_pmu comply --json") as results:
-        return [_load_result(stored) for stored in cast(list[_StoredResult], results)]
-
-
-def write_document(path: FilePath, kind: str, version: int, **content: object) -> None:
-    """A JSON file that names its format and that format's version."""
-    heading = {"format": kind, "format_version": version, "gr_pmu_version": __version__}
-    with replacing(path) as temporary:
-        text = json.dumps(heading | content, indent=1, allow_nan=False)
-        temporary.write_text(text + "\n", "utf-8")
-
-
-@contextmanager
-def read_document(path: FilePath, kind: str, version: int, writer: str) -> Iterator[object]:
-    """The results in such a file. What goes wrong inside the `with` is told as damage to it."""
-    try:
-        document = json.loads(Path(path).read_bytes())
-    except OSError as error:
-        raise PmuError(f"cannot read {path}: {error.strerror}") from None
-    except (ValueError, RecursionError) as error:
-        raise PmuError(f"{path} is not JSON: {error}") from None
-    if not isinstance(document, dict) or document.get("format") != kind:
-        what = kind.removeprefix("gr-pmu ")
-        raise PmuError(f"{path} is not a {what} result: write one with {writer}")
-    if (found := document.get("format_version")) != version:
-        raise PmuError(
-            f"{path} has format version {found!r}, and gr-pmu {__version__} reads version "
-            f"{version}: use a later gr-pmu"
-        )
-    try:
-        yield document["results"]
-    except KeyError as error:
-        raise PmuError(f"{path} is damaged: {error} is missing or unknown") from None
-    except (TypeError, ValueError, AttributeError) as error:
-        raise PmuError(f"{path} is damaged: {error}") from None
+    with read_document(path, FORMAT, "gr_pmu comply --json") as document:
+        return [_load_result(stored) for stored in cast(list[_StoredResult], document["results"])]
 
 
 def _store_result(result: Result) -> dict[str, object]:

@@ -9,12 +9,13 @@ import pmt
 from gnuradio import blocks, gr
 
 from ..blocks.report_sink import PORT_TYPES, connect_reports
-from ..blocks.sequences import sequence_components
 from ..core.errors import PmuError
 from ..core.files import FilePath
 from ..core.untyped import WORK_DONE, Pmt
+from ..wiring.sequences import sequence_components
 from .output import Outputs
 from .plan import Plan
+from .report import report_of
 from .result import Result
 from .schedule import Schedule
 from .streams import PLAN_PORT, TagFaithfulCollector
@@ -104,10 +105,8 @@ class ComplianceSink(gr.hier_block2):
     def _conclude(self) -> dict[str, object]:
         """Judge, print and store; gives the message. An exception would hang the flowgraph."""
         try:
-            self._result = result = self._judge()
-            if not self._quiet:
-                print(result, flush=True)
-            self._outputs.write([result])
+            self._result = self._judge()
+            self._outputs.write(report_of(self._result), prints=not self._quiet)
         except Exception as error:
             self._error = error
             print(f"compliance sink: {error}", file=sys.stderr, flush=True)

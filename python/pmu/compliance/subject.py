@@ -8,11 +8,11 @@ from typing import cast
 
 import numpy as np
 
-from ..blocks.sequences import sequence_components
 from ..core.errors import PmuError
 from ..core.reports import Reports
 from ..core.timebase import NANOSECONDS
 from ..estimators.table import Choice, estimate, estimator_timing
+from ..wiring.sequences import sequence_components
 from .plan import Plan
 from .signals import Signal
 from .trace import Trace, compare

@@ -13,6 +13,17 @@ class DeviceLost(PmuError):
     """A live source has stopped giving samples. Starting again may cure it."""
 
 
+class WriteError(PmuError, OSError):
+    """A result that cannot be stored: no fault of the input."""
+
+    def __init__(self, path: object, reason: str) -> None:
+        super().__init__(f"cannot write {path}: {reason}")
+        self.path, self.reason = path, reason
+
+    def __reduce__(self) -> tuple[type, tuple[object, str]]:
+        return WriteError, (self.path, self.reason)
+
+
 class PmuWarning(UserWarning):
     """A setting that is probably not what was meant."""
 

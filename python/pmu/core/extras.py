@@ -19,6 +19,7 @@ _REQUIREMENTS = {
     "distributed": "distributed",
     "sigmf": "sigmf",
     "threadpoolctl": "threadpoolctl",
+    "tomli": "tomli",
 }
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import hooks
 from .columns import EXTRA_COLUMNS, Values, report_schema
 from .files import FilePath
 from .status import VOID
@@ -29,6 +29,9 @@ class Labels:
     origin: int | None = None  #: the first sample's time in ns, from which `elapsed_s` counts
     has_harmonics: bool = False  #: whether the last axis is the harmonic
     trigger: float | None = None  #: s from the origin
+    time_error: float | None = None  #: the clock's bound on it, in s
+    stream: int = 0  #: which of a source's streams, where it has several
+    station: str = ""  #: where they are another PMU's
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,8 +136,7 @@ class Reports:
     def plot(self, path: FilePath | None = None) -> "Figure":
         """Draw them as `gr_pmu measure --plot` does. A notebook shows the figure that is
         returned."""
-        # By name: the pictures stand above this room, and are loaded only when one is wanted.
-        return import_module("..plots.notebook", __package__).plot(self, path)
+        return cast("Figure", hooks.plot_reports(self, path))
 
     def __repr__(self) -> str:
         if not self.status.size:

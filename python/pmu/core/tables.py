@@ -1,6 +1,7 @@
 """Figures as columns of text."""
 
 import math
+import re
 from collections.abc import Sequence
 
 
@@ -23,4 +24,14 @@ def figure(value: float, form: str, unit: str = "") -> str:
 
 def printable(text: str) -> str:
     """Text from a file, without the control characters that a terminal would obey."""
-    return "".join(c if c.isprintable() else " " for c in text).strip()
+    return "".join(c if c.isprintable() else " " for c in encodable(text)).strip()
+
+
+def listed(names: Sequence[str], mark: str = ", ") -> str:
+    """Some names, for a message."""
+    return printable(mark.join([*names[:12], *["..."] * (len(names) > 12)]))
+
+
+def encodable(text: str) -> str:
+    """With an escape such as \\xe9 for each byte of a file's name that is not UTF-8."""
+    return re.sub("[\udc80-\udcff]", lambda byte: f"\\x{ord(byte[0]) & 0xFF:x}", text)

@@ -1,18 +1,19 @@
 """What an estimator is given: an array with its rate, or a recording that knows its own."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.environment import core
 from ..core.errors import PmuError
 from ..core.reports import Labels, Reports
 from ..core.status import Status
 from ..core.timebase import NANOSECONDS, TimeLike, optional_time, parse_time
 from ..core.waveforms import Waveforms
-from .stream import Timing
+from .reference import Reference
+from .stream import StreamSettings, method_timing
 
 
 class _Unstated(int):
@@ -54,8 +55,18 @@ class Given:
         if start_time is None:
             self.start_time = np.datetime64(known.first_time, "ns")
 
+    def settings(self, reporting_rate: float | None, reference: Reference | None) -> StreamSettings:
+        """For `run_method`."""
+        return StreamSettings(
+            self.sample_rate,
+            reporting_rate=reporting_rate,
+            start_time=self.start_time,
+            full_scale=self.full_scale,
+            reference=reference,
+        )
+
     def labelled(
-        self, reports: Reports, timing: Callable[[], Timing], has_harmonics: bool = False
+        self, reports: Reports, method: core.Method, has_harmonics: bool = False
     ) -> Reports:
         """The reports with their labels, and with the flags that the recording calls for."""
         known, first = self.recording, optional_time(self.start_time)
@@ -66,7 +77,7 @@ class Given:
             (Status.GAP, known.gaps),
             (Status.UNSYNCHRONISED, known.unsynchronised),
         ):
-            needs = timing()
+            needs = method_timing(method, StreamSettings(self.sample_rate))
             for start, stop in spans:
                 reach = np.searchsorted(
                     seconds, [start - needs.after, stop + needs.before + needs.settling]

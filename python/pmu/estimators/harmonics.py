@@ -1,6 +1,6 @@
 """The phasor, frequency and ROCOF of every harmonic, on arrays and as a block."""
 
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from ..design.bank import Bank, BankDesign
 from .given import USUAL_FREQUENCY, Given
 from .methods import Grid, joint
 from .reference import Reference
-from .stream import MethodBlock, method_timing, run_method
+from .stream import MethodBlock, StreamSettings, run_method
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -83,20 +83,10 @@ def estimate_harmonics(
         weighting,
         track=bool(track),
     )
-    reports = run_method(
-        bank_method(bank),
-        given.samples,
-        given.sample_rate,
-        per_harmonic=True,
-        reference=checked_reference(reference, track),
-        reporting_rate=reporting_rate,
-        start_time=given.start_time,
-        full_scale=given.full_scale,
-        threads=threads,
-    )
-    return given.labelled(
-        reports, partial(method_timing, bank_method(bank), given.sample_rate), True
-    )
+    settings = given.settings(reporting_rate, checked_reference(reference, track))
+    method = bank_method(bank)
+    reports = run_method(method, given.samples, settings, per_harmonic=True, threads=threads)
+    return given.labelled(reports, method, has_harmonics=True)
 
 
 def harmonic_bank_block(
@@ -121,14 +111,12 @@ def harmonic_bank_block(
     def redesign(rate: float, /, **chosen: "Unpack[BankDesign]") -> core.Method:
         return bank_method(Bank(rate, nominal_frequency, tuning=tuning, **chosen))
 
-    return MethodBlock(
-        redesign,
-        design,
+    settings = StreamSettings(
         sample_rate,
-        rate_tags=rate_tags,
-        reference=checked_reference(reference, design.get("track", False)),
-        channels=channels,
-        reporting_rate=reporting_rate,
-        start_time=start_time,
+        channels,
+        reporting_rate,
+        start_time,
         full_scale=full_scale,
+        reference=checked_reference(reference, design.get("track", False)),
     )
+    return MethodBlock(redesign, design, settings, rate_tags=rate_tags)

@@ -4,9 +4,8 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,21 +17,40 @@ from ..core.reports import Reports
 from ..core.timebase import TimeLike, parse_time, split_time
 from .reference import Reference, channel_groups
 
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
+#: Makes a method for a sample rate.
+Design = Callable[[float], core.Method]
 
 
-class Settings(TypedDict, total=False):
-    """What a stream takes beside its method and its sample rate. See `estimate`."""
+@dataclass(frozen=True)
+class StreamSettings:
+    """What a stream takes beside its method. See `estimate`."""
 
-    reporting_rate: float | None
-    start_time: TimeLike | None
-    complex_input: bool
-    full_scale: float | None
-    nrmse: bool
-    uncertainty: bool
-    rocof_window: float | None
-    reference: Reference | None
+    sample_rate: float
+    channels: int = 1
+    reporting_rate: float | None = None
+    start_time: TimeLike | None = None
+    complex_input: bool = False
+    full_scale: float | None = None
+    nrmse: bool = False
+    uncertainty: bool = False
+    rocof_window: float | None = None
+    reference: Reference | None = None
+
+    def for_kernel(self, method: core.Method) -> core.StreamSettings:
+        """Checked, and with the method's defaults."""
+        rate = method.nominal_frequency if self.reporting_rate is None else self.reporting_rate
+        return core.StreamSettings(
+            real_number("sample rate", self.sample_rate),
+            whole_number("reporting rate", rate),
+            max(whole_number("channels", self.channels), 0),
+            split_time(parse_time(self.start_time)),
+            bool(self.complex_input),
+            real_number("full scale", self.full_scale or 0),
+            bool(self.nrmse),
+            bool(self.uncertainty),
+            real_number("ROCOF window", self.rocof_window or 0),
+            channel_groups(self.reference, self.channels),
+        )
 
 
 @dataclass(frozen=True)
@@ -42,35 +60,6 @@ class Timing:
     before: float  #: before its instant
     after: float  #: after its instant: the algorithmic latency
     settling: float  #: before that again, at the start and after a break or a bad sample
-
-
-def _settings(
-    method: core.Method,
-    sample_rate: float,
-    channels: int = 1,
-    *,
-    reporting_rate: float | None = None,
-    start_time: TimeLike | None = None,
-    complex_input: bool = False,
-    full_scale: float | None = None,
-    nrmse: bool = False,
-    uncertainty: bool = False,
-    rocof_window: float | None = None,
-    reference: Reference | None = None,
-) -> core.StreamSettings:
-    rate = method.nominal_frequency if reporting_rate is None else reporting_rate
-    return core.StreamSettings(
-        real_number("sample rate", sample_rate),
-        whole_number("reporting rate", rate),
-        max(whole_number("channels", channels), 0),
-        split_time(parse_time(start_time)),
-        bool(complex_input),
-        real_number("full scale", full_scale or 0),
-        bool(nrmse),
-        bool(uncertainty),
-        real_number("ROCOF window", rocof_window or 0),
-        channel_groups(reference, channels),
-    )
 
 
 def _as_columns(samples: np.ndarray) -> np.ndarray:
@@ -93,12 +82,11 @@ def _as_columns(samples: np.ndarray) -> np.ndarray:
 def run_method(
     method: core.Method,
     samples: ArrayLike,
-    sample_rate: float,
+    settings: StreamSettings,
     *,
     interferer: bool = False,
     per_harmonic: bool = False,
     threads: int | None = 1,
-    **settings: "Unpack[Settings]",
 ) -> Reports:
     """Reports with shape (reports[, channels][, harmonics]). `threads=None` uses every core."""
     if isinstance(samples, np.ma.MaskedArray):
@@ -108,14 +96,15 @@ def run_method(
     workers = (os.cpu_count() or 1) if threads is None else whole_number("threads", threads)
     if workers < 1:
         raise PmuError(f"threads must be at least 1, not {threads}")
-    stream = _settings(method, sample_rate, columns.shape[1], **settings)
+    stream = replace(settings, channels=columns.shape[1]).for_kernel(method)
     time, fields, other = core.estimate(method, stream, columns, interferer, workers)
-    if other:
-        said = f"the signal is near {other} Hz, and so void: give nominal_frequency={other}"
-        warnings.warn(said, PmuWarning, stacklevel=3)
     shape = (len(time), *array.shape[1:], *([method.harmonics] if per_harmonic else []))
     reports = Reports.of(time.view("datetime64[ns]"), fields)
-    return reports.map(lambda values: values[: math.prod(shape)].reshape(shape))
+    reports = reports.map(lambda values: values[: math.prod(shape)].reshape(shape))
+    if other and not reports.valid.any():
+        said = f"the signal is near {other} Hz, and so void: give nominal_frequency={other}"
+        warnings.warn(said, PmuWarning, stacklevel=3)
+    return reports
 
 
 class MethodBlock(core.estimator_block):
@@ -126,56 +115,46 @@ class MethodBlock(core.estimator_block):
         self,
         design: Callable[..., core.Method],
         options: Mapping[str, object],
-        sample_rate: float,
+        settings: StreamSettings,
         *,
-        channels: int = 1,
         interferer: bool = False,
         rate_tags: bool = True,
-        **settings: "Unpack[Settings]",
     ) -> None:
-        self._design, self._options = design, dict(options)
-        self._sample_rate, self._channels, self._settings = sample_rate, channels, settings
-        super().__init__(
-            *self._prepare(sample_rate, options, settings), bool(interferer), bool(rate_tags)
-        )
+        self._design, self._options, self._settings = design, dict(options), settings
+        super().__init__(*self._prepare(options, settings), bool(interferer), bool(rate_tags))
 
     def set_sample_rate(self, sample_rate: float) -> None:
         """For a stream whose tags do not give the rate."""
-        self._change(sample_rate, self._options, self._settings)
+        self._change(self._options, replace(self._settings, sample_rate=sample_rate))
 
     def set_full_scale(self, full_scale: float | None) -> None:
         """The clipping level."""
-        self._change(self._sample_rate, self._options, {**self._settings, "full_scale": full_scale})
+        self._change(self._options, replace(self._settings, full_scale=full_scale))
 
     def set_rocof_window(self, rocof_window: float | None) -> None:
         """In seconds."""
-        self._change(
-            self._sample_rate, self._options, {**self._settings, "rocof_window": rocof_window}
-        )
+        self._change(self._options, replace(self._settings, rocof_window=rocof_window))
 
     def set_reference(self, reference: Reference | None) -> None:
         """The channels that set the common frequency."""
-        self._change(self._sample_rate, self._options, {**self._settings, "reference": reference})
+        self._change(self._options, replace(self._settings, reference=reference))
 
     def set_options(self, **options: object) -> None:
         """Any of the method's own, such as `cycles`."""
-        self._change(self._sample_rate, self._options | options, self._settings)
+        self._change(self._options | options, self._settings)
 
-    def _change(self, sample_rate: float, options: dict[str, object], settings: Settings) -> None:
-        self.reconfigure(*self._prepare(sample_rate, options, settings))
-        self._sample_rate, self._options, self._settings = sample_rate, options, settings
+    def _change(self, options: dict[str, object], settings: StreamSettings) -> None:
+        self.reconfigure(*self._prepare(options, settings))
+        self._options, self._settings = options, settings
 
     def _prepare(
-        self, sample_rate: float, options: Mapping[str, object], settings: Settings
-    ) -> tuple[Callable[[float], core.Method], core.StreamSettings]:
+        self, options: Mapping[str, object], settings: StreamSettings
+    ) -> tuple[Design, core.StreamSettings]:
         # It must not refer to this object, which the flowgraph may outlive.
         design = lru_cache(maxsize=1)(partial(self._design, **options))
-        rate = real_number("sample rate", sample_rate)
-        return design, _settings(design(rate), rate, self._channels, **settings)
+        return design, settings.for_kernel(design(real_number("sample rate", settings.sample_rate)))
 
 
-def method_timing(
-    method: core.Method, sample_rate: float, **settings: "Unpack[Settings]"
-) -> Timing:
+def method_timing(method: core.Method, settings: StreamSettings) -> Timing:
     """The signal that one of the method's reports needs."""
-    return Timing(*core.span(method, _settings(method, sample_rate, **settings)))
+    return Timing(*core.span(method, settings.for_kernel(method)))

@@ -1,9 +1,9 @@
 """The harmonic and interharmonic subgroups of IEC 61000-4-7."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache, partial
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,14 +14,16 @@ from ..core.columns import STATUS, VALID, Field, Schema, Values
 from ..core.environment import core
 from ..core.errors import PmuError
 from ..core.reports import Labels, Reports, total_harmonic_distortion
+from ..core.samples import Samples
 from ..core.status import VOID
 from ..core.timebase import TimeLike
 from ..core.waveforms import Waveforms
 from ..design.bank import LOWEST_SHARE, MOST_HARMONICS
 from .given import USUAL_FREQUENCY, Given
+from .meter import Meter
 from .methods import Grid, joint
 from .reference import Reference
-from .stream import method_timing, run_method
+from .stream import StreamSettings, run_method
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -129,15 +131,23 @@ def estimate_subgroups(
     given = Given(samples, sample_rate, nominal_frequency, start_time, full_scale)
     last = last_order(given.sample_rate, given.nominal_frequency, harmonics)
     method = subgroups_method(int(given.nominal_frequency), last)
-    reports = run_method(
-        method,
-        given.samples,
-        given.sample_rate,
-        per_harmonic=True,
-        reporting_rate=WINDOWS_A_SECOND,
-        start_time=given.start_time,
-        full_scale=given.full_scale,
-        reference=reference,
-        threads=threads,
-    )
-    return Subgroups.of(given.labelled(reports, partial(method_timing, method, given.sample_rate)))
+    settings = given.settings(WINDOWS_A_SECOND, reference)
+    reports = run_method(method, given.samples, settings, per_harmonic=True, threads=threads)
+    return Subgroups.of(given.labelled(reports, method))
+
+
+class SubgroupMeter(Meter):
+    """`estimate_subgroups` of a stream, up to order `last`."""
+
+    def __init__(self, settings: StreamSettings, nominal_frequency: int, last: int) -> None:
+        method, self._channels = subgroups_method(nominal_frequency, last), settings.channels
+        super().__init__(lambda _: method, replace(settings, reporting_rate=WINDOWS_A_SECOND))
+
+    def subgroups(self, samples: Samples) -> Iterator[Subgroups]:
+        """The windows that these samples complete."""
+        return (by_channel(found, self._channels) for found in self.measure(samples))
+
+
+def by_channel(found: Reports, channels: int) -> Subgroups:
+    """From the kernel's values, where those of all channels are in one row."""
+    return Subgroups.of(found.map(lambda values: values.reshape(len(found), channels, -1)))

@@ -1,9 +1,8 @@
 """The table of estimators, and the ways to run one."""
 
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import TypedDict
 
 from numpy.typing import ArrayLike
@@ -16,9 +15,10 @@ from ..core.timebase import TimeLike
 from ..core.waveforms import Waveforms
 from . import methods
 from .given import USUAL_FREQUENCY, Given
+from .meter import Meter
 from .methods import Grid
 from .reference import Reference
-from .stream import MethodBlock, Timing, method_timing, run_method
+from .stream import MethodBlock, StreamSettings, Timing, method_timing, run_method
 
 
 class Choice(TypedDict, total=False):
@@ -66,6 +66,7 @@ ESTIMATORS = {
 }
 
 DEFAULT_ESTIMATOR = "joint"
+_NOT_A_METHODS = ("estimator", "uncertainty", "rocof_window")  # keys of a `Choice`
 
 
 def _method(
@@ -126,21 +127,15 @@ def estimate(
     """
     given = Given(samples, sample_rate, nominal_frequency, start_time, full_scale)
     method = _method(estimator, given.sample_rate, given.nominal_frequency, reporting_rate, options)
-    reports = run_method(
-        method,
-        given.samples,
-        given.sample_rate,
-        reporting_rate=reporting_rate,
-        start_time=given.start_time,
-        full_scale=given.full_scale,
+    settings = replace(
+        given.settings(reporting_rate, reference),
         nrmse=nrmse,
         uncertainty=uncertainty,
         rocof_window=rocof_window,
-        reference=reference,
-        interferer=ESTIMATORS[estimator].finds_interferer,
-        threads=threads,
     )
-    return given.labelled(reports, partial(method_timing, method, given.sample_rate))
+    interferer = ESTIMATORS[estimator].finds_interferer
+    reports = run_method(method, given.samples, settings, interferer=interferer, threads=threads)
+    return given.labelled(reports, method)
 
 
 def estimator_block(
@@ -173,21 +168,38 @@ def estimator_block(
     def design(rate: float, /, **chosen: object) -> core.Method:
         return _method(estimator, rate, nominal_frequency, reporting_rate, chosen)
 
-    return MethodBlock(
-        design,
-        options,
+    settings = StreamSettings(
         sample_rate,
-        rate_tags=rate_tags,
-        channels=channels,
-        reporting_rate=reporting_rate,
-        start_time=start_time,
-        full_scale=full_scale,
-        complex_input=complex_input,
-        interferer=interferer,
-        nrmse=nrmse,
-        uncertainty=uncertainty,
-        rocof_window=rocof_window,
-        reference=reference,
+        channels,
+        reporting_rate,
+        start_time,
+        complex_input,
+        full_scale,
+        nrmse,
+        uncertainty,
+        rocof_window,
+        reference,
+    )
+    return MethodBlock(design, options, settings, interferer=interferer, rate_tags=rate_tags)
+
+
+def estimator_meter(
+    choice: Choice,
+    nominal_frequency: float,
+    settings: StreamSettings,
+    columns: Sequence[int] | None = None,
+) -> Meter:
+    """`estimator_block` with no flowgraph round it."""
+    name = choice.get("estimator", DEFAULT_ESTIMATOR)
+    options = {key: value for key, value in choice.items() if key not in _NOT_A_METHODS}
+    return Meter(
+        lambda rate: _method(name, rate, nominal_frequency, settings.reporting_rate, options),
+        replace(
+            settings,
+            uncertainty=bool(choice.get("uncertainty")),
+            rocof_window=choice.get("rocof_window"),
+        ),
+        columns,
     )
 
 
@@ -203,10 +215,7 @@ def estimator_timing(
 ) -> Timing:
     """How much signal, in seconds, an estimator needs around each report's instant."""
     method = _method(estimator, sample_rate, nominal_frequency, reporting_rate, options)
-    return method_timing(
-        method,
-        sample_rate,
-        reporting_rate=reporting_rate,
-        uncertainty=uncertainty,
-        rocof_window=rocof_window,
+    settings = StreamSettings(
+        sample_rate, 1, reporting_rate, uncertainty=uncertainty, rocof_window=rocof_window
     )
+    return method_timing(method, settings)

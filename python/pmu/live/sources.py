@@ -32,7 +32,7 @@ _MOST_INPUTS = 256
 
 
 @dataclass
-class Source:
+class Device:
     """Waveforms at one rate, as (block, port)."""
 
     description: str
@@ -81,7 +81,7 @@ def _check_inputs(inputs: int) -> None:
 
 def audio_source(
     device: str, inputs: int, sample_rate: float | None, *, exactly: bool = False
-) -> Source:
+) -> Device:
     """At least `inputs` channels of a sound card; with no rate, the nearest to 48 kHz it has.
 
     With `exactly`, one input is not opened as the left of two.
@@ -106,7 +106,7 @@ def audio_source(
     if count == 1 and not exactly and signature.max_streams() > 1 and _CONVERTING.match(device):
         count = 2
     ports = [(block, port) for port in range(count)]
-    return Source(f"sound card {device}", ports, offered, _AUDIO_FULL_SCALE)
+    return Device(f"sound card {device}", ports, offered, _AUDIO_FULL_SCALE)
 
 
 def _open_audio(device: str, rate: int) -> tuple[Block, int]:
@@ -150,7 +150,7 @@ def soapy_source(
     components: Sequence[str] = ("i",),
     carrier_offset: float = 0.0,
     **tuning: "Unpack[Tuning]",
-) -> Source:
+) -> Device:
     """At least `inputs` waveforms from an SDR: the `components` of each of its channels."""
     _check_inputs(inputs)
     channels = -(-inputs // len(components))
@@ -166,7 +166,7 @@ def soapy_source(
             graph.connect((block, channel), front_ends[-1])
     ports = [(front_end, 0) for front_end in front_ends]
     description = f"SDR {device} at {rate:.10g} Hz"
-    return Source(description, ports, front_ends[0].output_rate, watched=front_ends)
+    return Device(description, ports, front_ends[0].output_rate, watched=front_ends)
 
 
 def paced(graph: Flowgraph, port: Port, sample_rate: float) -> Port:

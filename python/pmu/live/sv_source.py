@@ -15,9 +15,10 @@ from ..core.environment import core
 from ..core.errors import DeviceLost, PmuError
 from ..core.timebase import CLOCK_QUALITY, NANOSECONDS
 from ..core.untyped import WORK_DONE, Pmt
-from ..recordings.recording import choose_columns, naming
+from ..recordings.recording import naming
 from ..recordings.sampled_values.streams import describe, subscribe
 from ..recordings.stored import ReadOptions
+from ..wiring.channel import choose_columns
 
 _SURVEY = 1.15  # s, in which every stream's count wraps
 _PERIOD = 0.01  # s between looks at the socket

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Sequence
 
+from ..blocks.writer_sink import WriterSink
+from ..core.checks import channel_names
 from ..core.timebase import TimeLike
-from .file_sink import FileSink
 from .report_file import ReportFile
+from .table_file import Storing
 
 
-class csv_sink(FileSink):
+class csv_sink(WriterSink):
     """Writes one row for each report and channel; `path` "-" is standard output.
 
     `start_time`, the time of the first sample, is where `elapsed_s` counts from. Without it, a
@@ -39,18 +41,9 @@ class csv_sink(FileSink):
         rotate: str | float | None = None,
         every: str | float | None = None,
     ) -> None:
-        file = ReportFile(
-            path,
-            channels,
-            names=names,
-            start_time=start_time,
-            harmonics=harmonics,
-            extras=extras,
-            flush=flush,
-            rotate=rotate,
-            every=every,
-        )
-        super().__init__("csv_sink", file, channels * (harmonics or 1), extras)
+        storing = Storing(start_time, flush, rotate, every)
+        file = ReportFile(path, channel_names(names, channels), storing, harmonics, extras)
+        super().__init__("csv_sink", file, channels * (harmonics or 1), extras, path)
         self._log = file.log
 
     @property

@@ -8,11 +8,10 @@ import numpy as np
 
 from ..core.columns import Field, Schema, Values
 from ..core.environment import core
-from ..core.files import FilePath
+from ..core.files import STANDARD_OUTPUT, FilePath
+from ..core.tables import encodable
 from .log_file import LogFile
 from .timeline import Timeline
-
-STANDARD_OUTPUT = "-"
 
 
 def text_cell(text: str) -> str:
@@ -59,7 +58,7 @@ def _column(field: Field, values: Values) -> tuple[str, int, np.ndarray, list[st
     if field.form == "flag":
         return "s", 0, flat, ["0", "1"]
     if texts:
-        return "s", 0, flat, list(map(text_cell, texts))
+        return "s", 0, flat, [text_cell(encodable(text)) for text in texts]
     form = ".0f" if field.form == "whole" else field.form
     return form[-1], int(form[1:-1]), flat, []
 

@@ -96,6 +96,7 @@ class InfluxClient:
         self._thread: threading.Thread | None = None
         self._is_closing = False
         self._said: set[int] = set()  # the statuses that have been told of
+        self._given_up_at: int | None = None
         self.written = 0  #: lines
         self.dropped = 0  #: lines
 
@@ -120,10 +121,12 @@ class InfluxClient:
     def wait(self) -> None:
         """For a source that can: until the queue is empty, or has stopped shrinking."""
         before, since = self.waiting, time.monotonic()
-        while self.waiting and time.monotonic() - since < _TIMEOUT:
+        while self.waiting and self._given_up_at != self.written:
             time.sleep(0.02)
             if self.waiting < before:
                 before, since = self.waiting, time.monotonic()
+            elif time.monotonic() - since > _TIMEOUT:
+                self._given_up_at = self.written  # no more waiting until it takes some again
 
     def close(self) -> None:
         """Give what is waiting a few seconds to go. What has not stays queued for a later `add`."""

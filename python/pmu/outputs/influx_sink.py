@@ -3,15 +3,17 @@
 import math
 import re
 from collections.abc import Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
-from ..blocks.report_sink import ReportSink
+from ..blocks.writer_sink import WriterSink
 from ..core.checks import channel_names, whole_number
 from ..core.columns import EXTRA_COLUMNS
 from ..core.errors import PmuError
 from ..core.reports import Reports
 from ..core.tables import printable
+from ..core.writer import Writer
 from .influx_client import QUEUE, InfluxClient
 
 FORMAT_VERSION = 1
@@ -59,7 +61,43 @@ class Points:
         return "".join(f"{key}={value:.9g}," for key, value in pairs if math.isfinite(value))
 
 
-class influx_sink(ReportSink):
+class InfluxWriter(Writer[Reports]):
+    """Names and the station in the reports' labels overrule those given. A source that `can_wait`,
+    such as a file, is held up while the database catches up."""
+
+    def __init__(
+        self,
+        client: InfluxClient,
+        names: Sequence[str] = (),
+        station: str = "",
+        extras: Sequence[str] = (),
+        can_wait: bool = False,
+    ) -> None:
+        self._client, self._names, self._station = client, names, station
+        self._can_wait = can_wait
+        self._points = lru_cache(maxsize=256)(partial(Points, extras=extras))
+
+    def receive(self, reports: Reports, /) -> None:
+        labels = reports.labels
+        points = self._points(tuple(labels.names or self._names), labels.station or self._station)
+        if self._can_wait:
+            self._client.wait()
+        self._client.add(points.lines(reports))
+
+    def close(self) -> None:
+        if self._can_wait:
+            self._client.wait()
+        self._client.close()
+
+    @property
+    def dropped(self) -> int:
+        return self._client.dropped + self._client.waiting
+
+    def tally(self) -> str:
+        return f"{self._client.written} points stored, {self.dropped} dropped"
+
+
+class influx_sink(WriterSink):
     """One point of the measurement `pmu` for each report and channel.
 
     `url` is http://HOST:PORT/DATABASE, or a whole write address such as
@@ -81,13 +119,6 @@ class influx_sink(ReportSink):
     ) -> None:
         if unknown := set(extras) - set(EXTRA_COLUMNS):
             raise PmuError(f"no field for {unknown.pop()!r}: use {', '.join(EXTRA_COLUMNS)}")
-        super().__init__("influx_sink", channels, extras)
         self.client = InfluxClient(url, whole_number("queue", queue))
-        self._points = Points(channel_names(names, channels), station, extras)
-
-    def receive(self, reports: Reports) -> None:
-        self.client.add(self._points.lines(reports))
-
-    def stop(self) -> bool:
-        self.client.close()
-        return super().stop()
+        writer = InfluxWriter(self.client, channel_names(names, channels), station, extras)
+        super().__init__("influx_sink", writer, channels, extras)

@@ -2,16 +2,19 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from ..core.columns import Field, Schema, Values
 from ..core.extras import needing
-from ..core.notices import say
+from ..core.files import replacing
+from ..core.tables import encodable
 from ..core.timebase import NANOSECONDS
 from ..core.version import __version__
-from .log_file import put_aside
+from .log_file import Log, put_aside
 from .timeline import Timeline
 
 with needing("pyarrow", "Parquet"):
@@ -21,14 +24,13 @@ with needing("pyarrow", "Parquet"):
 FORMAT_VERSION = 1
 
 _GROUP = 1 << 17  # rows
+_MOST_REWRITTEN = 10_000  # rows
 _TYPES = {"flag": bool, "whole": np.int32}
 
 
 class ParquetTable:
     """It can be read only once it is closed, and never added to after that. So a log puts the
     file aside and begins another, as any table does that is written to again."""
-
-    log = None
 
     def __init__(
         self,
@@ -38,6 +40,7 @@ class ParquetTable:
         is_log: bool,
         settings: Mapping[str, object],
     ) -> None:
+        self.log = Log(path) if is_log else None
         self._path, self._schema, self._timeline = path, schema, timeline
         about = {
             "format": schema.kind,
@@ -45,27 +48,27 @@ class ParquetTable:
             "program": f"gr-pmu {__version__}",
         }
         self._about = json.dumps({**about, "settings": settings}, default=str)
-        self._is_log = self._keeps_file = is_log
+        self._keeps_file = is_log
         self._period: int | None = None
         self._held: list[pyarrow.Table] = []
-        self._count = 0
-        self._writer: pyarrow.parquet.ParquetWriter | None = None
-        self._has_failed = False
+        self._count = self._stored = 0  # rows that are held, and rows of the open file
+        self._open: tuple[BinaryIO, pyarrow.parquet.ParquetWriter] | None = None
 
     def write(self, time: np.ndarray, values: Values, schema: Schema) -> None:
         """Add the rows of these instants. `schema` may have other keys than the first."""
         self._schema = schema
+        if self.log and self.log.must_reopen():
+            self.close()
         for part, origin, period in self._timeline.parts(time.view(np.int64)):
             if self._period not in (None, period):
                 self.close()
-                put_aside(self._path, (self._period or 0) / NANOSECONDS)
+                with suppress(OSError):  # it is tried again when the next file is made
+                    put_aside(self._path, (self._period or 0) / NANOSECONDS)
             self._period = period
             some = {name: column[part] for name, column in values.items()}
             self._hold(time[part], some, origin)
             if len(self._held) > 256:  # a live stream comes a report at a time
-                self._held = [
-                    pyarrow.concat_tables(self._held).unify_dictionaries().combine_chunks()
-                ]
+                self._held = [self._rows()]
             if self._count >= _GROUP:
                 self._store(False)
 
@@ -89,32 +92,55 @@ class ParquetTable:
         """Write what is held back, and the index."""
         self._store(True)
 
-    def _store(self, is_last: bool) -> None:
-        held, self._held, self._count = self._held, [], 0
-        try:
-            if held:
-                rows = pyarrow.concat_tables(held).unify_dictionaries().combine_chunks()
-                self._writer = self._writer or self._open(rows.schema)
-                self._writer.write_table(rows)
-                self._has_failed = False
-            if is_last and self._writer:
-                self._writer.close()
-                self._writer = None
-        except OSError as error:
-            self._writer = None
-            if not self._is_log:
-                raise
-            if not self._has_failed:
-                say(f"cannot write {self._path}: {error}. Its rows are lost until a new file works")
-            self._has_failed = True
+    def _rows(self) -> "pyarrow.Table":
+        return pyarrow.concat_tables(self._held).unify_dictionaries().combine_chunks()
 
-    def _open(self, schema: "pyarrow.Schema") -> "pyarrow.parquet.ParquetWriter":
-        if self._keeps_file and self._path.exists():
+    def _store(self, is_last: bool) -> None:
+        if self.log and self._open and self.log.was_removed(self._open[0].fileno(), self._stored):
+            self._abandon()
+        try:
+            if self._held:
+                rows = self._rows()
+                if not self._open:
+                    self._make_way()
+                    file = self._path.open("wb")
+                    self._open = file, self._writer(file, rows.schema)
+                self._open[1].write_table(rows)
+                self._stored, self._count = self._stored + self._count, 0
+            if is_last and self._open:
+                self._open[1].close()
+                self._open[0].close()
+                self._open, self._stored = None, 0
+                if self.log:
+                    self.log.note_success()
+        except OSError as error:
+            lost, is_begun = self._stored + self._count, self._open is not None
+            self._abandon()
+            if not self.log:
+                raise
+            self.log.note_failure(error, lost)
+            if is_begun:  # with no index, none of it can be read
+                self._path.unlink(missing_ok=True)
+        finally:
+            self._held, self._count = [], 0
+
+    def _abandon(self) -> None:
+        for part in reversed(self._open or ()):
+            with suppress(OSError):
+                part.close()
+        self._open, self._stored = None, 0
+
+    def _make_way(self) -> None:
+        if self.log:
+            self.log.make_folder()
+        if self._keeps_file and self._path.is_file():
             put_aside(self._path, self._path.stat().st_mtime)
         self._keeps_file = True
+
+    def _writer(self, file: BinaryIO, schema: "pyarrow.Schema") -> "pyarrow.parquet.ParquetWriter":
         floats = [column.name for column in schema if pyarrow.types.is_floating(column.type)]
         writer = pyarrow.parquet.ParquetWriter(
-            self._path,
+            file,
             schema,
             compression="zstd",
             use_dictionary=[
@@ -127,6 +153,37 @@ class ParquetTable:
         )
         writer.add_key_value_metadata({"gr_pmu": self._about})
         return writer
+
+
+class SparseParquetLog(ParquetTable):
+    """For rows that come seldom, such as events: the file is written anew with each, so that it
+    is one file and can always be read."""
+
+    log: Log
+
+    def write(self, time: np.ndarray, values: Values, schema: Schema) -> None:
+        if self.log.must_reopen() or self._count >= _MOST_REWRITTEN:
+            self.close()
+        super().write(time, values, schema)
+        with suppress(OSError):  # the rows are still held, and `close` counts them
+            self._rewrite()
+
+    def close(self) -> None:
+        try:
+            if self._held and (self._stored < self._count or not self._path.exists()):
+                self._rewrite()
+        except OSError as error:
+            self.log.note_failure(error, self._count - self._stored)
+        self._held, self._count, self._stored = [], 0, 0
+
+    def _rewrite(self) -> None:
+        if not self._stored or not self._path.exists():
+            self._make_way()
+        with replacing(self._path) as temporary, temporary.open("wb") as file:
+            rows = self._rows()
+            with self._writer(file, rows.schema) as writer:
+                writer.write_table(rows)
+        self._stored = self._count
 
 
 def _array(values: np.ndarray, kind: "pyarrow.DataType | None" = None) -> "pyarrow.Array":
@@ -158,7 +215,7 @@ def _column(field: Field, values: Values, rows: int) -> "pyarrow.Array":
         array = _array(
             np.tile(np.array([places[text] for text in texts], np.int32)[flat], rows // len(flat))
         )
-    encoded = [text.encode(errors="replace") for text in places]
+    encoded = [encodable(text).encode(errors="replace") for text in places]
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
     words = pyarrow.StringArray.from_buffers(
         len(encoded), pyarrow.py_buffer(offsets), pyarrow.py_buffer(b"".join(encoded))

@@ -1,30 +1,24 @@
 """Each circuit's power as the rows of a CSV file, and the block that writes one."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..blocks.power import Circuit, circuit_power, power_columns, power_schema, wired_circuit
+from ..blocks.writer_sink import WriterSink
 from ..core.columns import STATUS, VALID, Field, Schema
 from ..core.files import FilePath
 from ..core.reports import Reports
 from ..core.status import VOID
 from ..core.timebase import TimeLike
-from .file_sink import FileSink
+from ..wiring.power import Circuit, circuit_power, power_columns, power_schema, wired_circuit
 from .table_file import Storing, TableFile
 
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
 
-
-class PowerFile(TableFile):
+class PowerFile(TableFile[Reports]):
     """Writes one row for each report and circuit."""
 
-    def __init__(
-        self, path: FilePath, circuits: Sequence[Circuit], **storing: "Unpack[Storing]"
-    ) -> None:
-        super().__init__(path, power_schema([circuit.name for circuit in circuits]), **storing)
+    def __init__(self, path: FilePath, circuits: Sequence[Circuit], storing: Storing) -> None:
+        super().__init__(path, power_schema([circuit.name for circuit in circuits]), storing)
         self._circuits = circuits
 
     def receive(self, reports: Reports) -> None:
@@ -32,7 +26,7 @@ class PowerFile(TableFile):
         self.write(reports.time, power_columns([circuit_power(reports, c) for c in self._circuits]))
 
 
-class HarmonicPowerFile(TableFile):
+class HarmonicPowerFile(TableFile[Reports]):
     """Takes a bank's reports, and writes one row for each report, circuit and harmonic."""
 
     def __init__(
@@ -40,7 +34,7 @@ class HarmonicPowerFile(TableFile):
         path: FilePath,
         circuits: Sequence[Circuit],
         harmonics: int,
-        **storing: "Unpack[Storing]",
+        storing: Storing,
     ) -> None:
         fields = [
             Field(
@@ -52,7 +46,7 @@ class HarmonicPowerFile(TableFile):
         super().__init__(
             path,
             Schema("harmonic power", len(circuits) * harmonics, [*fields, VALID, STATUS]),
-            **storing,
+            storing,
         )
         self._circuits, self._harmonics = circuits, harmonics
 
@@ -75,7 +69,7 @@ class HarmonicPowerFile(TableFile):
         self.write(reports.time, values | {"valid": status & VOID == 0, "status": status})
 
 
-class power_csv_sink(FileSink):
+class power_csv_sink(WriterSink):
     """Reports of `phases` voltages and then as many currents in; their power to a CSV file.
 
     `scale` and `line_to_line` are as for `power`, and `start_time` as for `csv_sink`.
@@ -92,6 +86,6 @@ class power_csv_sink(FileSink):
         start_time: TimeLike | None = None,
     ) -> None:
         file = PowerFile(
-            path, [wired_circuit(phases, scale, line_to_line, name)], start_time=start_time
+            path, [wired_circuit(phases, scale, line_to_line, name)], Storing(start_time)
         )
-        super().__init__("power_csv_sink", file, 2 * phases)
+        super().__init__("power_csv_sink", file, 2 * phases, path=path)

@@ -1,69 +1,56 @@
 """IEC 61000-4-7's subgroups of a stream: as a table, and as a block."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from gnuradio import gr
 
-from ..blocks.taps import Tap
+from ..blocks.report_sink import connect_reports
+from ..blocks.watch import first_failure
+from ..blocks.writer_sink import WriterSink
 from ..core.checks import channel_names, whole_number
 from ..core.files import FilePath
 from ..core.reports import Reports
+from ..core.writer import Writer
 from ..design.bank import MOST_HARMONICS
 from ..estimators.reference import Reference
-from ..estimators.stream import MethodBlock
+from ..estimators.stream import MethodBlock, StreamSettings
 from ..estimators.subgroups import (
     WINDOWS_A_SECOND,
     Subgroups,
+    by_channel,
     last_order,
     subgroup_schema,
     subgroups_method,
 )
 from .table_file import Storing, TableFile
 
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
+
+class SubgroupFile(TableFile[Subgroups]):
+    """Writes one row for each window, channel and order up to `last`."""
+
+    takes = Subgroups
+
+    def __init__(self, path: FilePath, names: Sequence[str], last: int, storing: Storing) -> None:
+        super().__init__(path, subgroup_schema(names, last), storing)
+
+    def receive(self, windows: Subgroups, /) -> None:
+        self.write(windows.time, windows.columns())
 
 
-def subgroup_estimator(
-    sample_rate: float,
-    channels: int,
-    nominal_frequency: int,
-    last: int,
-    reference: Reference | None,
-    full_scale: float | None = None,
-) -> MethodBlock:
-    """Its reports are for `by_channel`."""
-    method = subgroups_method(nominal_frequency, last)
-    return MethodBlock(
-        lambda _: method,
-        {},
-        sample_rate,
-        channels=channels,
-        reporting_rate=WINDOWS_A_SECOND,
-        reference=reference,
-        full_scale=full_scale,
-    )
+class _Decoding(Writer[Reports]):
+    """For the estimator block's ports, which hold all the values of a window in a row."""
 
+    def __init__(self, file: SubgroupFile | None, channels: int) -> None:
+        self._file, self._channels = file, channels
 
-def by_channel(reports: Reports, channels: int) -> Subgroups:
-    """From the reports of a `subgroup_estimator`."""
-    return Subgroups.of(reports.map(lambda values: values.reshape(len(reports), channels, -1)))
+    def receive(self, found: Reports, /) -> None:
+        if self._file:
+            self._file.receive(by_channel(found, self._channels))
 
-
-class SubgroupFile(TableFile):
-    """Takes the reports of a `subgroup_estimator`."""
-
-    def __init__(
-        self, path: FilePath, names: Sequence[str], last: int, **storing: "Unpack[Storing]"
-    ) -> None:
-        super().__init__(path, subgroup_schema(names, last), **storing)
-        self._channels = len(names)
-
-    def receive(self, reports: Reports) -> None:
-        """Write the next windows."""
-        self.write(reports.time, by_channel(reports, self._channels).columns())
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
 
 
 class _Splitter(gr.sync_block):
@@ -113,18 +100,13 @@ class subgroup_block(gr.hier_block2):
             whole_number("channels", channels),
             last_order(sample_rate, nominal_frequency, harmonics),
         )
-        estimator = subgroup_estimator(sample_rate, count, int(nominal_frequency), last, reference)
-        file = (
-            SubgroupFile(path, channel_names(names, count), last, flush=True, every=every)
-            if path
-            else None
-        )
-        self._tap = Tap(
-            estimator,
-            range(count),
-            count * (2 * last + 3),
-            file.receive if file else lambda _: None,
-            finish=file.close if file else None,
+        method = subgroups_method(int(nominal_frequency), last)
+        settings = StreamSettings(sample_rate, count, WINDOWS_A_SECOND, reference=reference)
+        self._estimator = estimator = MethodBlock(lambda _: method, {}, settings)
+        storing = Storing(flush=True, every=every)
+        file = SubgroupFile(path, channel_names(names, count), last, storing) if path else None
+        self._sink = WriterSink(
+            "pmu_subgroup_log", _Decoding(file, count), count * method.harmonics, path=path
         )
         self._splitter = _Splitter(count, last, harmonics)
         sizes = [gr.sizeof_float * count * orders for orders in (harmonics + 1, harmonics + 1, 1)]
@@ -134,7 +116,9 @@ class subgroup_block(gr.hier_block2):
             gr.io_signature(count, count, gr.sizeof_float),
             gr.io_signaturev(3, 3, sizes),
         )
-        self._tap.wire(self, [(self, channel) for channel in range(count)])
+        for channel in range(count):
+            self.connect((self, channel), (estimator, channel))
+        connect_reports(self, estimator, self._sink)
         self.connect(estimator, self._splitter)
         for port in range(3):
             self.connect((self._splitter, port), (self, port))
@@ -142,4 +126,4 @@ class subgroup_block(gr.hier_block2):
     @property
     def error(self) -> Exception | None:
         """What has made it stop."""
-        return self._tap.failure()
+        return first_failure([self._sink, self._estimator])

@@ -2,23 +2,26 @@
 
 import io
 import os
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
-from ..core.errors import PmuError
 from ..core.files import replacing
+from ..core.guard import PICTURE, check_ending
+from ..core.tables import encodable
 
 #: Okabe and Ito's palette, which colour-blind readers can tell apart; grey in place of yellow.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c8c8c")
 LIMIT_COLOUR = "#b00020"
 
-_FORMATS = (".png", ".svg", ".pdf")
+# Matplotlib's settings and its fonts are shared by all threads.
+_DRAWING = threading.RLock()
+_UNDATED = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 # For channel names in scripts that DejaVu Sans lacks.
 _FALLBACK_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei", "Microsoft YaHei")
@@ -38,6 +41,7 @@ _STYLE = {
     "legend.frameon": False,
     "lines.linewidth": 1.1,
     "savefig.dpi": 130,
+    "svg.hashsalt": "gr-pmu",
     "text.usetex": False,
 }
 
@@ -55,7 +59,11 @@ def figure(width: float = 10, height: float = 7) -> Iterator[Figure]:
     """An empty figure, sized in inches. Draw it and save it inside the `with`."""
     installed = {font.name for font in fontManager.ttflist}
     fonts = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
-    with matplotlib.rc_context({**_STYLE, "font.family": fonts}), warnings.catch_warnings():
+    with (
+        _DRAWING,
+        matplotlib.rc_context({**_STYLE, "font.family": fonts}),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield _Figure(figsize=(width, height), constrained_layout=True)
 
@@ -69,18 +77,12 @@ def saved_figure(
         with figure(width, height) as drawn:
             yield drawn
         return
-    check_plot_path(path)
+    check_ending(path, PICTURE)
     with replacing(path) as temporary, figure(width, height) as drawn:
         yield drawn
-        drawn.savefig(temporary)
-
-
-def check_plot_path(path: str | os.PathLike[str]) -> None:
-    """Refuse a name that does not tell the picture's format; call it before any long work."""
-    if Path(path).suffix.lower() not in _FORMATS:
-        raise PmuError(f"cannot write a plot to {path}: end its name in {', '.join(_FORMATS)}")
+        drawn.savefig(temporary, metadata=_UNDATED.get(temporary.suffix.lower()))
 
 
 def literal(text: str) -> str:
     """A user's text as a label: `$x$` is no mathematics, and `_x` stays in a legend."""
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+    return (" " if text.startswith("_") else "") + encodable(text).replace("$", r"\$")

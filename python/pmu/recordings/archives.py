@@ -8,10 +8,10 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from ..core.errors import PmuError
-from ..core.tables import printable
+from ..core.tables import listed, printable
 from .endings import BY_ENDING, HEADERS
 from .scratch import ALLOWANCE, Scratch, check_expansion
-from .stored import library_errors, listed
+from .stored import library_errors
 
 _CHUNK = 1 << 20
 _NOT_RECORDINGS = re.compile(
@@ -99,9 +99,4 @@ def _copy(source: IO[bytes] | gzip.GzipFile, target: Path, consumed: Callable[[]
     with target.open("wb") as file:
         while chunk := source.read(_CHUNK):
             check_expansion(file.tell() + len(chunk), consumed())
-            try:
-                file.write(chunk)
-            except OSError as error:
-                raise PmuError(
-                    f"it cannot be unpacked: {error.strerror}. TMPDIR says where"
-                ) from None
+            file.write(chunk)

@@ -1,5 +1,6 @@
 """WAV, FLAC and the other sound files of libsndfile."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,8 +26,9 @@ _UNKNOWN_FRAMES = 1 << 62
 
 def read(path: Path, options: ReadOptions) -> Stored:
     """Open a sound file. Integer samples are scaled to a full scale of 1."""
+    name = str(path) if os.name == "nt" else os.fsencode(path)  # which may not be UTF-8
     try:
-        info = soundfile.info(str(path))
+        info = soundfile.info(name)
     except RuntimeError as error:
         raise _unreadable(error) from None
     for match in _SIZE_MISMATCH.finditer(info.extra_info):
@@ -58,7 +60,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
             with path.open("rb") as raw:
                 part = Part(raw, chunks.offset, chunks.present)
                 layout = (info.samplerate, info.channels, info.subtype, "LITTLE", "RAW")
-                with _Forwards(part, "r", *layout) if runs_on else _Forwards(str(path)) as file:
+                with _Forwards(part, "r", *layout) if runs_on else _Forwards(name) as file:
                     yield file
         except RuntimeError as error:
             raise _unreadable(error) from None

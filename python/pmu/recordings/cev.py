@@ -9,11 +9,11 @@ import numpy as np
 
 from ..core.errors import PmuError
 from ..core.timebase import NANOSECONDS
+from ..wiring.channel import Channel
 from . import dates
 from .numerals import number
 from .stored import (
     Block,
-    Channel,
     ReadOptions,
     Sampling,
     StatusChannel,

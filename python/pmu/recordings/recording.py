@@ -3,6 +3,7 @@
 import copy
 import math
 import os
+import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -13,13 +14,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core.errors import PmuError
+from ..core.errors import PmuError, WriteError
+from ..core.files import is_full
 from ..core.tables import printable
 from ..core.timebase import NANOSECONDS, TimeLike, parse_time
-from . import labels, resample
-from .formats import read_stored
+from ..wiring import labels
+from ..wiring.channel import Channel, choose_columns, find_columns
+from . import resample
+from .formats import files_of, read_stored
 from .nominal import choose_nominal_frequency
-from .stored import Channel, ReadKeywords, ReadOptions, StatusChannel, Stored, check_filler, listed
+from .stored import ReadKeywords, ReadOptions, StatusChannel, Stored, check_filler
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -127,6 +131,11 @@ class Recording:
         return part
 
     @property
+    def files(self) -> list[Path]:
+        """Those that it is made of."""
+        return files_of(self.path)
+
+    @property
     def offset(self) -> float:
         """Seconds of the file before the first sample that is read."""
         return self._skipped / self.sample_rate
@@ -202,16 +211,7 @@ class Recording:
 
     def columns(self, wanted: str) -> list[int]:
         """Where channels are among `channels`: names, or the file's numbers, parted by commas."""
-        numbers = {str(channel.number): column for column, channel in enumerate(self.channels)}
-        folded = {name.casefold(): column for column, name in enumerate(self.names)}
-        known = numbers | folded | {name: column for column, name in enumerate(self.names)}
-        parts = [wanted] if wanted in known else [part.strip() for part in wanted.split(",")]
-        for part in parts:
-            if part not in known and part.casefold() not in known:
-                raise PmuError(
-                    f"{part!r} is none of the channels that are measured: {listed(self.names)}"
-                )
-        return [known[part if part in known else part.casefold()] for part in parts]
+        return find_columns(self.channels, wanted)
 
     def blocks(self) -> Iterator[np.ndarray]:
         """The samples from the start, as float32 arrays (rows, channels); NaN where missing."""
@@ -269,17 +269,27 @@ def read_recording(path: str | os.PathLike[str], **options: "Unpack[ReadKeywords
     return recording
 
 
+def opened(recording: Recording | str | os.PathLike[str]) -> Recording:
+    """The recording, opened with no options if it is a path."""
+    return recording if isinstance(recording, Recording) else open_recording(recording)
+
+
 @contextmanager
 def naming(path: str | os.PathLike[str]) -> Iterator[None]:
     """Make sure that a complaint about bad input names this file, once."""
     prefix = f"{printable(str(path))}: "
     try:
         yield
+    except WriteError:
+        raise
     except ValueError as error:
         raise PmuError(prefix + str(error).removeprefix(prefix)) from None
     except BrokenPipeError:
         raise
     except OSError as error:
+        if is_full(error):
+            reason = f"{error.strerror}. A copy of {path} is unpacked there: TMPDIR says where"
+            raise WriteError(tempfile.gettempdir(), reason) from None
         other = error.filename and os.fspath(error.filename) != os.fspath(path)
         where = f"{printable(str(error.filename))}: " if other else ""
         raise PmuError(f"{prefix}{where}{error.strerror or error}") from None
@@ -304,37 +314,6 @@ def _distinctly_named(channels: Sequence[Channel]) -> list[Channel]:
         )
         for number, (c, name) in enumerate(zip(channels, names, strict=True), 1)
     ]
-
-
-def choose_columns(
-    channels: list[Channel], wanted: str | int | Sequence[str | int] | None
-) -> list[int]:
-    """Where the wanted channels are: names, or numbers from 1. With none, all of them."""
-    names = [channel.name for channel in channels]
-    if isinstance(wanted, str):
-        wanted = [wanted] if wanted in names else [w for w in wanted.split(",") if w.strip()]
-    elif isinstance(wanted, int | np.integer):
-        wanted = [wanted]
-    if wanted is None or not len(wanted):
-        return list(range(len(names)))
-    columns = [_column(names, one) for one in wanted]
-    if len(set(columns)) < len(columns):
-        raise PmuError("a channel is chosen twice: name each once")
-    return columns
-
-
-def _column(names: list[str], wanted: str | int) -> int:
-    text = str(wanted).strip()
-    if isinstance(wanted, str):
-        if text in names:
-            return names.index(text)
-        alike = [i for i, name in enumerate(names) if name.casefold() == text.casefold()]
-        if len(alike) == 1:
-            return alike[0]
-    if text.isdecimal() and 1 <= int(text) <= len(names):
-        return int(text) - 1
-    known = listed(names) + " (see gr_pmu info)" * (len(names) > 12)
-    raise PmuError(f"it has no channel {text!r}: choose from 1 to {len(names)}, or {known}")
 
 
 def _factors(scale: float | Sequence[float] | None, count: int) -> np.ndarray:

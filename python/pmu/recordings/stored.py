@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.errors import PmuError
+from ..core.files import is_full
 from ..core.tables import printable
 from ..core.timebase import TimeLike
+from ..wiring.channel import Channel
 
 MAX_CHANNELS = 1024
 
@@ -135,19 +137,6 @@ class ReadKeywords(TypedDict, total=False):
 
 
 @dataclass(frozen=True)
-class Channel:
-    """One analogue channel."""
-
-    name: str
-    unit: str = ""
-    full_scale: float | None = None  #: the size of a clipped sample, where the format has one
-    skew: float = 0.0  #: s by which the file's samples of this channel follow their time
-    number: int = 0  #: its place in the file, from 1
-    phase: str = ""  #: as the file states it
-    circuit: str = ""  #: likewise, what it is a channel of
-
-
-@dataclass(frozen=True)
 class Sampling:
     """When a file's samples were taken."""
 
@@ -213,11 +202,6 @@ def status_channels(
     ]
 
 
-def listed(names: Sequence[str], mark: str = ", ") -> str:
-    """Some names, for a message."""
-    return printable(mark.join([*names[:12], *["..."] * (len(names) > 12)]))
-
-
 def check_channel_count(count: int) -> None:
     """Refuse a number of channels that no real recording has."""
     if not 1 <= count <= MAX_CHANNELS:
@@ -264,5 +248,7 @@ def library_errors(kind: str) -> Iterator[None]:
     except (PmuError, MemoryError, PermissionError):
         raise
     except Exception as error:
+        if is_full(error):
+            raise
         reason = str(error).splitlines()[0][:200] if str(error) else type(error).__name__
         raise PmuError(f"it is cut short, damaged or not {kind} ({printable(reason)})") from None

@@ -4,16 +4,23 @@ import os
 import select
 import socket
 import struct
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 from gnuradio import blocks, gr
 
 from ..c37118.frames import TIME_BASE, Command, command_frame
-from ..c37118.sink import c37118_sink
+from ..core.errors import DeviceLost
 from ..estimators.table import estimator_timing
-from ..live.chain import Chain, Channel, quick_hand_over
-from ..live.sources import AUDIO_RATE, PERIOD, Source
+from ..live.sources import AUDIO_RATE, PERIOD, Device
+from ..run.serve.inputs import Input
+from ..run.serve.pmu import LivePmu
+from ..run.serve.settings import LiveSettings
+from ..wiring.channel import Channel
+from ..wiring.circuits import Wiring
 from .timing import Row, at_most
 
 _SECONDS = 20
@@ -29,28 +36,21 @@ def run(scale: float) -> list[Row]:
     graph = gr.top_block()
     reading, writing = os.pipe()
     card = blocks.file_descriptor_source(gr.sizeof_float, reading, False)
-    chain = Chain(
-        graph,
-        Source("pipe", [(card, 0)], AUDIO_RATE),
-        [Channel(0, "V")],
-        nominal_frequency=50,
-        clock_options={"start_time": "1970-01-01"},
-        estimator_options={},
-    )
-    sink = c37118_sink(tcp=0)
-    chain.feed(sink)
-    host, _, port = str(sink.tcp_address).rpartition(":")
-    with quick_hand_over(), socket.create_connection((host, int(port))) as client:
-        graph.start()
+    device = Device("pipe", [(card, 0)], AUDIO_RATE)
+    opened = Input(device, [0], [Channel("V", "V")], Wiring(), 50, "1970-01-01")
+    pmu = LivePmu(LiveSettings(audio="pipe", serve="0", quiet=True), graph, opened)
+    host, _, port = str(pmu.server and pmu.server.tcp_address).rpartition(":")
+    done = threading.Event()
+    with ThreadPoolExecutor(1) as pool, socket.create_connection((host, int(port))) as client:
+        running = pool.submit(pmu.run, lambda: not done.is_set())
         try:
             client.sendall(command_frame(Command.START, 1))
             handed, instants, arrived = _play(samples.astype(np.float32), writing, client)
         finally:
+            done.set()
             os.close(writing)
-            graph.stop()
-            graph.wait()
-    if failure := chain.failure():
-        raise failure
+        with suppress(DeviceLost):  # the pipe has ended
+            running.result()
 
     last = np.ceil((instants + estimator_timing(AUDIO_RATE).after) * AUDIO_RATE - 1e-6) - 1
     delay = 1e3 * (arrived - handed[(last // _CHUNK).astype(int)])[_WARM_UP:]

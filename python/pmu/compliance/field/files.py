@@ -9,14 +9,14 @@ from typing import TypedDict, cast
 
 import numpy as np
 
+from ...core.documents import read_document
 from ...core.errors import PmuError
-from ...core.files import FilePath, replacing
-from ..json_file import read_document, write_document
-from ..page import image, page, table
-from .result import PREAMBLE, FieldResult, Finding, rows
+from ...core.files import FilePath
+from ..markup import image, table
+from ..output import BenchReport, Outputs
+from .result import PREAMBLE, FieldResult, Finding, format_results, rows
 
-_FORMAT = "gr-pmu field tests"
-_FORMAT_VERSION = 1
+_FORMAT = "gr-pmu field tests", 1
 
 _LABELS = ("TVE (%)", "FE (Hz)", "RFE (Hz/s)")
 _MOST_DOTS = 4000
@@ -45,9 +45,26 @@ def _listed(results: FieldResult | Sequence[FieldResult]) -> list[FieldResult]:
     return found
 
 
+def report_of(results: FieldResult | Sequence[FieldResult]) -> BenchReport:
+    """Several results stand side by side."""
+    found = _listed(results)
+    title = f"Field tests of {', '.join(result.estimator for result in found)}"
+    return BenchReport(
+        _FORMAT,
+        title,
+        all(result.passed for result in found),
+        lambda: format_results(found),
+        lambda: _content(found),
+        lambda: _body(title, found),
+    )
+
+
 def write_field_json(path: FilePath, results: FieldResult | Sequence[FieldResult]) -> None:
     """Store every finding. A figure that is not finite is null; `void` marks an infinite one."""
-    results = _listed(results)
+    Outputs(json=path).write(report_of(results))
+
+
+def _content(results: list[FieldResult]) -> dict[str, object]:
     stored = [
         {
             "estimator": result.estimator,
@@ -66,12 +83,12 @@ def write_field_json(path: FilePath, results: FieldResult | Sequence[FieldResult
         for result in results
     ]
     passed = all(result.passed for result in results)
-    write_document(path, _FORMAT, _FORMAT_VERSION, note=PREAMBLE, passed=passed, results=stored)
+    return {"note": PREAMBLE, "passed": passed, "results": stored}
 
 
 def read_field_json(path: FilePath) -> list[FieldResult]:
     """The results in a file of `write_field_json`."""
-    with read_document(path, _FORMAT, _FORMAT_VERSION, "gr_pmu comply --field --json") as results:
+    with read_document(path, _FORMAT, "gr_pmu comply --field --json") as document:
         return [
             FieldResult(
                 str(result["estimator"]),
@@ -92,16 +109,13 @@ def read_field_json(path: FilePath) -> list[FieldResult]:
                     for f in result["findings"]
                 ),
             )
-            for result in cast(list[_Stored], results)
+            for result in cast(list[_Stored], document["results"])
         ]
 
 
 def write_field_html(path: FilePath, results: FieldResult | Sequence[FieldResult]) -> None:
     """The verdicts, the table, and a plot of every family's errors."""
-    found = _listed(results)
-    title = f"Field tests of {', '.join(result.estimator for result in found)}"
-    with replacing(path) as temporary:
-        temporary.write_text(page(title, _body(title, found)) + "\n", "utf-8", "replace")
+    Outputs(html=path).write(report_of(results))
 
 
 def _body(title: str, results: list[FieldResult]) -> Iterator[str]:

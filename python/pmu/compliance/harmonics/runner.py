@@ -8,16 +8,13 @@ import numpy as np
 
 from ...core.errors import PmuError
 from ...core.timebase import NANOSECONDS
-from ...core.version import __version__
 from ...design.bank import Bank
 from ...design.limits import limits_for
 from ...estimators.harmonics import bank_method
-from ...estimators.stream import run_method
+from ...estimators.stream import StreamSettings, run_method
 from ..step import StepResponse
 from ..trace import Trace
 from .cases import TESTS, Case, Setting
-
-FORMAT_VERSION = 1
 
 ERRORS = ("tve", "fe", "rfe")
 PAPER_SNR = 60.0  # dB
@@ -56,9 +53,6 @@ class HarmonicResult:
         """The content of the JSON file. What is not finite is None."""
         design = ("sample_rate", "nominal_frequency", "harmonics", "cycles", "order", "bandwidth")
         return {
-            "format": "gr-pmu harmonic tests",
-            "format_version": FORMAT_VERSION,
-            "gr_pmu_version": __version__,
             "conditions": {
                 **{name: getattr(self.banks[0], name) for name in (*design, "dc", "weighting")},
                 **{name: getattr(self, name) for name in ("reporting_rate", "snr", "seed")},
@@ -143,13 +137,12 @@ def _traces(result: HarmonicResult, bank: Bank, case: Case, step: bool) -> list[
         random = np.random.default_rng([result.seed, *case.judged])
         samples += 10 ** (-result.snr / 20) * random.standard_normal(count)
     dense = math.floor(min(rate, _DENSEST * nominal))
+    start = np.datetime64(_ORIGIN * NANOSECONDS + round(first / rate * NANOSECONDS), "ns")
     reports = run_method(
         bank_method(bank),
         samples,
-        rate,
+        StreamSettings(rate, 1, result.reporting_rate if case.noisy else dense, start),
         per_harmonic=True,
-        reporting_rate=result.reporting_rate if case.noisy else dense,
-        start_time=np.datetime64(_ORIGIN * NANOSECONDS + round(first / rate * NANOSECONDS), "ns"),
     )
     time = (reports.time.view(np.int64) - _ORIGIN * NANOSECONDS) / NANOSECONDS
     traces = []

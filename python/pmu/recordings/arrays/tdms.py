@@ -10,9 +10,10 @@ import numpy as np
 
 from ...core.errors import PmuError
 from ...core.extras import needing
+from ...core.tables import listed
 from ...core.timebase import FIRST_REAL_TIME
 from ..scratch import check_expansion
-from ..stored import ReadOptions, Stored, library_errors, listed
+from ..stored import ReadOptions, Stored, library_errors
 from ..tables.timing import stored_table
 from .variables import Variable, array_table
 

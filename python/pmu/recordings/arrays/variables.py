@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 
 from ...core.errors import PmuError
+from ...core.tables import listed
 from ...core.timebase import FIRST_REAL_TIME, NANOSECONDS
-from ..stored import MAX_CHANNELS, ReadOptions, library_errors, listed, spans
+from ..stored import MAX_CHANNELS, ReadOptions, library_errors, spans
 from ..tables.table import Column, Rows, Table, plain
 
 _SHORTEST = 8  # samples

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 from ...core.errors import PmuError
 from ...core.timebase import NANOSECONDS
+from ...wiring.channel import Channel
 from .. import dates
 from ..numerals import number
-from ..stored import Channel, check_channel_count
+from ..stored import check_channel_count
 from ..text.cells import shown
 
 DATA_TYPES = ("ASCII", "BINARY", "BINARY32", "FLOAT32")

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from ...core.environment import core
 from ...core.errors import PmuError
-from ...core.tables import printable
-from ..stored import Channel, ReadOptions, check_channel_count, listed
+from ...core.tables import listed, printable
+from ...wiring.channel import Channel
+from ..stored import ReadOptions, check_channel_count
 
 _RATES = (4000, 4800, 5760, 12_800, 14_400, 15_360)  # of 9-2LE and IEC 61869-9
 _AMPERES, _VOLTS = 1e-3, 1e-2  # a count

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...core.errors import PmuError
-from ..stored import ReadOptions, listed
+from ...core.tables import listed
+from ..stored import ReadOptions
 from .table import Column, Table, plain
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}

@@ -7,9 +7,11 @@ from decimal import Decimal
 import numpy as np
 
 from ...core.errors import PmuError
+from ...core.tables import listed
 from ...core.timebase import NANOSECONDS
+from ...wiring.channel import Channel
 from ..stamps import StampSurvey, are_loose, doubt_note, rounding, smoothed
-from ..stored import Block, Channel, ReadOptions, Sampling, Stored, check_channel_count, listed
+from ..stored import Block, ReadOptions, Sampling, Stored, check_channel_count
 from .header import header_rate, header_start
 from .roles import SECONDS, Behaviour, Roles, assign_roles, stated_unit, time_unit
 from .table import Column, Table

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from ...core.errors import PmuError
 from ...core.extras import needing
+from ...core.tables import listed
 from ..archives import checked_zip
 from ..scratch import Scratch, check_expansion
-from ..stored import ReadOptions, Stored, library_errors, listed
+from ..stored import ReadOptions, Stored, library_errors
 from ..tables.timing import stored_table
 from . import sideways
 from .reader import text_table

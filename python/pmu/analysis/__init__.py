@@ -1,1 +1,0 @@
-"""A recording played through a flowgraph to its summary."""

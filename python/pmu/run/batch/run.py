@@ -1,0 +1,118 @@
+"""Runs a plan, and writes the table of all its records."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from ...core.columns import Field
+from ...core.errors import PmuError
+from ...core.files import FilePath, remove_leftovers, replacing
+from ...core.guard import TABLE, check_results
+from ...core.timebase import FIRST_REAL_TIME
+from ...events.event import SCHEMA, Event, Thresholds, event_columns
+from ...outputs.table_file import Storing, TableFile
+from ...recordings.recording import Recording, open_recording
+from ...recordings.stored import ReadKeywords, ReadOptions
+from ..measure import measure
+from ..summary import Summary
+from .journal import Journal
+from .plan import ENDINGS, Plan, Task, journal_of, make_plan
+from .workers import Job, Outcome, here, on_cluster
+
+_TABLE = replace(
+    SCHEMA, kind="records", fields=[*SCHEMA.fields, Field("record", "text"), Field("error", "text")]
+)
+
+
+def run_plan(
+    job: Job, plan: Plan, settings: str, jobs: int = 1, cluster: str | None = None
+) -> Iterator[Outcome]:
+    """Each recording's outcome. `settings` is whatever, if changed, calls for doing one again."""
+    if jobs < 1:
+        raise PmuError(f"--jobs must be at least 1, not {jobs}")
+    if cluster and jobs > 1:
+        raise PmuError("--jobs is for this machine: a cluster's own workers set how many run")
+    journal, outcomes = None, {}
+    if plan.table:
+        check_results([(plan.table, TABLE)])
+        journal = Journal(journal_of(plan.table), settings)
+        outcomes = {task.path: known for task in plan.tasks if (known := journal.recall(task))}
+        yield from outcomes.values()
+    left = [task for task in plan.tasks if task.path not in outcomes]
+    for task, outcome in (
+        on_cluster(job, left, cluster) if cluster and left else here(job, left, jobs)
+    ):
+        if journal:
+            journal.note(task, outcome)
+            outcomes[task.path] = outcome
+        yield outcome
+    if plan.table:
+        for path in plan.tasks[0].files.values():  # a worker may have been killed
+            remove_leftovers(path.resolve())
+        with replacing(plan.table) as temporary:
+            _write_table(temporary, [outcomes[task.path] for task in plan.tasks])
+
+
+def _write_table(path: Path, outcomes: list[Outcome]) -> None:
+    """A row for each event. A record with none has a row of kind `none`, and a bad one `error`."""
+    table: TableFile[Event] = TableFile(path, _TABLE, Storing())
+    for outcome in outcomes:
+        origin, kind = outcome.events.origin, "error" if outcome.has_failed else "none"
+        events = outcome.events or [Event(origin, outcome.duration, kind, (), np.nan, "")]
+        time, values = event_columns(events)
+        texts = {"record": str(outcome.path), "error": outcome.text * outcome.has_failed}
+        table.count_from(origin if origin >= FIRST_REAL_TIME else None)
+        table.write(
+            time, {**values, **{name: np.full(len(time), text) for name, text in texts.items()}}
+        )
+    table.close(even_empty=True)
+
+
+def outcome_of(task: Task, summary: Summary) -> Outcome:
+    """What a job gives back."""
+    outcome = Outcome(task.path, str(summary), duration=summary.recording.duration)
+    return outcome if summary.events is None else replace(outcome, events=summary.events)
+
+
+@dataclass(frozen=True)
+class _Measuring:
+    run: Callable[..., Summary]
+    reading: ReadKeywords
+    options: dict[str, object]
+
+    def __call__(self, task: Task) -> Outcome:
+        recording: Recording = open_recording(task.path, **self.reading)
+        return outcome_of(task, self.run(recording, **task.files, **self.options))
+
+
+def measure_many(
+    files: FilePath | Sequence[FilePath],
+    *,
+    jobs: int = 1,
+    cluster: str | None = None,
+    parquet: bool = False,
+    reading: ReadKeywords | None = None,
+    **options: object,
+) -> list[Outcome]:
+    """What `gr_pmu measure` does with several recordings or folders.
+
+    `reading` is for `open_recording` and `options` for `measure`, whose results name folders here.
+    `events` names one table of all the records, and a run that has one resumes where it stopped.
+    `cluster` is the address of a Dask scheduler.
+    """
+    reading = reading or {}
+    results = {name: str(options.pop(name) or "") for name in ENDINGS if name in options}
+    given = [files] if isinstance(files, str | PathLike) else files
+    plan = make_plan(
+        given, results, ReadOptions(**reading).format is not None, bool(cluster), parquet
+    )
+    if plan.table:
+        options["thresholds"] = options.get("thresholds") or Thresholds()
+    with np.printoptions(threshold=sys.maxsize, floatmode="unique"):  # every tap counts
+        settings = repr([sorted(reading.items()), sorted(options.items())])
+    outcomes = run_plan(_Measuring(measure, reading, options), plan, settings, jobs, cluster)
+    return sorted(outcomes, key=lambda outcome: outcome.path)

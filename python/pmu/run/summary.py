@@ -1,0 +1,88 @@
+"""What a run over a recording found, and the lines that tell of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.errors import unwarned
+from ..core.files import FilePath
+from ..core.tables import printable
+from ..estimators.table import estimate
+from ..events.event import Events
+from ..recordings.recording import Recording
+from .overview import Overview
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """What a run found. `str()` gives it as the command prints it."""
+
+    recording: Recording
+    names: list[str]  #: of the channels in the reports
+    overview: Overview  #: totals for each channel and harmonic
+    notes: list[str]  #: what was assumed, and what to beware of
+    lines: list[str]  #: the method and the table
+    written: list[FilePath]
+    events: Events | None = None  #: None where they were not looked for
+
+    def __str__(self) -> str:
+        files = " and ".join(printable(str(path)) for path in self.written)
+        notes = (f"Note: {note}." for note in self.notes)
+        details = self.recording.details
+        guesses = (
+            f"{key.capitalize()} {details[key]}"
+            for key in ("timed by", "left out")
+            if key in details
+        )
+        events = ["", str(self.events)] if self.events is not None else []
+        return "\n".join(
+            [
+                heading(self.recording),
+                *guesses,
+                *self.lines,
+                *events,
+                *notes,
+                *[f"Wrote {files}"] * bool(files),
+            ]
+        )
+
+
+def start_of(recording: Recording) -> str:
+    """The first sample's time in ISO 8601, without trailing zeros."""
+    return str(recording.start_time).rstrip("0").rstrip(".") + "Z"
+
+
+def heading(recording: Recording) -> str:
+    """A recording in one line."""
+    start = "no clock" if recording.start_time is None else f"from {start_of(recording)}"
+    start += f", {recording.offset:g} s into the file" * (recording.offset > 0)
+    return (
+        f"{printable(str(recording.path))}: {recording.format}, {recording.duration:.6g} s at "
+        f"{recording.sample_rate:.10g} Hz, {start}"
+    )
+
+
+def closing_notes(
+    recording: Recording, nominal_frequency: int, overview: Overview, notes: list[str]
+) -> list[str]:
+    """The recording's notes, a run's own, and why no report is valid if none is."""
+    notes = [*recording.notes, *notes]
+    if not overview.valid.any():
+        other = 110 - nominal_frequency
+        hint = f": the signal is near {other} Hz, so give --nominal-frequency {other}"
+        notes.append("no report is valid" + hint * _begins_near(recording, other))
+        notes.append(
+            f"no_signal is silence or noise, and out_of_range a tone more than 15 % from "
+            f"{nominal_frequency} Hz"
+        )
+    return notes
+
+
+@unwarned()
+def _begins_near(recording: Recording, nominal_frequency: int) -> bool:
+    if recording.sample_rate < 8 * nominal_frequency:
+        return False
+    samples = next(recording.blocks())
+    reports = estimate(samples, recording.sample_rate, nominal_frequency=nominal_frequency)
+    near = np.abs(reports.frequency - nominal_frequency) < 2
+    return bool((2 * near.sum(axis=0) > max(len(reports), 4)).any())

@@ -1,0 +1,1 @@
+"""Channels: their names and units, sets of phases, references, calibration and power."""
