@@ -52,7 +52,7 @@ def content_of(results: Sequence[Result]) -> dict[str, object]:
 
 def read_json(path: str | os.PathLike[str]) -> list[Result]:
     """The results in a file of `write_json`, judged again by the limits stored with them."""
-    with read_document(path, FORMAT, "gr_pmu comply --json") as document:
+    with read_document(path, FORMAT, "a compliance result", "gr_pmu comply --json") as document:
         return [_load_result(stored) for stored in cast(list[_StoredResult], document["results"])]
 
 

@@ -20,10 +20,10 @@ def write_document(path: FilePath, format: tuple[str, int], content: Mapping[str
 
 @contextmanager
 def read_document(
-    path: FilePath, format: tuple[str, int], writer: str
+    path: FilePath, format: tuple[str, int], what: str, writer: str
 ) -> Iterator[Mapping[str, object]]:
-    """Its content. What goes wrong inside the `with` is told as damage to it. `writer` is the
-    command that makes one."""
+    """Its content. What goes wrong inside the `with` is told as damage to it. `what` it should be
+    is such as "a plan", and `writer` is the command that makes one."""
     kind, version = format
     try:
         document = json.loads(Path(path).read_bytes())
@@ -32,8 +32,7 @@ def read_document(
     except (ValueError, RecursionError) as error:
         raise PmuError(f"{path} is not JSON: {error}") from None
     if not isinstance(document, dict) or document.get("format") != kind:
-        what = kind.removeprefix("gr-pmu ")
-        raise PmuError(f"{path} is not a {what} file: write one with {writer}")
+        raise PmuError(f"{path} is not {what}: write one with {writer}")
     if (found := document.get("format_version")) != version:
         raise PmuError(
             f"{path} has format version {found!r}, and gr-pmu {__version__} reads version "

@@ -88,7 +88,9 @@ def _content(results: list[FieldResult]) -> dict[str, object]:
 
 def read_field_json(path: FilePath) -> list[FieldResult]:
     """The results in a file of `write_field_json`."""
-    with read_document(path, _FORMAT, "gr_pmu comply --field --json") as document:
+    with read_document(
+        path, _FORMAT, "a result of field tests", "gr_pmu comply --field --json"
+    ) as document:
         return [
             FieldResult(
                 str(result["estimator"]),
