@@ -211,3 +211,22 @@ def test_a_real_fault_current_ends_when_the_breaker_opens(recordings, file, chan
     before = (seconds(reports) > opened - 0.025) & (seconds(reports) < opened - 0.001)
     np.testing.assert_allclose(np.abs(reports.phasor[before]), last_cycle.std(), rtol=0.05)
     assert not (np.abs(reports.phasor[seconds(reports) > opened + 0.002]) > 100).any()
+
+
+def test_noise_long_ago_hides_no_edge():
+    t = np.arange(4 * 8000) / 8000
+    burst = np.random.default_rng(0).normal(0, 0.3, len(t)) * (abs(t - 0.5) < 0.15)
+    reports = pmu.estimate((1 + 0.1 * (t >= 3.01)) * np.cos(2 * np.pi * 50 * t) + burst, 8000)
+    seconds = reports.time.view(np.int64) / 1e9
+    true = (1 + 0.1 * (seconds >= 3.01)) / 2**0.5
+    np.testing.assert_allclose(abs(reports.phasor)[seconds > 1], true[seconds > 1], 1e-4)
+
+
+@pytest.mark.parametrize("gap", [0.1, 0.2, 0.3])
+def test_an_interferer_that_pauses_is_still_one_tone(gap):
+    t = np.arange(2 * 12000) / 12000
+    first = np.cos(2 * np.pi * 400 * t * (1 + 5 * t)) * (t < gap)
+    wave = np.cos(2 * np.pi * 60 * t) + 0.3 * first + 0.1 * np.cos(2 * np.pi * 90 * t) * (t > gap)
+    reports = pmu.estimate(wave, 12000, nominal_frequency=60)[round(60 * gap) + 6 :]
+    np.testing.assert_allclose(reports.interferer_frequency, 90, atol=0.01)
+    np.testing.assert_allclose(reports.frequency, 60, atol=1e-3)

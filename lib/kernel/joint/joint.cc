@@ -31,6 +31,10 @@ constexpr double tone_cycles = 1;
 // Tones under this share of the fundamental are not reported, and after a while forgotten.
 constexpr double least_interferer = 2e-3;
 
+// A fit with an interferer that leaves less than this share of the energy, for each degree of
+// freedom, has no need of further tones. The past would show false ones if that tone began in it.
+constexpr double whole_fit = 3e-9;
+
 // Hz from a common frequency. Within the first, a channel's own phasor is as good as one fitted at
 // that frequency. Beyond the second and its noise, the channel is not on that grid.
 constexpr double same_frequency = 0.02, other_frequency = 0.1;
@@ -277,7 +281,8 @@ private:
             result.interferer_frequency = static_cast<float>(fit.interferer_frequency * bin_width);
             result.interferer_magnitude = static_cast<float>(fit.interferer_magnitude);
         }
-        d_doubt = fit.model.type != kind::steady;
+        const bool is_all = fit.residual < whole_fit * fit.freedom * fit.energy;
+        d_doubt = fit.model.type != kind::steady && !(steady && is_all);
         remember(w, result, deviation(fit) * bin_width);
         if (d_bounds)
             d_bounds->apply(w, fit, bin_width, result);

@@ -144,6 +144,8 @@ edge_list edge_finder::examine(const window& w)
         const bool can_probe = to - oldest > 2 * d_whole + d_probes.back();
         const std::ptrdiff_t whole = d_whole;
         d_edges.quiet = can_probe && repeats(after);
+        if (d_edges.quiet) // else the noise of long ago would excuse the next edge
+            d_threshold = 0;
         const bool passes = !d_edges.quiet && is_usual(w, to);
         unsure = d_edges.quiet || passes ? edge_list::none : inspect(w, to);
         if (d_whole != whole && to - oldest > 2 * d_whole + d_probes.back())
