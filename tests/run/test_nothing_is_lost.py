@@ -17,6 +17,7 @@ import soundfile
 from databases import eventually, free_port
 from gnuradio import pmu
 from gnuradio.pmu.cli.main import main
+from gnuradio.pmu.core.files import remove_leftovers, replacing
 from waveforms import tone
 
 COMMAND = [sys.executable, "-m", "gnuradio.pmu"]
@@ -238,3 +239,10 @@ def test_sighup_reopens_every_log_and_ends_nothing():
             for process in (listener, live):
                 process.terminate()
                 assert process.wait() == 0
+
+
+def test_a_sweep_spares_a_finished_result_that_waits_for_the_others():
+    with replacing("a.html") as waiting:
+        pmu.measure("r.wav", html=waiting)
+        remove_leftovers(Path("b.png").absolute())
+    assert Path("a.html").stat().st_size > 10_000

@@ -50,7 +50,8 @@ def replacing(path: FilePath) -> Iterator[Path]:
     given = Path(path)
     if given.is_dir():
         raise WriteError(path, "it is a folder")
-    if given.exists() and not given.is_file():  # a device or a pipe must stay what it is
+    # A device or a pipe must stay what it is, and a temporary file must keep its lock.
+    if given.name.startswith(_TEMPORARY) or (given.exists() and not given.is_file()):
         with writing(path):
             yield given
         return
