@@ -47,15 +47,47 @@ parameters:
   label: Judged at each point (s)
   dtype: real
   default: '5'
-  hide: part
+  hide: ${'all' if quick else 'part'}
 - id: settling
   label: Played before each point (s)
   dtype: real
   default: '2'
-  hide: part
+  hide: ${'all' if quick else 'part'}
+- id: quick
+  label: Plan
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [Full, Quick]
+  hide: ${'none' if quick else 'part'}
+- id: level
+  label: Rated level (RMS)
+  dtype: real
+  default: '1'
+  hide: ${'part' if level == 1 else 'none'}
+- id: marks
+  label: Timing marks
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${'none' if marks else 'part'}
+- id: pps
+  label: Pulse output
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${'none' if pps else 'part'}
+- id: start_time
+  label: Start time (empty = 1970)
+  dtype: string
+  default: ''
+  hide: ${'none' if start_time else 'part'}
 
 outputs:
 - {label: out, dtype: float, multiplicity: '${phases}'}
+- {label: pulse, dtype: float, hide: '${not pps}'}
 - {domain: message, id: plan, optional: true}
 
 asserts:
@@ -67,6 +99,9 @@ asserts:
 - ${seed >= 0}
 - ${0.1 <= duration <= 600}
 - ${0 <= settling <= 600}
+- ${level > 0}
+- ${marks or not pps}
+- ${sample_rate >= 1500 or not marks}
 
 templates:
   imports: from gnuradio import pmu
@@ -80,17 +115,24 @@ templates:
         phases=${phases},
         snr=${snr},
         seed=${seed},
-        duration=${duration},
-        settling=${settling},
+        duration=None if ${quick} else ${duration},
+        settling=None if ${quick} else ${settling},
+        quick=${quick},
+        level=${level},
+        marks=${marks},
+        pps=${pps},
+        start_time=${start_time},
     )
 
 documentation: |-
-  Plays the test signals of IEC/IEEE 60255-118-1, one test point after another, and then ends. The fundamental has an RMS value of 1. The stream starts at 1970-01-01T00:00:00Z and carries rx_time and rx_rate tags.
+  Plays the test signals of IEC/IEEE 60255-118-1, one test point after another, and then ends. The stream carries rx_time and rx_rate tags, and starts on a whole second.
 
   Feed an estimator with it, and wire "plan" to a Compliance Sink, which then knows what was played. The estimator must have the same nominal frequency and reporting rate. No Throttle is needed.
 
   Tests, separated by commas: frequency, magnitude, phase, harmonics, out-of-band, amplitude-modulation, phase-modulation, ramp, magnitude-step, phase-step, latency.
 
-  The signal jumps between points. "Played before each point" is the time that the estimator gets to settle.
+  The signal jumps between points. "Played before each point" is the time that the estimator gets to settle. The quick plan has fewer points, and plays in under five minutes.
+
+  For a real device, turn on the timing marks and put a Signal Aligner behind it. The peak is 2.83 times the rated level, so give a sound card 0.3: beyond 1 it wraps round.
 
 file_format: 1

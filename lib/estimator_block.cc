@@ -154,6 +154,7 @@ private:
             const double k = std::round(rest * 1e-9 * d_reporting_rate);
             tag_all(tags::rx_time(), tags::from_time({seconds, k / d_reporting_rate}));
             tag_all(tags::rx_rate(), pmt::from_double(d_reporting_rate));
+            tag_all(tags::latency(), pmt::from_double(d_feed.stream().span().after));
         }
         if (!std::isnan(when.time_error) && when.time_error != d_time_error) {
             d_time_error = when.time_error;

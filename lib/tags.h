@@ -31,6 +31,11 @@ inline const pmt::pmt_t& time_error()
     static const auto key = pmt::intern("time_error");
     return key;
 }
+inline const pmt::pmt_t& latency()
+{
+    static const auto key = pmt::intern("latency");
+    return key;
+}
 inline const pmt::pmt_t& quadrature_filter()
 {
     static const auto key = pmt::intern("quadrature_filter");

@@ -21,8 +21,15 @@ if TYPE_CHECKING:
     from .blocks.watch import watch as watch
     from .c37118.sink import c37118_sink as c37118_sink
     from .c37118.source import c37118_source as c37118_source
+    from .compliance.chain.block import signal_aligner as signal_aligner
+    from .compliance.chain.calibrating import calibrate as calibrate
+    from .compliance.chain.loop import Loop as Loop
+    from .compliance.chain.playing import Watching as Watching
     from .compliance.field.runner import comply_field as comply_field
+    from .compliance.judging import judge as judge
     from .compliance.runner import comply as comply
+    from .compliance.signal_files import make_plan as make_plan
+    from .compliance.signal_files import write_signals as write_signals
     from .compliance.sink import compliance_sink as compliance_sink
     from .compliance.source import test_signal_source as test_signal_source
     from .core.errors import DeviceLost as DeviceLost
@@ -47,14 +54,17 @@ if TYPE_CHECKING:
     from .events.event import Thresholds as Thresholds
     from .gui.display import qt_display as qt_display
     from .gui.harmonics import qt_harmonics as qt_harmonics
+    from .live.calibration_block import calibration as calibration
     from .live.clock import clock as clock
     from .live.front_end import sdr_front_end as sdr_front_end
+    from .live.pulse_lock import Pulse as Pulse
     from .live.sdr import sdr_source as sdr_source
     from .live.sv_source import sv_source as sv_source
     from .outputs.csv_sink import csv_sink as csv_sink
     from .outputs.influx_sink import influx_sink as influx_sink
     from .outputs.power_file import power_csv_sink as power_csv_sink
     from .outputs.subgroup_file import subgroup_block as subgroup_block
+    from .recordings.calibration_file import read_calibration as read_calibration
     from .recordings.recording import Recording as Recording
     from .recordings.recording import open_recording as open_recording
     from .recordings.recording import read_recording as read_recording
@@ -68,7 +78,6 @@ if TYPE_CHECKING:
     from .run.search import find_events as find_events
     from .run.serve.pmu import serve as serve
     from .run.summary import Summary as Summary
-    from .wiring.calibration import calibration as calibration
     from .wiring.circuits import find_circuits as find_circuits
     from .wiring.power import Power as Power
     from .wiring.power import harmonic_power as harmonic_power
@@ -110,7 +119,7 @@ _EXPORTS = {
     "compliance_sink": "compliance.sink",
     "c37118_sink": "c37118.sink",
     "clock": "live.clock",
-    "calibration": "wiring.calibration",
+    "calibration": "live.calibration_block",
     "sdr_front_end": "live.front_end",
     "qt_display": "gui.display",
     "measure": "run.measure",
@@ -149,6 +158,15 @@ _EXPORTS = {
     "listen": "run.listen",
     "sv_source": "live.sv_source",
     "c37118_source": "c37118.source",
+    "judge": "compliance.judging",
+    "calibrate": "compliance.chain.calibrating",
+    "Loop": "compliance.chain.loop",
+    "Watching": "compliance.chain.playing",
+    "signal_aligner": "compliance.chain.block",
+    "make_plan": "compliance.signal_files",
+    "write_signals": "compliance.signal_files",
+    "read_calibration": "recordings.calibration_file",
+    "Pulse": "live.pulse_lock",
 }
 
 __all__ = sorted(_EXPORTS)

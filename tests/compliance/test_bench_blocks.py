@@ -118,10 +118,11 @@ def test_the_example_flowgraph_passes(compile_example, name):
 def test_signals_stored_in_a_file_are_judged(tmp_path, compile_example):
     def run(name):
         command = [sys.executable, compile_example(name), "--tests", "ramp"]
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
 
     run("test_signals_to_file")
     assert "Class M: PASS" in run("file_to_compliance").stdout
     samples = np.fromfile(tmp_path / "test_signals.f32", np.float32)
     (samples * np.float32(1.02)).tofile(tmp_path / "test_signals.f32")
-    assert "Class M: FAIL" in run("file_to_compliance").stdout
+    done = run("file_to_compliance")
+    assert "Class M: FAIL" in done.stdout and done.returncode == 1

@@ -5,7 +5,8 @@
 // hardware clock that starts there; overflow=SAMPLE and lost=COUNT inject one overflow;
 // unplug=SAMPLE gives only time-outs from there; burst=SAMPLES paces it, in buffers of that size
 // unless the stream asks for others. Like real devices it starts with DC removal on, which bends
-// the waveform. It notes what is set in the file "settings".
+// the waveform. It notes what is set in the file "settings". plays=FILE replaces the tone by that
+// file's float32 samples at 8 kHz, joined by cubics.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 
@@ -34,6 +35,9 @@ public:
           d_unplug(static_cast<long long>(number(args, "unplug", 1e18))),
           d_burst(static_cast<long long>(number(args, "burst", 0)))
     {
+        std::ifstream file(args.count("plays") ? args.at("plays") : "", std::ios::binary);
+        for (float value; file.read(reinterpret_cast<char*>(&value), sizeof value);)
+            d_played.push_back(value);
     }
 
     size_t getNumChannels(int direction) const override { return direction == SOAPY_SDR_RX; }
@@ -119,6 +123,15 @@ private:
 
     std::complex<double> sample(double t) const
     {
+        if (!d_played.empty()) {
+            const auto k = static_cast<std::size_t>(8000 * t);
+            if (k + 3 >= d_played.size())
+                return 0;
+            const double u = 8000 * t - k;
+            const float* x = &d_played[k];
+            return (u - 1) * (u - 2) * (3 * (u + 1) * x[1] - u * x[0]) / 6 +
+                   u * (u + 1) * ((u - 1) * x[3] - 3 * (u - 2) * x[2]) / 6;
+        }
         const double angle = 2 * M_PI * 50.2 * t + 0.7 + 0.3 * d_removes_dc;
         const double peak = 0.4 * std::sqrt(2.0) * (d_removes_dc ? 0.96 : 1);
         if (d_carrier == 0)
@@ -133,6 +146,7 @@ private:
     const long long d_unplug;
     long long d_burst;
     std::chrono::steady_clock::time_point d_began;
+    std::vector<float> d_played;
     bool d_removes_dc = true;
     double d_rate = 1e6;
     long long d_next = 0;

@@ -8,6 +8,7 @@
 #include <gnuradio/pmu/sequence_block.h>
 
 #include "kernel/checks.h"
+#include "kernel/filters/interpolation.h"
 #include "kernel/simd/simd.h"
 #include "kernel/text/rows.h"
 #include "sample_feed.h"
@@ -172,6 +173,18 @@ void split_columns(const floats& rows, std::vector<floats> lanes)
     simd::transpose(rows.data(), lanes.size(), lanes.size(), rows.shape(0), starts.data());
 }
 
+floats interpolated(const floats& samples, const py::array_t<double, py::array::c_style>& positions)
+{
+    floats out(positions.size());
+    float* const first = out.mutable_data();
+    const std::size_t length = samples.size(), count = positions.size();
+    {
+        const py::gil_scoped_release release;
+        interpolate(samples.data(), length, positions.data(), count, first);
+    }
+    return out;
+}
+
 void bind_methods(py::module& m)
 {
     py::class_<method_handle>(m, "Method")
@@ -247,6 +260,7 @@ void bind_stream(py::module& m)
     m.def("symmetrical_components", &sequence_arrays);
     m.def("format_rows", &format_rows);
     m.def("split_columns", &split_columns, "rows"_a.noconvert(), "lanes"_a.noconvert());
+    m.def("interpolate", &interpolated);
     m.def("simd_targets", &simd::targets);
     m.def("use_simd_target", &simd::use_target);
 }

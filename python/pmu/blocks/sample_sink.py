@@ -39,6 +39,10 @@ class SampleSink(QuickBlock):
         self._attempt(lambda: self._take(samples))
         return count if self._left and not self.error else WORK_DONE
 
+    def end(self) -> None:
+        """For `take` to call: these samples are the last."""
+        self._left = 0
+
     def start(self) -> bool:
         self.stopped = False
         self._attempt(self._on_start)

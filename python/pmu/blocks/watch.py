@@ -34,8 +34,9 @@ def first_failure(blocks: Iterable[Block]) -> Exception | None:
 
 
 def watch(flowgraph: Flowgraph, block: Block) -> None:
-    """Have the program exit with status 1 if `block` has failed, and at once with 75 if it has
-    lost its device. GNU Radio would end with 0. Companion's scripts call it for every block."""
+    """Have the program exit with status 1 if `block` has failed or its verdict is FAIL, and at
+    once with 75 if it has lost its device. GNU Radio would end with 0. Companion's scripts call it
+    for every block."""
     if not _watched:
         atexit.register(_exit_if_failed)
         threading.Thread(target=_look_for_lost_devices, name="pmu watch", daemon=True).start()
@@ -57,10 +58,11 @@ def explain_refusals() -> None:
 
 def _exit_if_failed() -> None:
     failures = [failure for _, block in _watched if (failure := failure_of(block))]
-    if not failures:
+    if not failures and not any(getattr(block, "has_failed", False) for _, block in _watched):
         return
     with suppress(OSError, ValueError):
-        print(f"{os.path.basename(sys.argv[0])}: {failures[0]}", file=sys.stderr, flush=True)
+        for failure in failures[:1]:
+            print(f"{os.path.basename(sys.argv[0])}: {failure}", file=sys.stderr, flush=True)
         sys.stdout.flush()
     os._exit(LOST_DEVICE if any(isinstance(f, DeviceLost) for f in failures) else FAILED)
 

@@ -8,6 +8,7 @@ from functools import partial
 from ..core.files import STANDARD_OUTPUT
 from ..core.tables import printable
 from ..core.timebase import parse_period
+from ..recordings.calibration_file import as_calibration
 from ..recordings.stored import ReadOptions
 from ..run.batch.plan import ENDINGS, Task, make_plan
 from ..run.batch.run import run_plan
@@ -35,7 +36,9 @@ def add_batch_options(parser: argparse.ArgumentParser, *, outputs: bool = True) 
             "--every", metavar="PERIOD", help="a row for each such interval, as 10min"
         )
         parser.add_argument("--parquet", action="store_true", help="in a folder, Parquet for CSV")
-    parser.set_defaults(**dict.fromkeys([*ENDINGS, "cluster", "every"]), parquet=False)
+    parser.set_defaults(
+        **dict.fromkeys([*ENDINGS, "cluster", "every", "calibration"]), parquet=False
+    )
     parser.add_argument(
         "--jobs", type=int, default=1, metavar="N", help="recordings at a time (default: 1)"
     )
@@ -47,8 +50,16 @@ def run_batch(job: Callable[[argparse.Namespace, Task], Outcome], args: argparse
     ReadOptions(**read_options(args))  # a bad option is told once
     if args.every:
         parse_period(args.every)
+    args.calibration = as_calibration(args.calibration)  # its content is a setting
     results = {name: getattr(args, name) for name in ENDINGS}
-    plan = make_plan(args.files, results, args.format is not None, bool(args.cluster), args.parquet)
+    plan = make_plan(
+        args.files,
+        results,
+        args.format is not None,
+        bool(args.cluster),
+        args.parquet,
+        args.calibration,
+    )
     args.has_table = plan.table is not None
     settings = repr(
         sorted((k, v) for k, v in vars(args).items() if k not in _HOW and k not in ENDINGS)

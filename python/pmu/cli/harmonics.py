@@ -9,13 +9,21 @@ from ..run.batch.workers import Outcome
 from ..run.harmonics import CYCLES, WEIGHTING, measure_harmonics
 from .bank_options import add_bank_options, bank_options, count
 from .batch import add_batch_options, run_batch
-from .options import add_grid_options, add_reference_option
+from .options import (
+    add_calibration_option,
+    add_grid_options,
+    add_pulse_options,
+    add_reference_option,
+    pulse_of,
+)
 from .progress import quieten_gnu_radio
 from .reading import open_input, progress_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_batch_options(parser)
+    add_calibration_option(parser)
+    add_pulse_options(parser.add_argument_group("a pulse in the recording"))
     add_grid_options(parser)
     group = parser.add_argument_group("the harmonic bank")
     group.add_argument(
@@ -39,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    pulse_of(args)
     return run_batch(_measure, args)
 
 
@@ -57,6 +66,8 @@ def _measure(args: argparse.Namespace, task: Task) -> Outcome:
             reference=args.reference,
             reporting_rate=args.reporting_rate,
             progress=progress.update,
+            calibration=args.calibration,
+            pps_channel=pulse_of(args),
             **bank_options(args),
         )
     return outcome_of(task, summary)

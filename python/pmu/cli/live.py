@@ -8,19 +8,20 @@ from ..blocks.watch import FAILED, LOST_DEVICE
 from ..c37118.server import MAX_CLIENTS
 from ..core.errors import DeviceLost
 from ..events.event import THRESHOLD_KEYS
-from ..live.front_end import COMPONENTS
-from ..live.pulse_lock import EDGES
 from ..run.serve.pmu import LivePmu
 from ..run.serve.settings import live_settings
 from .event_options import add_event_options
 from .options import (
+    add_calibration_option,
     add_estimator_options,
     add_grid_options,
+    add_pulse_options,
     add_reference_option,
     add_report_options,
 )
 from .progress import quieten_gnu_radio
 from .reading import add_stream_options
+from .sdr_options import add_sdr_options
 from .stopping import until_stopped
 
 _SWITCHES = ("loop", "trust-clock", "simulated", "uncertainty", "ignore-jumps", "gui", "quiet")
@@ -64,6 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_source(parser)
     add_stream_options(parser)
     _add_channels(parser)
+    add_calibration_option(parser)
     add_grid_options(parser)
     add_estimator_options(parser)
     add_report_options(parser)
@@ -99,23 +101,7 @@ def _add_source(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="exit with status 75 if the device gives nothing for this long (default: 5)",
     )
-    add = parser.add_argument_group("SDR").add_argument
-    add(
-        "--component",
-        metavar="LIST",
-        help=f"{', '.join(COMPONENTS)}, or i,q for two waveforms a channel (default: i)",
-    )
-    add(
-        "--centre-frequency",
-        "--center-frequency",
-        metavar="HZ",
-        help="what to tune to",
-    )
-    add("--carrier-offset", metavar="HZ", help="of an AM carrier, from the centre")
-    add("--sdr-gain", metavar="DB", help="the receiver's gain")
-    add("--antenna", metavar="NAME", help="default: the device's own choice")
-    add("--clock-source", metavar="NAME", help="of the sample clock, such as gpsdo or external")
-    add("--time-source", metavar="NAME", help="of the device's pulse-per-second, likewise")
+    add_sdr_options(parser)
 
 
 def _add_channels(parser: argparse.ArgumentParser) -> None:
@@ -146,16 +132,8 @@ def _add_channels(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_clock(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("clock").add_argument
-    add("--pps-channel", metavar="N", help="the channel with a GPS pulse-per-second")
-    add("--pps-edge", choices=list(EDGES), help="the edge on the second (default: auto)")
-    add("--pps-delay", metavar="S", help="how late the pulse arrives")
-    add(
-        "--ignore-jumps",
-        action="store_true",
-        default=None,
-        help="do not take a jump in the waveform for lost samples",
-    )
+    add_pulse_options(group := parser.add_argument_group("clock"))
+    add = group.add_argument
     add("--start-time", metavar="TIME", help="of the first sample: ISO 8601, or now")
     add(
         "--source-error",

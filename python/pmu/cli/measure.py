@@ -10,11 +10,14 @@ from ..run.measure import measure
 from .batch import add_batch_options, run_batch
 from .event_options import add_event_options, thresholds
 from .options import (
+    add_calibration_option,
     add_estimator_options,
     add_grid_options,
+    add_pulse_options,
     add_reference_option,
     add_report_options,
     estimator_options,
+    pulse_of,
 )
 from .progress import quieten_gnu_radio
 from .reading import open_input, progress_of
@@ -22,6 +25,8 @@ from .reading import open_input, progress_of
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_batch_options(parser)
+    add_calibration_option(parser)
+    add_pulse_options(parser.add_argument_group("a pulse in the recording"))
     add_grid_options(parser)
     add_estimator_options(parser)
     add_report_options(parser)
@@ -41,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     thresholds(args)  # a bad one is told once
+    pulse_of(args)
     return run_batch(_measure, args)
 
 
@@ -61,6 +67,8 @@ def _measure(args: argparse.Namespace, task: Task) -> Outcome:
             thresholds=thresholds(args) or (Thresholds() if args.has_table else None),
             reporting_rate=args.reporting_rate,
             progress=progress.update,
+            calibration=args.calibration,
+            pps_channel=pulse_of(args),
             **estimator_options(args),
         )
     return outcome_of(task, summary)

@@ -7,6 +7,8 @@ from ..core.checks import NOMINAL_FREQUENCIES
 from ..core.errors import PmuError
 from ..estimators.spelling import choice_of, parse_estimator
 from ..estimators.table import DEFAULT_ESTIMATOR, ESTIMATORS, Choice
+from ..live.pulse_lock import EDGES, Pulse
+from .unused import refuse_unused
 
 
 class _NamedEstimator(str):
@@ -26,7 +28,7 @@ class _NamedEstimator(str):
         return repr(self.text)
 
 
-def add_grid_options(parser: argparse.ArgumentParser) -> None:
+def add_grid_options(parser: argparse._ActionsContainer) -> None:
     """--nominal-frequency and --reporting-rate; both are None unless given."""
     parser.add_argument(
         "--nominal-frequency",
@@ -98,3 +100,36 @@ def method_options(args: argparse.Namespace) -> Choice:
 def estimator_options(args: argparse.Namespace) -> Choice:
     """The estimator and those of its options that were given, as keywords."""
     return choice_of(args.estimator and args.estimator.text, method_options(args))
+
+
+def add_calibration_option(parser: argparse._ActionsContainer) -> None:
+    """--calibration."""
+    parser.add_argument(
+        "--calibration",
+        metavar="FILE",
+        help="of gr_pmu calibrate, or a certificate's table: applied at the measured frequency",
+    )
+
+
+def add_pulse_options(parser: argparse._ActionsContainer) -> None:
+    """Those of a pulse-per-second. Each is None unless given."""
+    add = parser.add_argument
+    add("--pps-channel", metavar="N", help="the channel with a GPS pulse-per-second")
+    add("--pps-edge", choices=list(EDGES), help="the edge on the second (default: auto)")
+    add("--pps-delay", type=float, metavar="S", help="how late the pulse arrives")
+    add(
+        "--ignore-jumps",
+        action="store_true",
+        default=None,
+        help="do not take a jump in the waveform for lost samples",
+    )
+
+
+def pulse_of(args: argparse.Namespace) -> Pulse | None:
+    """What `add_pulse_options` has been given."""
+    if args.pps_channel is None:
+        unused = dict.fromkeys(("pps_edge", "pps_delay", "ignore_jumps"))
+        refuse_unused(args, unused, "without --pps-channel")
+        return None
+    edge, delay = args.pps_edge or "auto", args.pps_delay or 0.0
+    return Pulse(args.pps_channel, edge, delay, bool(args.ignore_jumps))

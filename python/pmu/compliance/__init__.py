@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from .field.result import FieldResult as FieldResult
     from .field.runner import comply_field as comply_field
     from .json_file import read_json as read_json
-    from .judge import cramer_rao_bound as cramer_rao_bound
     from .plan import TESTS as TESTS
     from .plan import Plan as Plan
+    from .referee import cramer_rao_bound as cramer_rao_bound
     from .report import write_html as write_html
     from .report import write_json as write_json
     from .result import Result as Result
@@ -32,7 +32,7 @@ _EXPORTS = {
     "Signal": "signals",
     "Tone": "signals",
     "Result": "result",
-    "cramer_rao_bound": "judge",
+    "cramer_rao_bound": "referee",
     "format_comparison": "result",
     "read_json": "json_file",
     "write_json": "report",

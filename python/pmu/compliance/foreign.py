@@ -15,14 +15,13 @@ import numpy as np
 from gnuradio import gr
 
 from ..blocks.report_sink import connect_reports
-from ..blocks.stages import symmetrical_components
 from ..core.errors import PmuError
 from ..core.reports import Reports
 from ..core.untyped import Block, Flowgraph
 from .plan import Plan
 from .signals import Signal
 from .streams import Player, TagFaithfulCollector
-from .subject import Subject
+from .subject import Subject, judged_channel
 
 #: Called with sample_rate, nominal_frequency, reporting_rate and channels; gives a new block.
 Factory = Callable[..., Block]
@@ -55,7 +54,7 @@ def block_subject(plan: Plan, label: str, factory: Factory, options: dict[str, o
         source = Player("test_signal", lambda: [samples], plan.phases, plan.sample_rate, start)
         sink = TagFaithfulCollector(plan.phases)
         try:
-            block = last = factory(
+            block = factory(
                 sample_rate=plan.sample_rate,
                 nominal_frequency=plan.nominal_frequency,
                 reporting_rate=plan.reporting_rate,
@@ -70,10 +69,7 @@ def block_subject(plan: Plan, label: str, factory: Factory, options: dict[str, o
         try:
             for phase in range(plan.phases):
                 flowgraph.connect((source, phase), (block, phase))
-            if plan.phases == 3:
-                last = symmetrical_components()
-                connect_reports(flowgraph, block, last)
-            connect_reports(flowgraph, last, sink)
+            connect_reports(flowgraph, block, sink)
             flowgraph.start()
         except (ValueError, RuntimeError, TypeError, AttributeError) as error:
             raise PmuError(
@@ -82,7 +78,7 @@ def block_subject(plan: Plan, label: str, factory: Factory, options: dict[str, o
             ) from error
         _wait(flowgraph, source, label)
         sink.check_rate(plan.reporting_rate)
-        return sink.reports().map(lambda values: values[:, 0])
+        return sink.reports()
 
     lead, tail = _probe(plan, run)
     # A whole number of seconds, so that every run starts at 1970 and a block need read no tags.
@@ -94,7 +90,7 @@ def _probe(plan: Plan, run: Callable[[np.ndarray, int], Reports]) -> tuple[float
     """The lead-in and the tail that the block needs, in s, each with a second to spare."""
     count = round(_PROBE * plan.sample_rate)
     chunks = Signal(plan.nominal_frequency).chunks(plan.sample_rate, 0, count, phases=plan.phases)
-    reports = run(np.concatenate(list(chunks), axis=1), 0)
+    reports = judged_channel(run(np.concatenate(list(chunks), axis=1), 0))
     times = reports.time.view(np.int64) / 1e9
     usable = times[reports.valid & np.isfinite(reports.rocof) & (times >= 0) & (times <= _PROBE)]
     if not len(usable):

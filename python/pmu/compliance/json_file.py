@@ -3,9 +3,11 @@
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import TypedDict, cast
 
 from ..core.documents import read_document
+from .chain_facts import Chain
 from .outcome import METRICS, Noise, Outcome, Point
 from .plan import Conditions, Plan
 from .result import Result
@@ -39,6 +41,8 @@ class _StoredResult(TypedDict):
     conditions: Conditions
     noise: dict[str, float | None] | None
     tests: list[_StoredTest]
+    chain: dict[str, object]
+    remarks: list[str]
 
 
 def content_of(results: Sequence[Result]) -> dict[str, object]:
@@ -62,9 +66,11 @@ def _store_result(result: Result) -> dict[str, object]:
         "estimator": result.estimator,
         "passed": result.passed,
         "classes": {c: result.status(c) for c in result.plan.classes},
-        "complete": result.plan.complete,
+        "complete": result.complete,
         "conditions": result.plan.settings(),
         "noise": noise,
+        **({"chain": asdict(result.chain)} if result.chain else {}),
+        **({"remarks": result.remarks} if result.remarks else {}),
         "tests": [_store_outcome(outcome) for outcome in result.outcomes],
     }
 
@@ -76,6 +82,8 @@ def _load_result(stored: _StoredResult) -> Result:
         Plan(**stored["conditions"]),
         tuple(_load_outcome(test) for test in stored["tests"]),
         Noise(*(_number(noise[name]) for name in Noise._fields)) if noise else None,
+        Chain(**stored["chain"]) if "chain" in stored else None,  # type: ignore[arg-type]
+        tuple(map(str, stored.get("remarks", ()))),
     )
 
 

@@ -28,7 +28,7 @@ def page(title: str, body: Iterable[str]) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
         *body,
-        f"<footer>gr-pmu {__version__}. These are tests of an algorithm on simulated signals: "
+        f"<footer>gr-pmu {__version__}. These tests are no accredited laboratory's: "
         "they do not certify a device.</footer>\n</body>\n</html>",
     ]
     return "\n".join(lines)

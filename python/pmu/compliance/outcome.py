@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from .cases import ABOVE_NYQUIST, NO_BAND
+from .chain_facts import Chain
 from .plan import Plan
 from .step import StepResponse
 from .trace import Trace
@@ -111,6 +113,8 @@ class Findings:
     plan: Plan
     outcomes: tuple[Outcome, ...]
     noise: Noise | None = None
+    chain: Chain | None = None  #: where the signals have been through one
+    remarks: tuple[str, ...] = ()  #: what else a reader must know, such as a failure's cause
 
     def __getitem__(self, key: tuple[str, str]) -> Outcome:
         return {(o.performance_class, o.name): o for o in self.outcomes}[key]
@@ -124,6 +128,13 @@ class Findings:
     def passed(self) -> bool:
         """True if some test ran and none failed."""
         return self.status() == PASS
+
+    @property
+    def complete(self) -> bool:
+        """True if every point that the standard has under these conditions was judged."""
+        reasons = {point.not_run for outcome in self.outcomes for point in outcome.points}
+        is_whole = reasons <= {None, ABOVE_NYQUIST, NO_BAND}
+        return self.plan.complete and not self.plan.quick and is_whole
 
     @property
     def failures(self) -> list[tuple[str, str]]:

@@ -26,6 +26,7 @@ class Conditions(TypedDict, total=False):
     seed: int
     duration: float
     settling: float | None
+    quick: bool
 
 
 class Plan:
@@ -38,8 +39,9 @@ class Plan:
     phases: 1, or 3 to judge the positive sequence of a balanced set.
     snr: dB of the fundamental over white noise; None for no noise.
     seed: of the noise.
-    duration: s judged at each steady or modulated test point.
+    duration: s judged at each steady or modulated test point; by default 5, or 1 if `quick`.
     settling: s of signal before each judged interval; by default what the estimator needs.
+    quick: fewer points in every test, so that all can be played in five minutes.
     """
 
     sample_rate: float
@@ -52,6 +54,7 @@ class Plan:
     seed: int
     duration: float
     settling: float | None
+    quick: bool
 
     def __init__(
         self,
@@ -64,8 +67,9 @@ class Plan:
         phases: int = 1,
         snr: float | None = None,
         seed: int = 0,
-        duration: float = 5.0,
+        duration: float | None = None,
         settling: float | None = None,
+        quick: bool = False,
     ) -> None:
         if classes not in ("P", "M", "PM"):
             raise PmuError(f"the class must be P, M or PM, not {classes!r}")
@@ -84,7 +88,11 @@ class Plan:
         self.phases = int(phases)
         self.snr = None if snr is None else within("SNR", snr, -20, 300, "dB")
         self.seed = int(seed)
-        self.duration = within("duration", duration, 0.1, _LONGEST, "s")
+        self.quick = bool(quick)
+        usual = 1.0 if quick else 5.0
+        self.duration = within(
+            "duration", usual if duration is None else duration, 0.1, _LONGEST, "s"
+        )
         self.settling = (
             None if settling is None else within("settling time", settling, 0, _LONGEST, "s")
         )
@@ -92,7 +100,15 @@ class Plan:
 
     def settings(self) -> Conditions:
         """The keywords that make this plan again, as JSON can hold them."""
-        return cast(Conditions, {**vars(self), "tests": list(self.tests)})
+        found = {**vars(self), "tests": list(self.tests)}
+        if not self.quick:
+            del found["quick"]
+        return cast(Conditions, found)
+
+    def at_rate(self, sample_rate: float) -> "Plan":
+        """The same tests, on other samples."""
+        settings: Conditions = {**self.settings(), "sample_rate": sample_rate}
+        return Plan(**settings)
 
     def limits(self, performance_class: str) -> Limits:
         """The limits of class "P" or "M" under these conditions."""
@@ -118,7 +134,7 @@ class Plan:
             f"{self.nominal_frequency} Hz, {self.reporting_rate} reports/s, "
             f"{self.sample_rate:.10g} samples/s, "
             f"{'one phase' if self.phases == 1 else 'three phases'}, {noise}, "
-            f"{self.duration:g} s a point"
+            f"{self.duration:g} s a point{', quick plan' * self.quick}"
         )
 
     def _chosen(self, tests: str | Iterable[str] | None) -> tuple[str, ...]:

@@ -40,6 +40,7 @@ def _body(results: list[Result], names: str) -> Iterator[str]:
     for result in results:
         sentence = escape(f"{result.estimator}: {text.verdict(result)}")
         yield f'<p class="verdict {"pass" if result.passed else "fail"}">{sentence}</p>'
+    yield from (f"<p>{escape(line)}</p>" for line in text.chain_lines(results[0]))
     for result in results:
         prefix = f"{result.estimator}: " if len(results) > 1 else ""
         yield from (f"<p>{escape(prefix + note)}</p>" for note in text.notes(result))

@@ -10,11 +10,14 @@ from ..core.errors import PmuError
 from ..estimators.table import DEFAULT_ESTIMATOR
 from .cases import Case, all_cases
 from .foreign import Factory, block_subject, load_factory
-from .judge import judge, latency_point
 from .plan import Conditions, Plan
+from .referee import Referee, latency_point
 from .result import Result
 from .subject import Subject, builtin_subject, describe
 from .trace import Trace
+
+#: An estimator as `make_subject` takes it, and its options.
+Chosen = tuple[str | Factory, dict[str, object]]
 
 _MOST_THREADS = 8  # each holds a test point's samples
 
@@ -61,22 +64,22 @@ def run_tests(subject: Subject, progress: Callable[[float], None] | None = None)
     def measure(case: Case) -> list[Trace]:
         return [subject.trace(signal, case.start, case.stop) for signal in case.signals]
 
-    traces = {}
+    referee = Referee(plan)
     runs, done = sum(len(case.signals) for case in cases), 0
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
     try:
         measured = pool.map(measure, cases) if subject.thread_safe else map(measure, cases)
         for case, found in zip(cases, measured, strict=True):
-            traces[case] = found
+            referee.traces[case] = found
             done += len(found)
             if progress and runs:
                 progress(done / runs)
     finally:
         pool.shutdown(cancel_futures=True)
 
-    latency, window = None, subject.window
+    window = subject.window
     if "latency" in plan.tests:
         seconds = subject.latency()
-        latency = latency_point("samples consumed", seconds)
+        referee.latency = latency_point("samples consumed", seconds)
         window = window or 2 * seconds  # the longest centred window that the latency allows
-    return judge(subject.label, plan, traces, latency, window)
+    return referee.result(subject.label, window)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_PHASE_SHIFTS = (0.0, -2 * math.pi / 3, 2 * math.pi / 3)  # A, B, C
+PHASE_SHIFTS = (0.0, -2 * math.pi / 3, 2 * math.pi / 3)  # A, B, C
 _CHUNK = 1 << 14  # samples made at once: the temporaries stay in the cache
 
 _Values = float | np.ndarray
@@ -48,6 +48,12 @@ class Signal:
     phase_step: float = 0.0  #: rad
     step_time: float = 0.0  #: s
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether its magnitude and frequency hold still."""
+        changes = self.modulation_frequency, self.ramp_rate, self.magnitude_step, self.phase_step
+        return not any(changes)
+
     def truth(self, time: np.ndarray, nominal_frequency: float) -> Truth:
         """The true values at `time`, in s."""
         magnitude, angle = self._fundamental(time)
@@ -65,7 +71,7 @@ class Signal:
     def waveform(self, time: np.ndarray, phase: int = 0) -> np.ndarray:
         """The noiseless float64 value at `time`, on phase 0, 1 or 2 (A, B or C)."""
         magnitude, angle = self._fundamental(time)
-        shift, peak = _PHASE_SHIFTS[phase], math.sqrt(2) * self.magnitude
+        shift, peak = PHASE_SHIFTS[phase], math.sqrt(2) * self.magnitude
         values = math.sqrt(2) * magnitude * np.cos(angle + shift)
         for tone in self.tones:
             angle = 2 * np.pi * tone.frequency * time + (tone.phase + tone.order * shift)

@@ -3,6 +3,8 @@
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pmt
@@ -11,31 +13,60 @@ from gnuradio import blocks, gr
 from ..blocks.report_sink import PORT_TYPES, connect_reports
 from ..core.errors import PmuError
 from ..core.files import FilePath
+from ..core.reports import Reports
+from ..core.timebase import NANOSECONDS
 from ..core.untyped import WORK_DONE, Pmt
-from ..wiring.sequences import sequence_components
+from ..wiring.calibration import calibrated
+from ..wiring.channel import Channel
+from .chain.block import read_message
 from .output import Outputs
-from .plan import Plan
 from .report import report_of
 from .result import Result
-from .schedule import Schedule
 from .streams import PLAN_PORT, TagFaithfulCollector
+from .subject import judged_channel
 from .text import verdict
+from .whole_stream import causes_in, from_the_start, latency_at_the_end, misplacement, refereed
 
 _VERDICT_PORT = pmt.intern("verdict")
+_BEYOND = 10  # s of reports more than the plan has, after which the sink ends
+_LONGEST_WAIT = 3600  # s before the plan's start: earlier reports are of another epoch
+_ALIGN = (
+    "If the signals have been through a device or a file, turn on the source's timing marks, and "
+    "put a Signal Aligner before the estimator."
+)
 
 
 class _Collector(TagFaithfulCollector):
-    """Keeps the reports and the source's plan, and tells when the reports have ended."""
+    """Keeps the reports and the plan, and tells when the reports have ended or passed the plan."""
 
     def __init__(self, channels: int) -> None:
         super().__init__(channels)
-        self.plan_message: Pmt = None
+        self.message: dict[str, object] | None = None
         self.ended = threading.Event()
+        self._span: tuple[int, int] | None = None  # the plan's first and last second
+        self._count, self._latest = 0, 0.0
         self.message_port_register_in(PLAN_PORT)
         self.set_msg_handler(PLAN_PORT, self.keep_plan)
 
     def keep_plan(self, message: Pmt) -> None:
-        self.plan_message = message
+        with suppress(ValueError, TypeError, AttributeError):  # the verdict will say what is wrong
+            self.message = pmt.to_python(message)
+            schedule = read_message(self.message or {})[0]
+            self._span = schedule.stimulus.start, schedule.stimulus.start + schedule.duration
+
+    def receive(self, reports: Reports) -> None:
+        super().receive(reports)
+        self._latest = reports.time.item(-1) / NANOSECONDS
+        is_waiting = self._span and -_LONGEST_WAIT < self._latest - self._span[0] < 0
+        self._count += 0 if is_waiting else len(reports)
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        done = super().work(input_items, output_items)
+        if self._span and self.reporting_rate:
+            first, last = self._span
+            if self._count > (last - first + _BEYOND) * self.reporting_rate:
+                return WORK_DONE
+        return done
 
     def stop(self) -> bool:
         self.ended.set()
@@ -96,6 +127,11 @@ class ComplianceSink(gr.hier_block2):
         """What kept the sink from giving a verdict or storing it."""
         return self._error
 
+    @property
+    def has_failed(self) -> bool:
+        """Whether the verdict is FAIL, which `watch` makes the program's exit status."""
+        return bool(self._result and self._result.failures)
+
     def result(self) -> Result:
         """The verdict, once the flowgraph has ended. Raises what kept the sink from giving one."""
         if self._result:
@@ -117,20 +153,33 @@ class ComplianceSink(gr.hier_block2):
     def _judge(self) -> Result:
         collector = self._collector
         reports = collector.reports()
-        if collector.plan_message is None:
+        if collector.message is None:
             raise PmuError(
                 'no plan came: connect the test-signal source\'s "plan" port to the sink'
             )
-        plan = Plan(**pmt.to_python(collector.plan_message))
+        schedule, alignment = read_message(collector.message)
+        plan = schedule.plan
         if plan.phases != collector.channels:
             raise PmuError(
                 f"the source plays {plan.phases} phase(s) and the sink takes "
                 f"{collector.channels} channel(s): make them equal"
             )
         collector.check_rate(plan.reporting_rate)
-        if plan.phases == 3:
-            reports = sequence_components(reports)
-        return Schedule(plan).judge(self._label, reports.map(lambda values: values[:, 0]))
+        plain = [Channel("", gain=1 / schedule.stimulus.level)] * plan.phases
+        corrections = alignment.corrections if alignment else plain
+        reports = calibrated(reports, corrections, plan.nominal_frequency)
+        reports = from_the_start(schedule, judged_channel(reports))
+        referee = refereed(schedule, reports, alignment.missing if alignment else None)
+        referee.latency = latency_at_the_end(schedule, reports, collector.stated_latency)
+        result = referee.result(self._label)
+        if alignment:
+            remarks = alignment.remarks + ([] if result.passed else causes_in(referee))
+            return replace(result, chain=alignment.chain, remarks=tuple(remarks))
+        if result.passed:
+            return result
+        misplaced = misplacement(schedule, reports)
+        remarks = [misplaced] if misplaced else causes_in(referee)
+        return replace(result, remarks=(*remarks, *[_ALIGN] * bool(remarks)))
 
 
 def compliance_sink(
@@ -144,8 +193,8 @@ def compliance_sink(
     """The verdict on an estimator that a `test_signal_source` feeds.
 
     Inputs: the estimator's four report ports, and the source's "plan" message. With 3 `channels`,
-    phases A, B and C, the positive sequence is judged. When the reports end, the sink prints the
-    table unless `quiet`, writes the `json` and `html` files, sends a dictionary with "passed" and
-    "summary" from its "verdict" port, and has the whole in `result()`.
+    phases A, B and C, the positive sequence is judged. When the reports or the plan end, the
+    sink prints the table unless `quiet`, writes the `json` and `html` files, sends a dictionary
+    with "passed" and "summary" from its "verdict" port, and has the whole in `result()`.
     """
     return ComplianceSink(channels, name, Outputs(json, html), quiet)

@@ -11,8 +11,8 @@ from ..blocks.marks import Marker
 from ..blocks.report_sink import ReportCollector
 from ..core.errors import PmuError
 from ..core.reports import Reports
-from ..core.timebase import report_number, report_times
-from ..core.untyped import WORK_DONE
+from ..core.timebase import LATENCY, report_number, report_times
+from ..core.untyped import WORK_DONE, Tag
 
 PLAN_PORT = pmt.intern("plan")
 
@@ -36,7 +36,7 @@ class Player(gr.sync_block):
         self.played = 0
         self._make_chunks = chunks
         self._marker = Marker(self, phases, 1.0, _BUFFER)
-        self._timing = start, sample_rate
+        self.timing = start, sample_rate  #: which is read once the first chunk has been made
         self._is_playing = False
         self._chunks: Iterator[np.ndarray] = iter(())
         self._rest: np.ndarray | None = None
@@ -46,14 +46,16 @@ class Player(gr.sync_block):
         return True
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        if not self._is_playing:
+        is_first = not self._is_playing
+        if is_first:
             self._chunks, self._rest, self._is_playing = iter(self._make_chunks()), None, True
-            self._marker.retime(*self._timing)
         while self._rest is None or not self._rest.size:
             self._rest = next(self._chunks, None)
             if self._rest is None:
                 self._is_playing = False
                 return WORK_DONE
+        if is_first:
+            self._marker.retime(*self.timing)
         count = min(self._rest.shape[1], len(output_items[0]))
         for output, samples in zip(output_items, self._rest, strict=True):
             output[:count] = samples[:count]
@@ -65,6 +67,13 @@ class Player(gr.sync_block):
 
 class TagFaithfulCollector(ReportCollector):
     """Keeps the times that the tags state, where other sinks round them to reporting instants."""
+
+    stated_latency: float | None = None  #: s, where the estimator's tags give it
+
+    def _read(self, tag: Tag) -> None:
+        if pmt.eq(tag.key, LATENCY):
+            self.stated_latency = pmt.to_double(tag.value)
+        super()._read(tag)
 
     def receive(self, reports: Reports) -> None:
         assert self._anchor and self.reporting_rate

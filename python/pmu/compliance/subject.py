@@ -30,12 +30,16 @@ class Subject:
     label: str
     plan: Plan
     #: Runs a fresh estimator on float32 samples of shape (phases, n), the first of them at the
-    #: given ns since 1970. Gives the reports of one channel: the positive sequence of three.
-    run: Callable[[np.ndarray, int], Reports]
+    #: given ns since 1970. Gives the reports of each phase.
+    measure: Callable[[np.ndarray, int], Reports]
     lead: float  #: s of signal played before the first judged report
     tail: float  #: s of signal played after the last
     window: float | None = None  #: s of signal in one report, if it is known
     thread_safe: bool = False
+
+    def run(self, samples: np.ndarray, start: int) -> Reports:
+        """`measure`, with the reports that are judged alone."""
+        return judged_channel(self.measure(samples, start))
 
     def trace(self, signal: Signal, start: float = 0.0, stop: float | None = None) -> Trace:
         """Play a signal with the plan's noise, and judge the reports in [start, stop) s."""
@@ -92,6 +96,12 @@ class Subject:
         return signal, samples, origin, round((origin - lead) * NANOSECONDS)
 
 
+def judged_channel(reports: Reports) -> Reports:
+    """The only one, or the positive sequence of three."""
+    reports = sequence_components(reports) if reports.status.shape[1] == 3 else reports
+    return reports.map(lambda values: values[:, 0])
+
+
 def describe(name: str, options: dict[str, object]) -> str:
     """An estimator and its options, as `gr_pmu comply --estimator` takes them."""
     shown = (
@@ -114,7 +124,7 @@ def builtin_subject(plan: Plan, name: str, options: dict[str, object]) -> Subjec
 
     def run(samples: np.ndarray, start: int) -> Reports:
         start_time = np.datetime64(start, "ns")
-        reports = estimate(
+        return estimate(
             samples.T,
             plan.sample_rate,
             nominal_frequency=nominal,
@@ -122,9 +132,6 @@ def builtin_subject(plan: Plan, name: str, options: dict[str, object]) -> Subjec
             start_time=start_time,
             **choice,
         )
-        if plan.phases == 3:
-            reports = sequence_components(reports)
-        return reports.map(lambda values: values[:, 0])
 
     period = 1 / plan.reporting_rate
     # The first report of a stream may have no ROCOF, and the next few a less settled one.

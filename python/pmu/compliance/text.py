@@ -15,7 +15,8 @@ Row = tuple[str, ...]
 def format_result(result: Findings) -> str:
     """One estimator: worst error, limit and margin of every test, then the verdict."""
     table = aligned([RESULT_HEADER, *result_rows(result)], right=(3, 4, 5))
-    parts = [f"{result.estimator}: {result.plan}", table, "\n".join(notes(result)), verdict(result)]
+    heading = "\n".join([f"{result.estimator}: {result.plan}", *chain_lines(result)])
+    parts = [heading, table, "\n".join(notes(result)), verdict(result)]
     return "\n\n".join(part for part in parts if part)
 
 
@@ -25,7 +26,8 @@ def comparison_text(results: Sequence[Findings]) -> str:
     table = aligned(rows, right=range(3, len(rows[0])))
     remarks = [f"{result.estimator}: {note}" for result in results for note in notes(result)]
     verdicts = [f"{result.estimator}: {verdict(result)}" for result in results]
-    parts = [str(results[0].plan), table, "\n".join(remarks), "\n".join(verdicts)]
+    heading = "\n".join([str(results[0].plan), *chain_lines(results[0])])
+    parts = [heading, table, "\n".join(remarks), "\n".join(verdicts)]
     return "\n\n".join(part for part in parts if part)
 
 
@@ -66,6 +68,11 @@ def comparison_rows(results: Sequence[Findings]) -> list[Row]:
     return rows
 
 
+def chain_lines(result: Findings) -> list[str]:
+    """What was found of the chain, if there was one, and what was taken out."""
+    return result.chain.lines(result.plan.nominal_frequency) if result.chain else []
+
+
 def notes(result: Findings) -> list[str]:
     """Faults, what was not run, and the noise figure."""
     lines = []
@@ -87,7 +94,7 @@ def notes(result: Findings) -> list[str]:
                 f"{quantity(bound, 'fe')} for a window of {1e3 * noise.window:.4g} ms"
             )
         lines.append(line + ".")
-    return lines
+    return [*lines, *result.remarks]
 
 
 def verdict(result: Findings) -> str:
@@ -96,16 +103,30 @@ def verdict(result: Findings) -> str:
     for performance_class in result.plan.classes:
         status = result.status(performance_class)
         outcomes = [o for o in result.outcomes if o.performance_class == performance_class]
-        skipped = sum(len(o.points) - len(o.measured) for o in outcomes)
-        details = [", ".join(o.name for o in outcomes if o.status == FAIL)]
-        if status == PASS:
-            details.append("" if result.plan.complete else "selected tests only")
-            details.append(f"{skipped} points not run" if skipped else "")
+        left_out = ", ".join(o.name for o in outcomes if o.status == NOT_RUN)
+        skipped = sum(len(o.points) - len(o.measured) for o in outcomes if o.status != NOT_RUN)
+        details = [
+            ", ".join(o.name for o in outcomes if o.status == FAIL),
+            "selected tests only" * (status == PASS and not result.plan.complete),
+            "quick plan: reduced" * result.plan.quick,
+            f"not run: {left_out}" * (bool(left_out) and status != NOT_RUN),
+            f"{skipped} point{'s' * (skipped > 1)} not run" * bool(skipped and status != FAIL),
+        ]
         detail = "; ".join(filter(None, details))
         sentences.append(
             f"Class {performance_class}: {status.upper()}{f' ({detail})' if detail else ''}."
         )
     return " ".join(sentences)
+
+
+def outcome_line(outcome: Outcome) -> str:
+    """One test's verdict, with the metric that is nearest to its limit or furthest beyond."""
+    metric = max(outcome.limits, key=lambda m: math.inf if math.isnan(r := outcome.ratio(m)) else r)
+    return (
+        f"class {outcome.performance_class} {outcome.name}: {outcome.status.upper()} "
+        f"({METRICS[metric].title} {_worst(outcome, metric)}, limit "
+        f"{quantity(outcome.limits[metric], metric)})"
+    )
 
 
 def quantity(value: float, metric: str) -> str:

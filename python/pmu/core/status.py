@@ -20,6 +20,7 @@ class Status(IntFlag):
     NO_FUNDAMENTAL = 1 << 14
     OFF_FREQUENCY = 1 << 15
     PMU_ERROR = 1 << 16
+    UNCALIBRATED = 1 << 17
 
 
 #: Flags that void a report: the low byte.

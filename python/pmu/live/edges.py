@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 # An edge is as wide as a sample at this rate or below; a faster converter only oversamples it.
 _EDGE_RATE = 48000.0
@@ -55,6 +54,8 @@ class EdgeFinder:
         middle = slope[reach:-reach]
         if not (middle > _LEAST_STEP).any():
             return []
+        from scipy.ndimage import maximum_filter1d
+
         steepest = maximum_filter1d(np.nan_to_num(slope), 2 * reach + 1)[reach:-reach]
         peaks = np.flatnonzero((middle == steepest) & (middle > _LEAST_STEP)) + reach
         peaks = peaks[slope[peaks] > slope[peaks - 1]]

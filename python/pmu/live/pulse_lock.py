@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass
 from statistics import median
 
 import numpy as np
@@ -30,6 +31,16 @@ _EDGE_BIAS = 0.05
 # What is allowed an uncompensated crystal while there are no pulses.
 _DRIFT = 1e-7  # relative change of rate a second, beyond that measured
 _WANDER = 5e-5  # relative change of rate, in all
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """Where the pulse is, and what `clock` is told of it."""
+
+    channel: str | int
+    edge: str = "auto"
+    delay: float = 0.0
+    ignore_jumps: bool = False
 
 
 def _alike(edge: Edge, height: float) -> bool:

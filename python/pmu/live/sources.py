@@ -109,7 +109,21 @@ def audio_source(
     return Device(f"sound card {device}", ports, offered, _AUDIO_FULL_SCALE)
 
 
-def _open_audio(device: str, rate: int) -> tuple[Block, int]:
+def audio_sink(device: str, outputs: int, sample_rate: float) -> Block:
+    """A block that plays on a sound card. It has at least `outputs` inputs."""
+    if not device.strip():
+        raise PmuError("name the sound card to play on, such as hw:1,0: there is no default")
+    block, offered = _open_audio(device, int(sample_rate), plays=True)
+    if offered != sample_rate:
+        raise PmuError(
+            f"the sound card {device!r} cannot play at {sample_rate:g} Hz, but can at {offered}"
+        )
+    if outputs > (most := block.input_signature().max_streams()):
+        raise PmuError(f"the sound card {device!r} has {most} output(s), not {outputs}")
+    return block
+
+
+def _open_audio(device: str, rate: int, plays: bool = False) -> tuple[Block, int]:
     """The block, and the rate that the card really runs at."""
     from gnuradio import audio
 
@@ -123,17 +137,17 @@ def _open_audio(device: str, rate: int) -> tuple[Block, int]:
     logging.set_default_level(gr.log_levels.info)
     try:
         with _driver_messages() as said:
-            block = audio.source(rate, device, True)
+            block = (audio.sink if plays else audio.source)(rate, device, True)
     except RuntimeError as error:
         if "acceptable format" in "\n".join(said):
             plug = "plug" + device if device.startswith("hw:") else "plughw:CARD,DEVICE"
             raise PmuError(
                 f"the sound card {device!r} has neither of GNU Radio's formats, S16 and S32; many "
-                f"have only S24_3LE. Give --audio {plug}, which converts"
+                f"have only S24_3LE. Give --{'play' if plays else 'audio'} {plug}, which converts"
             ) from None
         raise PmuError(
             f"cannot open the sound card {device!r}: {_last_complaint(said) or error}. "
-            "`arecord -l` lists the cards; name one as hw:CARD,DEVICE"
+            f"`{'aplay' if plays else 'arecord'} -l` lists the cards; name one as hw:CARD,DEVICE"
         ) from None
     finally:
         logging.set_default_level(level)

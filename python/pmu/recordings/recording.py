@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..core.errors import PmuError, WriteError
+from ..core.errors import DeviceLost, PmuError, WriteError
 from ..core.files import is_full
 from ..core.tables import printable
 from ..core.timebase import NANOSECONDS, TimeLike, parse_time
@@ -63,11 +63,8 @@ class Recording:
         if options.base_units:
             self._scale = self._scale * [labels.quantity(named[c]).factor for c in self._columns]
             named = [labels.in_base_unit(channel) for channel in named]
-        self.channels = tuple(
-            replace(named[c], full_scale=(named[c].full_scale or 0) * abs(factor) or None)
-            for c, factor in zip(self._columns, self._scale.tolist(), strict=True)
-        )
-        self._skews = np.array([channel.skew for channel in self.channels])
+        self.stored_channels = named  #: all of the file's, chosen or not
+        self._describe_channels()
         self._grid_length = self._plan_grid()
         rate = stored.sampling.rate
         self._averaging = (int(rate / _AVERAGED_RATE) - 1) | 1 if rate > MAX_RATE else 1
@@ -87,6 +84,14 @@ class Recording:
             self._narrow(
                 self._seconds(options.from_time, 0), self._seconds(options.to_time, self.duration)
             )
+
+    def _describe_channels(self) -> None:
+        named = self.stored_channels
+        self.channels = tuple(
+            replace(named[c], full_scale=(named[c].full_scale or 0) * abs(factor) or None)
+            for c, factor in zip(self._columns, self._scale.tolist(), strict=True)
+        )
+        self._skews = np.array([channel.skew for channel in self.channels])
 
     def _seconds(self, time: float | TimeLike | None, default: float) -> float:
         if time is None:
@@ -124,11 +129,30 @@ class Recording:
 
     def part(self, start: float, stop: float) -> "Recording":
         """The stretch between these seconds from its first sample."""
-        part = copy.copy(self)
-        for cached in ("samples", "status_channels"):
-            vars(part).pop(cached, None)
+        part = self._copy()
         part._narrow(start, stop)
         return part
+
+    def select(self, numbers: Sequence[int]) -> "Recording":
+        """The file's channels of these numbers, from 1. Those that were chosen keep their scale."""
+        other, scales = self._copy(), dict(zip(self._columns, self._scale, strict=True))
+        other._columns = [number - 1 for number in numbers]
+        other._scale = np.array([scales.get(column, 1.0) for column in other._columns])
+        other._describe_channels()
+        return other
+
+    def described(self, channels: Sequence[Channel]) -> "Recording":
+        """The same samples, with more known of their channels."""
+        other = self._copy()
+        other.channels = tuple(channels)
+        return other
+
+    def _copy(self) -> "Recording":
+        other = copy.copy(self)
+        other.notes = list(self.notes)
+        for cached in ("samples", "status_channels"):
+            vars(other).pop(cached, None)
+        return other
 
     @property
     def files(self) -> list[Path]:
@@ -280,7 +304,7 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
     prefix = f"{printable(str(path))}: "
     try:
         yield
-    except WriteError:
+    except (WriteError, DeviceLost):
         raise
     except ValueError as error:
         raise PmuError(prefix + str(error).removeprefix(prefix)) from None

@@ -20,18 +20,20 @@ from ..estimators.harmonics import bank_method, checked_reference
 from ..estimators.reference import Reference
 from ..estimators.stream import StreamSettings, method_timing, run_method
 from ..estimators.subgroups import last_order
+from ..live.pulse_lock import Pulse
 from ..outputs.power_file import HarmonicPowerFile
 from ..outputs.report_file import ReportFile
 from ..outputs.subgroup_file import SubgroupFile
 from ..outputs.table_file import Storing
 from ..recordings.nominal import choose_nominal_frequency
-from ..recordings.recording import Recording, opened
-from ..recordings.stretches import FileSource
+from ..recordings.recording import Recording
+from ..wiring.calibration import Calibration
 from ..wiring.circuits import find_circuits
 from . import fitting
 from .circuit_totals import NO_CIRCUIT
 from .overview import Overview
 from .page import PageMaker
+from .prepared import prepare
 from .results import result_files
 from .run import Run, Settings
 from .search import EventList
@@ -62,6 +64,8 @@ def measure_harmonics(
     subgroups: FilePath | None = None,
     power: FilePath | None = None,
     reference: str | Reference | None = None,
+    calibration: Calibration | FilePath | None = None,
+    pps_channel: Pulse | str | int | None = None,
     **design: "Unpack[BankDesign]",
 ) -> Summary:
     """What `gr_pmu harmonics` does. `design` is as for `estimate_harmonics`, the rest as for
@@ -69,7 +73,8 @@ def measure_harmonics(
 
     `subgroups` names a file for IEC 61000-4-7's values, and `power` one for each harmonic's.
     """
-    recording = opened(recording)
+    prepared = prepare(recording, calibration, pps_channel, progress)
+    recording = prepared.recording
     nominal, how = choose_nominal_frequency(recording)
     notes: list[str] = []
     bank, rate = _plan(recording, nominal, design, reporting_rate, notes)
@@ -109,12 +114,12 @@ def measure_harmonics(
     )
     names, count = recording.names, bank.harmonics
     about = {"recording": printable(recording.path.name), "reporting_rate": rate, **asdict(bank)}
-    storing = Storing(recording.origin, every=every, settings=about)
+    storing = Storing(recording.origin, every=every, settings=about | prepared.about)
     overview = Overview(len(names), count, parse_time(recording.origin), bool(plot))
     search = EventList(recording, settings.thresholds)
     page = PageMaker(recording, settings) if html else None
     results: list[Result] = [(output, TABLE), (power, TABLE), (subgroups, TABLE)]
-    with result_files([*results, (plot, PICTURE), (html, PAGE)], recording.files) as files:
+    with result_files([*results, (plot, PICTURE), (html, PAGE)], prepared.files) as files:
         writers: list[Writer | None] = [
             overview,
             ReportFile(files[output], names, storing, count) if output else None,
@@ -122,7 +127,7 @@ def measure_harmonics(
             SubgroupFile(files[subgroups], names, last, storing) if subgroups else None,
             *((search, *page.writers) if page else ()),
         ]
-        Run(settings, writers).play(FileSource(recording, progress))
+        Run(settings, writers).play(prepared.source)
         if not overview.count:
             raise PmuError("it is too short to give a report")
         files.write(plot, draw)
@@ -135,6 +140,12 @@ def measure_harmonics(
             f"in {strayed.max()} report(s) the frequency is so far from nominal that harmonics "
             f"from {strayed.any(axis=0).argmax() + 1} up, and THD, are not to be trusted "
             "(off_passband): fewer --cycles widen the filters, and --track moves them"
+        )
+    beyond = overview.flagged[Status.UNCALIBRATED].reshape(-1, bank.harmonics).any(axis=0)
+    if beyond.any():
+        notes.append(
+            f"the calibration does not reach harmonic {beyond.argmax() + 1}, which gets the value "
+            "at the curve's end (uncalibrated)"
         )
     lines = [
         str(bank),

@@ -23,12 +23,13 @@ from ..estimators.table import (
 )
 from ..events.event import Thresholds
 from ..events.table import write_events
+from ..live.pulse_lock import Pulse
 from ..outputs.power_file import PowerFile
 from ..outputs.report_file import ReportFile
 from ..outputs.table_file import Storing
 from ..recordings.nominal import choose_nominal_frequency
-from ..recordings.recording import Recording, opened
-from ..recordings.stretches import FileSource
+from ..recordings.recording import Recording
+from ..wiring.calibration import Calibration
 from ..wiring.channel import Channel
 from ..wiring.circuits import Wiring, find_circuits
 from ..wiring.sequences import SEQUENCES, SIGNS
@@ -36,6 +37,7 @@ from . import fitting
 from .circuit_totals import NO_CIRCUIT, CircuitTotals
 from .overview import Overview
 from .page import PageMaker
+from .prepared import prepare
 from .ranking import rank_channels
 from .results import result_files
 from .run import Run, Settings
@@ -63,6 +65,8 @@ def measure(
     html: FilePath | None = None,
     every: str | float | None = None,
     thresholds: Thresholds | None = None,
+    calibration: Calibration | FilePath | None = None,
+    pps_channel: Pulse | str | int | None = None,
     **choice: "Unpack[Choice]",
 ) -> Summary:
     """What `gr_pmu measure` does: play a recording of any length, in constant memory.
@@ -76,8 +80,12 @@ def measure(
     `reference` for itself and its currents, unless that is "none", channel names parted by commas,
     or as for `estimate`. `progress` is told the share that is done. `choice` is the estimator and
     its options.
+
+    `calibration` is a file of `calibrate`, or a certificate's table. `pps_channel` names the
+    channel that holds a pulse-per-second, or is a `Pulse` with its edge and delay too.
     """
-    recording = opened(recording)
+    prepared = prepare(recording, calibration, pps_channel, progress)
+    recording = prepared.recording
     nominal, how = choose_nominal_frequency(recording)
     rate = nominal if reporting_rate is None else reporting_rate
     options: Choice = {"estimator": DEFAULT_ESTIMATOR, **choice}
@@ -115,7 +123,7 @@ def measure(
         "reference": str(settings.reference),
         **options,
     }
-    storing = Storing(recording.origin, every=every, settings=about)
+    storing = Storing(recording.origin, every=every, settings=about | prepared.about)
     extras = UNCERTAINTIES if options.get("uncertainty") else ()
     notes = _method_notes(options)
 
@@ -124,7 +132,7 @@ def measure(
     search = EventList(recording, settings.thresholds)
     page = PageMaker(recording, settings) if html else None
     results: list[Result] = [(output, TABLE), (power, TABLE), (events, TABLE)]
-    with result_files([*results, (html, PAGE), (plot, PICTURE)], recording.files) as files:
+    with result_files([*results, (html, PAGE), (plot, PICTURE)], prepared.files) as files:
         writers: list[Writer | None] = [
             overview,
             totals,
@@ -133,7 +141,7 @@ def measure(
             search if is_searched else None,
             *(page.writers if page else ()),
         ]
-        Run(settings, writers).play(FileSource(recording, progress))
+        Run(settings, writers).play(prepared.source)
         if not overview.count:
             raise PmuError("it is too short to give a report")
         found = search.events()

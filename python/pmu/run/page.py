@@ -64,6 +64,7 @@ class PageMaker:
         )
         self._waves = Envelope(count, recording.length if is_short else _POINTS)
         self._samples = 0
+        self._gains = np.array([channel.gain for channel in settings.channels], np.float32)
         self._anchor = next(
             (
                 s.columns[0]
@@ -78,7 +79,7 @@ class PageMaker:
     def _take_samples(self, samples: Samples) -> None:
         numbers = self._samples + np.arange(len(samples))
         time = self._recording.offset + numbers / self._recording.sample_rate
-        self._waves.add(time, np.column_stack(samples.channels))
+        self._waves.add(time, np.column_stack(samples.channels) * self._gains)
         self._samples += len(samples)
 
     def _fundamentals(self, reports: Reports) -> Reports:
@@ -141,7 +142,7 @@ class PageMaker:
             )
         spans = self._spans(events, len(columns)) if self._waves.stride > 1 else []
         for (start, stop), part in zip(spans, self._stretches(spans), strict=True):
-            waves = _with_detail(waves, part, start, stop)
+            waves = _with_detail(waves, (part[0], part[1] * self._gains), start, stop)
             if self._values.stride > 1:
                 values = _with_detail(values, self._measured(part, values), start, stop)
         notes = [*recording.notes, *events.notes]
@@ -178,7 +179,7 @@ class PageMaker:
             f"{self._nominal} Hz nominal, {self._settings.reporting_rate} reports a second"
         )
         span = (recording.offset, recording.offset + recording.duration)
-        origin = None if recording.origin is None else self._origin
+        origin = None if recording.start_time is None else self._origin
         write_page(
             path,
             Page(

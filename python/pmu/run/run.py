@@ -6,6 +6,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
+import numpy as np
+
 from ..core.reports import Reports
 from ..core.samples import Samples
 from ..core.timebase import TimeLike
@@ -19,7 +21,7 @@ from ..estimators.subgroups import SubgroupMeter, Subgroups, last_order
 from ..estimators.table import Choice, estimator_meter
 from ..events.event import Event, Thresholds
 from ..events.finder import EventFinder, groups_of
-from ..wiring.calibration import calibrated
+from ..wiring.calibration import calibrated, corrections, multiples, needs_correction
 from ..wiring.channel import Channel
 from ..wiring.circuits import Wiring
 from ..wiring.sequences import with_sequences
@@ -69,9 +71,26 @@ class Settings:
 
     def finished(self, reports: Reports) -> Reports:
         """The meter's reports, calibrated, and with the sequences after them."""
-        reports = calibrated(reports, self.channels)
+        reports = calibrated(reports, self.channels, self.nominal_frequency)
         columns = [column for found in self.wiring.sets for column in found.columns]
         return with_sequences(reports, self.sequences, columns) if self.sequences else reports
+
+    def corrected(self, windows: Subgroups) -> Subgroups:
+        """Calibrated. The offset has no frequency, and gets the fundamental's ratio."""
+        if not needs_correction(self.channels):
+            return windows
+        orders = np.arange(windows.harmonic.shape[-1], dtype=float)
+        (whole, flags), (between, _) = (
+            corrections(self.channels, multiples(windows.frequency, own, self.nominal_frequency))
+            for own in (np.maximum(orders, 1), orders + 0.5)
+        )
+        return replace(
+            windows,
+            harmonic=windows.harmonic * abs(whole),
+            interharmonic=windows.interharmonic * abs(between),
+            rms=windows.rms * abs(whole[..., 1]),
+            status=windows.status | flags.max(axis=-1),
+        )
 
     @property
     def name(self) -> str:
@@ -142,6 +161,6 @@ class Run:
             if self._finder and self._shares_reports:
                 self._finder.take_reports(reports)
         for windows in self._subgroups.subgroups(samples) if self._subgroups else ():
-            self._send(windows)
+            self._send(settings.corrected(windows))
         if self._finder:
             self._finder.take_samples(samples)

@@ -1,17 +1,20 @@
-"""Each channel's gain and phase correction."""
+"""Each channel's correction: one gain and phase, or a curve."""
 
 import cmath
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
-from gnuradio import blocks, gr
 
-from ..core.checks import per_channel, real_number, whole_number
 from ..core.errors import PmuError
 from ..core.reports import Reports
+from ..core.status import Status
+from ..core.tables import listed, printable
+from . import labels
 from .channel import Channel
+from .curve import Curve
 
 
 def check_corrections(gains: Sequence[float], phases: Sequence[float]) -> None:
@@ -22,63 +25,108 @@ def check_corrections(gains: Sequence[float], phases: Sequence[float]) -> None:
         raise PmuError(f"a phase must be a finite number of degrees, not {bad[0]}")
 
 
-def calibrated(reports: Reports, channels: Sequence[Channel]) -> Reports:
-    """With each channel's gain and phase shift."""
-    if all(channel.gain == 1 and not channel.phase_shift for channel in channels):
+@dataclass(frozen=True)
+class ChannelCurve:
+    """It is for the channel of that name, or else of that number; with neither, for any."""
+
+    curve: Curve
+    name: str = ""
+    number: int = 0
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What `gr_pmu calibrate` has measured, or a certificate states."""
+
+    curves: tuple[ChannelCurve, ...]
+    unit: str = ""  #: of what went in; empty where the channels keep their own
+    about: Mapping[str, object] = field(default_factory=dict)  #: how it was measured
+    path: Path | None = None  #: that it was read from
+    digest: str = ""  #: SHA-256 of that file
+
+    def __str__(self) -> str:
+        """What a result records of it."""
+        if self.path is None:
+            return "a calibration that is in no file"
+        return f"{printable(self.path.name)} (SHA-256 {self.digest[:12]})"
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that no result may overwrite."""
+        return [self.path] if self.path else []
+
+    def curve_of(self, channel: Channel) -> Curve:
+        """Raises if there is none."""
+        for own in (
+            *(c for c in self.curves if c.name.casefold() == channel.name.casefold()),
+            *(c for c in self.curves if c.number == channel.number),
+            *(c for c in self.curves if not (c.name or c.number)),
+        ):
+            return own.curve
+        known = listed([c.name or str(c.number) for c in self.curves])
+        raise PmuError(
+            f"{printable(str(self.path or 'the calibration'))} has no curve for {channel.name}, "
+            f"only for {known}: calibrate that channel too, or leave it out with --channels"
+        )
+
+    def attached(self, channels: Sequence[Channel], nominal_frequency: int) -> list[Channel]:
+        """The channels with their curves. The ratio at the nominal frequency goes into the gain,
+        which serves where no frequency is measured."""
+        found = []
+        for place, channel in enumerate(channels, 1):
+            curve = self.curve_of(replace(channel, number=channel.number or place))
+            ratio = float(abs(curve.at(nominal_frequency)))
+            # A loop that was played volts also calibrates the input for a current clamp.
+            is_current = labels.quantity(channel).kind == labels.CURRENT
+            unit = channel.unit if is_current or not self.unit else self.unit
+            found.append(
+                replace(
+                    channel, unit=unit, gain=channel.gain / ratio, curve=curve.scaled(1 / ratio)
+                )
+            )
+        return found
+
+
+def corrections(
+    channels: Sequence[Channel], frequency: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For frequencies of shape (instants, channels, any): the factor for a phasor at each, and
+    the flags that go with it."""
+    factors = np.empty(frequency.shape, complex)
+    flags = np.zeros(frequency.shape, np.int32)
+    for column, channel in enumerate(channels):
+        factors[:, column] = cmath.rect(channel.gain, math.radians(channel.phase_shift))
+        if channel.curve:
+            factors[:, column] /= channel.curve.at(frequency[:, column])
+            flags[:, column] = Status.UNCALIBRATED.value * ~channel.curve.covers(
+                frequency[:, column]
+            )
+    return factors.astype(np.complex64), flags
+
+
+def multiples(fundamental: np.ndarray, orders: np.ndarray, nominal_frequency: float) -> np.ndarray:
+    """Along a new last axis; of the nominal frequency where none was measured."""
+    return np.where(np.isfinite(fundamental), fundamental, nominal_frequency)[..., None] * orders
+
+
+def needs_correction(channels: Sequence[Channel]) -> bool:
+    """Whether `corrections` would change anything."""
+    return any(c.gain != 1 or c.phase_shift or c.curve for c in channels)
+
+
+def calibrated(reports: Reports, channels: Sequence[Channel], nominal_frequency: float) -> Reports:
+    """Corrected. The reports' columns are the channels, or each channel's harmonics in turn."""
+    if not needs_correction(channels):
         return reports
-    factors = np.array([cmath.rect(c.gain, math.radians(c.phase_shift)) for c in channels], "c8")
+    shape = reports.phasor.shape
+    count = math.prod(shape[1:]) // len(channels)
+    fundamental = reports.frequency.reshape(len(reports), len(channels), count)[..., 0]
+    frequency = multiples(fundamental, np.arange(1.0, count + 1), nominal_frequency)
+    factors, flags = (values.reshape(shape) for values in corrections(channels, frequency))
     bounds = reports.phasor_uncertainty
     return replace(
         reports,
         phasor=reports.phasor * factors,
+        status=reports.status | flags,
         phasor_uncertainty=None if bounds is None else bounds * abs(factors),
     )
-
-
-class calibration(gr.hier_block2):
-    """A block for the phasor port: multiplies by `gain` and adds `phase`, in degrees.
-
-    Each is one value, or one a channel. A negative gain undoes a reversed connection.
-    """
-
-    def __init__(
-        self,
-        channels: int = 1,
-        *,
-        gain: float | Sequence[float] = 1.0,
-        phase: float | Sequence[float] = 0.0,
-    ) -> None:
-        self._count = whole_number("channels", channels)
-        if self._count < 1:
-            raise PmuError(f"channels must be at least 1, not {channels}")
-        self._multiply = blocks.multiply_const_vcc(self._factors(gain, phase))
-        self._gain, self._phase = gain, phase
-        port = gr.io_signature(1, 1, self._count * gr.sizeof_gr_complex)
-        gr.hier_block2.__init__(self, "pmu_calibration", port, port)
-        self.connect(self, self._multiply, self)
-
-    def set_gain(self, gain: float | Sequence[float]) -> None:
-        """From the next report on."""
-        self.set_k(self._factors(gain, self._phase))
-        self._gain = gain
-
-    def set_phase(self, phase: float | Sequence[float]) -> None:
-        """From the next report on."""
-        self.set_k(self._factors(self._gain, phase))
-        self._phase = phase
-
-    def k(self) -> list[complex]:
-        """Each channel's complex factor."""
-        return list(self._multiply.k())
-
-    def set_k(self, k: Sequence[complex]) -> None:
-        """Set those directly."""
-        self._multiply.set_k(list(k))
-
-    def _factors(
-        self, gain: float | Sequence[float], phase: float | Sequence[float]
-    ) -> list[complex]:
-        gains = [real_number("gain", value) for value in per_channel("gains", gain, self._count)]
-        phases = [real_number("phase", v) for v in per_channel("phases", phase, self._count)]
-        check_corrections(gains, phases)
-        return list(map(cmath.rect, gains, map(math.radians, phases)))

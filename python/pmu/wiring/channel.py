@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.errors import PmuError
 from ..core.tables import listed
+from .curve import Curve
 
 #: Names or numbers from 1: one, a list, or text with commas between them.
 Wanted = str | int | Sequence[str | int]
@@ -25,6 +26,7 @@ class Channel:
     circuit: str = ""  #: likewise, what it is a channel of
     gain: float = 1.0  #: by which a run multiplies what it has measured
     phase_shift: float = 0.0  #: degrees that a run adds to the angle
+    curve: Curve | None = None  #: a response that a run divides out, at the measured frequency
 
 
 def find_columns(channels: Sequence[Channel], wanted: Wanted) -> list[int]:

@@ -27,7 +27,8 @@ enum : std::int32_t {
     off_passband = 1 << 13,
     no_fundamental = 1 << 14,
     off_frequency = 1 << 15,
-    pmu_error = 1 << 16, //!< only in reports that another PMU has sent
+    pmu_error = 1 << 16,    //!< only in reports that another PMU has sent
+    uncalibrated = 1 << 17, //!< set by a calibration, not by an estimator
 };
 } // namespace status
 

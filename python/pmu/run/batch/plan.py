@@ -14,6 +14,7 @@ from ...core.guard import TABLE as TABLE_FORMATS
 from ...core.tables import printable
 from ...outputs.table_file import is_result
 from ...recordings.formats import files_of, header_of, recordings_in
+from ...wiring.calibration import Calibration
 
 #: A keyword that names a result -> the ending of its files in a folder.
 ENDINGS = {
@@ -50,6 +51,7 @@ def make_plan(
     any_ending: bool,
     needs_table: bool,
     parquet: bool,
+    calibration: Calibration | None = None,
 ) -> Plan:
     """For several recordings each of `results` is a folder, but for the events' table."""
     wanted = {name: os.fspath(path) for name, path in results.items() if path}
@@ -72,7 +74,8 @@ def make_plan(
     targets = {name: _targets(path, names, endings[name], several) for name, path in wanted.items()}
     refuse_overwriting(
         [*(target for listed in targets.values() for target in listed), *filter(None, [table])],
-        [file for path in paths for file in files_of(path)],
+        [file for path in paths for file in files_of(path)]
+        + (calibration.files if calibration else []),
     )
     for name, listed in targets.items():
         check_ending(listed[0], _FORMATS.get(name, TABLE_FORMATS))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ...core.guard import TABLE, check_results
 from ...core.timebase import FIRST_REAL_TIME
 from ...events.event import SCHEMA, Event, Thresholds, event_columns
 from ...outputs.table_file import Storing, TableFile
+from ...recordings.calibration_file import as_calibration
 from ...recordings.recording import Recording, open_recording
 from ...recordings.stored import ReadKeywords, ReadOptions
 from ..measure import measure
@@ -107,8 +109,10 @@ def measure_many(
     reading = reading or {}
     results = {name: str(options.pop(name) or "") for name in ENDINGS if name in options}
     given = [files] if isinstance(files, str | PathLike) else files
+    if curves := as_calibration(cast(FilePath | None, options.get("calibration"))):
+        options["calibration"] = curves  # its content is a setting
     plan = make_plan(
-        given, results, ReadOptions(**reading).format is not None, bool(cluster), parquet
+        given, results, ReadOptions(**reading).format is not None, bool(cluster), parquet, curves
     )
     if plan.table:
         options["thresholds"] = options.get("thresholds") or Thresholds()

@@ -52,16 +52,40 @@ def open_input(graph: Flowgraph, given: LiveSettings) -> Input:
     return _open_device(graph, given)
 
 
-def _port(text: str) -> int:
+def port_of(text: str) -> int:
+    """From a channel's number."""
     if not (text.isdecimal() and int(text) >= 1):
         raise PmuError(f"a device's channels are numbered from 1, so there is no {text!r}")
     return int(text) - 1
 
 
+def open_device(graph: Flowgraph, given: LiveSettings, needed: int) -> sources.Device:
+    """The sound card or the SDR, with at least `needed` inputs."""
+    if given.inputs is not None and given.inputs < needed:
+        raise PmuError(f"channel {needed} is used, but --inputs is {given.inputs}")
+    if given.soapy is None:
+        return sources.audio_source(
+            given.audio or "", given.inputs or needed, given.sample_rate, exactly=bool(given.inputs)
+        )
+    return sources.soapy_source(
+        graph,
+        given.soapy,
+        given.inputs or needed,
+        given.sample_rate,
+        components=given.component or ["i"],
+        centre_frequency=given.centre_frequency,
+        gain=given.sdr_gain,
+        antenna=given.antenna,
+        clock_source=given.clock_source,
+        time_source=given.time_source,
+        carrier_offset=given.carrier_offset or 0.0,
+    )
+
+
 def _open_device(graph: Flowgraph, given: LiveSettings) -> Input:
-    pulse = [] if given.pps_channel is None else [_port(given.pps_channel)]
+    pulse = [] if given.pps_channel is None else [port_of(given.pps_channel)]
     if given.channels:
-        ports = [_port(text) for text in given.channels]
+        ports = [port_of(text) for text in given.channels]
     else:
         count = len(given.names) if given.names else given.phases
         ports = [port for port in range(count + 1) if port not in pulse][:count]
@@ -76,27 +100,7 @@ def _open_device(graph: Flowgraph, given: LiveSettings) -> Input:
     channels = [replace(c, unit=c.unit or _unit(c)) for c in _overruled(own, given)]
     wiring = wire_in_threes(channels) if given.phases == 3 else Wiring()
 
-    needed = max(ports + pulse) + 1
-    if given.inputs is not None and given.inputs < needed:
-        raise PmuError(f"channel {needed} is used, but --inputs is {given.inputs}")
-    if given.soapy is None:
-        device = sources.audio_source(
-            given.audio or "", given.inputs or needed, given.sample_rate, exactly=bool(given.inputs)
-        )
-    else:
-        device = sources.soapy_source(
-            graph,
-            given.soapy,
-            given.inputs or needed,
-            given.sample_rate,
-            components=given.component or ["i"],
-            centre_frequency=given.centre_frequency,
-            gain=given.sdr_gain,
-            antenna=given.antenna,
-            clock_source=given.clock_source,
-            time_source=given.time_source,
-            carrier_offset=given.carrier_offset or 0.0,
-        )
+    device = open_device(graph, given, max(ports + pulse) + 1)
     nominal = check_nominal(given.nominal_frequency or 50)
     return Input(device, ports + pulse, channels, wiring, nominal, given.start_time)
 

@@ -21,6 +21,7 @@ from ...estimators.table import estimator_timing
 from ...events.event import Thresholds
 from ...live.clock import clock
 from ...live.live_source import LiveSource
+from ...recordings.calibration_file import as_calibration
 from ...recordings.formats import files_of
 from ...wiring.circuits import Wiring
 from ..run import Run, Settings
@@ -71,9 +72,13 @@ class LivePmu:
     ) -> None:
         inputs = files_of(Path(given.replay)) if given.replay else []
         inputs += [Path(given.config)] if given.config else []
+        self._calibration = curves = as_calibration(given.calibration)
+        inputs += curves.files if curves else []
         check_results([(given.output, TABLE), (given.events, TABLE)], inputs)
         graph = graph or gr.top_block("gr_pmu live")
         opened = opened or open_input(graph, given)
+        if curves:
+            opened.channels = curves.attached(opened.channels, opened.nominal_frequency)
         self._given, self._settings = given, _measurement(given, opened)
         settings, device = self._settings, opened.device
         timing = estimator_timing(
@@ -90,7 +95,7 @@ class LivePmu:
         channels = reported_channels(settings, peaks)
         names = [channel.name for channel in channels]
         is_served = given.serve is not None or given.serve_udp is not None or bool(given.send_udp)
-        writers: list[Writer | None] = [*stores(given, names, is_served)]
+        writers: list[Writer | None] = [*stores(given, names, is_served, curves)]
         if given.gui:
             from ...gui.display import qt_display
 
@@ -153,6 +158,7 @@ class LivePmu:
         given, device, server = self._given, self.source.device, self.server
         nominal = self._settings.nominal_frequency
         lines = [f"{device.description}: {device.sample_rate:.10g} Hz, {nominal} Hz grid"]
+        lines += [f"calibrated by {self._calibration}"] * bool(self._calibration)
         if server:
             ways = [f"on TCP {server.tcp_address}"] * bool(server.tcp_address)
             ways += [f"on UDP {server.udp_address}"] * bool(server.udp_address)

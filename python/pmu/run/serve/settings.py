@@ -67,6 +67,7 @@ class LiveSettings:
     units: list[Literal["V", "A"]] | None = None
     gain: list[float] | None = None
     phase_shift: list[float] | None = None
+    calibration: str | None = None
     # The measurement
     nominal_frequency: int | None = None
     reporting_rate: int | None = None

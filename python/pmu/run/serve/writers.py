@@ -15,6 +15,7 @@ from ...outputs.influx_client import InfluxClient
 from ...outputs.influx_sink import InfluxWriter
 from ...outputs.report_file import ReportFile
 from ...outputs.table_file import Storing
+from ...wiring.calibration import Calibration
 from ...wiring.channel import Channel
 from ...wiring.sequences import sequence_names
 from ..run import Settings
@@ -81,13 +82,16 @@ class ServerWriter(BlockWriter):
         )
 
 
-def stores(given: LiveSettings, names: list[str], must_not_wait: bool) -> list[Writer]:
+def stores(
+    given: LiveSettings, names: list[str], must_not_wait: bool, calibration: Calibration | None
+) -> list[Writer]:
     """The logs and the database. With `must_not_wait`, the disk holds up no other writer."""
     extras = UNCERTAINTIES if given.uncertainty else ()
     logs: list[Writer] = []
     others: list[Writer] = []
     if given.output:
-        storing = Storing(flush=True, rotate=given.rotate, every=given.every)
+        about = {"calibration": str(calibration)} if calibration else {}
+        storing = Storing(flush=True, rotate=given.rotate, every=given.every, settings=about)
         logs.append(ReportFile(given.output, names, storing, extras=extras))
     if given.events:
         logs.append(events := EventLog(given.events))

@@ -1,7 +1,8 @@
 """From the traces of every test point to a verdict."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,26 +17,45 @@ from .trace import Trace
 _ERRORS = ("tve", "fe", "rfe")
 
 
-def judge(
-    estimator: str,
-    plan: Plan,
-    traces: Mapping[Case, Sequence[Trace]],
-    latency: Point | None,
-    window: float | None,
-) -> Result:
-    """Hold each trace against the limits. `window` is the estimator's, in s, if it is known."""
-    outcomes = []
-    for performance_class in plan.classes:
-        limits = plan.limits(performance_class)
-        for test in plan.required(performance_class):
-            points = [
-                _point(case, traces.get(case, ()), limits, test)
-                for case in cases(plan, performance_class, test)
-            ]
-            if test == "latency" and latency:
-                points = [latency]
-            outcomes.append(Outcome(performance_class, test, limits.tests[test], tuple(points)))
-    return Result(estimator, plan, tuple(outcomes), _noise(plan, outcomes, window))
+class Referee:
+    """Gathers each point's traces, or why there are none, and holds them against the limits."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.traces: dict[Case, list[Trace]] = defaultdict(list)
+        self.skipped: dict[Case, str] = {}
+        self.latency: Point | None = None
+        self._tests = {(c, t): cases(plan, c, t) for c in plan.classes for t in plan.required(c)}
+        self._waiting = [key for key, own in self._tests.items() if own]
+
+    def newly_ended(self) -> list[Outcome]:
+        """The tests that have had their last signal since this was last asked."""
+        ended = [
+            key
+            for key in self._waiting
+            if all(
+                c in self.skipped or len(self.traces[c]) >= len(c.signals) for c in self._tests[key]
+            )
+        ]
+        self._waiting = [key for key in self._waiting if key not in ended]
+        return [self._outcome(*key) for key in ended]
+
+    def result(self, estimator: str, window: float | None = None) -> Result:
+        """`window` is the estimator's, in s, if it is known."""
+        outcomes = [self._outcome(*key) for key in self._tests]
+        return Result(estimator, self.plan, tuple(outcomes), _noise(self.plan, outcomes, window))
+
+    def _outcome(self, performance_class: str, test: str) -> Outcome:
+        limits = self.plan.limits(performance_class)
+        points = [
+            Point(case.label, case.value, {}, case.series, not_run=reason)
+            if (reason := case.not_run or self.skipped.get(case))
+            else _point(case, self.traces[case], limits, test)
+            for case in self._tests[performance_class, test]
+        ]
+        if test == "latency" and self.latency:
+            points = [self.latency]
+        return Outcome(performance_class, test, limits.tests[test], tuple(points))
 
 
 def latency_point(label: str, latency: float) -> Point:
@@ -56,8 +76,6 @@ def cramer_rao_bound(sample_rate: float, window: float, snr: float, phases: int 
 
 
 def _point(case: Case, traces: Sequence[Trace], limits: Limits, test: str) -> Point:
-    if case.not_run:
-        return Point(case.label, case.value, {}, not_run=case.not_run)
     fault = next((trace.fault for trace in traces if trace.fault), None)
     if len(case.signals) == 1:
         errors = {metric: traces[0].worst(metric) for metric in _ERRORS}
@@ -74,6 +92,8 @@ def _point(case: Case, traces: Sequence[Trace], limits: Limits, test: str) -> Po
 def _noise(plan: Plan, outcomes: Sequence[Outcome], window: float | None) -> Noise | None:
     sweeps = [outcome for outcome in outcomes if outcome.name == "frequency"]
     if plan.snr is None or not sweeps or any(point.fault for point in sweeps[-1].points):
+        return None
+    if not sweeps[-1].measured:
         return None
     errors = np.concatenate([point.trace.fe for point in sweeps[-1].points if point.trace])
     rms = float(np.sqrt(np.mean(errors**2)))

@@ -1,0 +1,112 @@
+"""Options that the bench's commands share."""
+
+import argparse
+from pathlib import Path
+from typing import cast
+
+from ..compliance.output import BenchReport, Outputs
+from ..compliance.plan import TESTS, Conditions
+from ..core.errors import PmuError
+from ..estimators.spelling import parse_estimators
+from ..estimators.table import DEFAULT_ESTIMATOR, ESTIMATORS
+from .options import add_grid_options, add_method_options, add_report_options, method_options
+
+_FAILED = 1
+
+CONDITIONS = (
+    *("sample_rate", "nominal_frequency", "reporting_rate", "classes", "tests", "phases"),
+    *("snr", "seed", "duration", "settling", "quick"),
+)
+
+
+def add_estimators(parser: argparse.ArgumentParser) -> None:
+    """--estimator for one or several, and their options."""
+    parser.add_argument(
+        "--estimator",
+        nargs="+",
+        action="extend",
+        metavar="NAME[,OPTION=VALUE]",
+        help=f"{', '.join(ESTIMATORS)}, or MODULE:FUNCTION for a block of your own; several are "
+        f"compared side by side (default: {DEFAULT_ESTIMATOR}; fir with --design)",
+    )
+    add_method_options(parser)
+    add_report_options(parser, uncertainty=False)
+
+
+def add_conditions(parser: argparse._ActionsContainer, sample_rate: str | None) -> None:
+    """The keywords of `Plan`. `sample_rate` is that option's help, if it is to be added."""
+    parser.add_argument(
+        "--class",
+        dest="classes",
+        type=str.upper,
+        choices=("P", "M", "PM"),
+        help="performance class (default: PM)",
+    )
+    parser.add_argument(
+        "--tests",
+        metavar="A,B",
+        help=f"only these of: {', '.join(TESTS)}",
+    )
+    add_grid_options(parser)
+    if sample_rate:
+        parser.add_argument("--sample-rate", type=float, metavar="HZ", help=sample_rate)
+    parser.add_argument(
+        "--three-phase",
+        dest="phases",
+        action="store_const",
+        const=3,
+        help="judge the positive sequence of a balanced set (default: one phase)",
+    )
+    parser.add_argument("--snr", type=float, metavar="DB", help="add white noise (default: none)")
+    parser.add_argument("--seed", type=int, default=0, help="of the noise (default: 0)")
+    parser.add_argument(
+        "--duration", type=float, metavar="S", help="judged at each test point (default: 5)"
+    )
+    parser.add_argument(
+        "--settling",
+        type=float,
+        metavar="S",
+        help="played before each test point (default: enough for the estimator, or the plan's own)",
+    )
+    parser.add_argument(
+        "--quick",
+        action="store_true",
+        default=None,
+        help="fewer points in each test: five minutes to play",
+    )
+
+
+def conditions_of(args: argparse.Namespace) -> Conditions:
+    """Those that were given."""
+    given = {name: getattr(args, name) for name in CONDITIONS}
+    return cast(Conditions, {name: value for name, value in given.items() if value is not None})
+
+
+def add_outputs(parser: argparse.ArgumentParser) -> None:
+    """The files of a verdict."""
+    parser.add_argument("--json", type=Path, metavar="FILE", help="write every point's errors")
+    parser.add_argument("--html", type=Path, metavar="FILE", help="write a page with plots")
+
+
+def told(report: BenchReport, outputs: Outputs) -> int:
+    """Print and store a verdict, and give its exit status."""
+    outputs.write(report, prints=True)
+    return 0 if report.passed else _FAILED
+
+
+def chosen_estimators(args: argparse.Namespace) -> list[tuple[str, dict[str, object]]]:
+    """Each estimator with its options: its own, and those of the command that it takes."""
+    chosen = parse_estimators(
+        ",".join(args.estimator or ["fir" if args.design else DEFAULT_ESTIMATOR])
+    )
+    for option, setting in method_options(args).items():
+        takers = [
+            options
+            for name, options in chosen
+            if name not in ESTIMATORS or option in (*ESTIMATORS[name].options, "rocof_window")
+        ]
+        if not takers:
+            raise PmuError(f"--{option} is no option of {', '.join(name for name, _ in chosen)}")
+        for options in takers:
+            options.setdefault(option, setting)
+    return chosen

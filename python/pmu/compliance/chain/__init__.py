@@ -1,0 +1,1 @@
+"""A real chain on the bench: finding the signals in what comes back, and calibrating by them."""
