@@ -1,4 +1,4 @@
-"""An estimator of one's own, for the compliance bench:
+"""A GNU Radio block of one's own, for the compliance bench (own_function.py is the short way):
 
     gr_pmu comply --estimator examples/own_estimator.py:make --class P --sample-rate 4800 \\
         --three-phase

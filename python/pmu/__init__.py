@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .compliance.chain.calibrating import calibrate as calibrate
     from .compliance.chain.loop import Loop as Loop
     from .compliance.chain.playing import Watching as Watching
+    from .compliance.device.listening import Device as Device
     from .compliance.field.runner import comply_field as comply_field
     from .compliance.judging import judge as judge
     from .compliance.runner import comply as comply
@@ -64,12 +65,15 @@ if TYPE_CHECKING:
     from .outputs.influx_sink import influx_sink as influx_sink
     from .outputs.power_file import power_csv_sink as power_csv_sink
     from .outputs.subgroup_file import subgroup_block as subgroup_block
+    from .outputs.sv_frames import SvStream as SvStream
     from .recordings.calibration_file import read_calibration as read_calibration
     from .recordings.recording import Recording as Recording
     from .recordings.recording import open_recording as open_recording
     from .recordings.recording import read_recording as read_recording
     from .recordings.recording_source import recording_source as recording_source
+    from .recordings.reports.reader import read_reports as read_reports
     from .run.batch.run import measure_many as measure_many
+    from .run.convert import write_recording as write_recording
     from .run.demo import demo as demo
     from .run.harmonics import measure_harmonics as measure_harmonics
     from .run.info import describe_recording as describe_recording
@@ -77,6 +81,7 @@ if TYPE_CHECKING:
     from .run.measure import measure as measure
     from .run.search import find_events as find_events
     from .run.serve.pmu import serve as serve
+    from .run.show import show as show
     from .run.summary import Summary as Summary
     from .wiring.circuits import find_circuits as find_circuits
     from .wiring.power import Power as Power
@@ -158,6 +163,11 @@ _EXPORTS = {
     "listen": "run.listen",
     "sv_source": "live.sv_source",
     "c37118_source": "c37118.source",
+    "read_reports": "recordings.reports.reader",
+    "show": "run.show",
+    "write_recording": "run.convert",
+    "SvStream": "outputs.sv_frames",
+    "Device": "compliance.device.listening",
     "judge": "compliance.judging",
     "calibrate": "compliance.chain.calibrating",
     "Loop": "compliance.chain.loop",

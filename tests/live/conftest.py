@@ -1,5 +1,6 @@
 import os
 import subprocess
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -43,3 +44,29 @@ class Devices:
 @pytest.fixture
 def devices(tmp_path):
     return Devices(tmp_path)
+
+
+@pytest.fixture
+def inside(tmp_path):
+    """Starts a program in a namespace whose interface `unit` is wired to `pmu`."""
+    name = f"gr-pmu-test-{os.getpid()}"
+    if subprocess.run(["sh", "-c", f"ip netns add {name}"], capture_output=True).returncode:
+        pytest.skip("a network namespace cannot be made here: that needs root and iproute2")
+    with ExitStack() as stack:
+        stack.callback(subprocess.run, ["ip", "netns", "delete", name])
+        for words in ("add unit type veth peer name pmu", "set unit up", "set pmu up", "set lo up"):
+            subprocess.run(["ip", "-n", name, "link", *words.split()], check=True)
+
+        def start(*command):
+            process = subprocess.Popen(
+                ["ip", "netns", "exec", name, *map(str, command)],
+                cwd=tmp_path,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                text=True,
+            )
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        yield start

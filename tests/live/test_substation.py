@@ -2,9 +2,7 @@
 
 import os
 import re
-import subprocess
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -26,32 +24,6 @@ with Publisher("unit", rate=4800, asdus_per_frame=2) as publisher:
     publisher.start()
     time.sleep(300)
 """
-
-
-@pytest.fixture
-def inside(tmp_path):
-    """Starts a program in a namespace whose interface `unit` is wired to `pmu`."""
-    name = f"gr-pmu-test-{os.getpid()}"
-    if subprocess.run(["sh", "-c", f"ip netns add {name}"], capture_output=True).returncode:
-        pytest.skip("a network namespace cannot be made here: that needs root and iproute2")
-    with ExitStack() as stack:
-        stack.callback(subprocess.run, ["ip", "netns", "delete", name])
-        for words in ("add unit type veth peer name pmu", "set unit up", "set pmu up", "set lo up"):
-            subprocess.run(["ip", "-n", name, "link", *words.split()], check=True)
-
-        def start(*command):
-            process = subprocess.Popen(
-                ["ip", "netns", "exec", name, *map(str, command)],
-                cwd=tmp_path,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-                text=True,
-            )
-            stack.enter_context(process)
-            stack.callback(process.kill)
-            return process
-
-        yield start
 
 
 def cpu_seconds(process):

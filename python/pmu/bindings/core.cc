@@ -8,6 +8,7 @@
 #include <gnuradio/pmu/sequence_block.h>
 
 #include "kernel/checks.h"
+#include "kernel/filters/callback.h"
 #include "kernel/filters/interpolation.h"
 #include "kernel/simd/simd.h"
 #include "kernel/text/rows.h"
@@ -114,11 +115,11 @@ py::dict sequence_arrays(const dense<complex>& phasor, const dense<double>& freq
 }
 
 // A ValueError comes out without the traceback in its text.
-template <typename Function>
-auto call_back(const Function& function, double argument)
+template <typename Function, typename... Arguments>
+auto call_back(const Function& function, const Arguments&... arguments)
 {
     try {
-        return function(argument);
+        return function(arguments...);
     }
     catch (const py::error_already_set& problem) {
         const py::gil_scoped_acquire locked;
@@ -139,6 +140,27 @@ method_handle tracking_method(const method_handle& joint,
                          static_cast<std::size_t>(rows.shape(0)));
     };
     return {make_tracking_bank(joint.method, designer, harmonics, sample_rate, order)};
+}
+
+using python_estimator = std::function<std::tuple<complex, double, std::optional<double>>(
+    const py::array_t<double>& samples, const py::array_t<double>& times)>;
+
+method_handle function_method(double nominal, double cycles, const python_estimator& function)
+{
+    return {make_callback(nominal, cycles, [function](const window& w, estimate& value) {
+        const py::gil_scoped_acquire locked;
+        const auto size = static_cast<int>(w.size);
+        py::array_t<double> samples(size), times(size);
+        std::copy_n(w.samples, size, samples.mutable_data());
+        double* const time = times.mutable_data();
+        const double centre = w.centre, step = 1 / w.sample_rate;
+        for (int i = 0; i < size; ++i)
+            time[i] = (i - centre) * step;
+        std::optional<double> rocof;
+        std::tie(value.phasor, value.frequency, rocof) = call_back(function, samples, times);
+        value.rocof = rocof.value_or(unknown);
+        value.rocof_cycles = !rocof;
+    })};
 }
 
 using column_parts = std::tuple<char, int, dense<double>, std::vector<std::string>>;
@@ -260,6 +282,7 @@ void bind_stream(py::module& m)
     m.def("symmetrical_components", &sequence_arrays);
     m.def("format_rows", &format_rows);
     m.def("split_columns", &split_columns, "rows"_a.noconvert(), "lanes"_a.noconvert());
+    m.def("function_method", &function_method);
     m.def("interpolate", &interpolated);
     m.def("simd_targets", &simd::targets);
     m.def("use_simd_target", &simd::use_target);

@@ -47,7 +47,8 @@ void bind_wire(py::module& m)
             self.feed(view(data), [&](const packet& p) {
                 all.append(py::make_tuple(
                     p.type,
-                    py::bytes(reinterpret_cast<const char*>(p.payload.data()), p.payload.size())));
+                    py::bytes(reinterpret_cast<const char*>(p.payload.data()), p.payload.size()),
+                    p.arrival));
             });
             return all;
         });

@@ -3,6 +3,7 @@
 import struct
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from ..core.captures import CUT_NOTE, chunks
@@ -70,7 +71,11 @@ class Capture:
         reader = core.CaptureReader()
         for chunk in chunks(self._path):
             yield from self._sorted(
-                [pair for packet in reader.packets(chunk) for pair in self._frames(*packet)]
+                [
+                    (host, replace(frame, arrival=arrival))
+                    for kind, packet, arrival in reader.packets(chunk)
+                    for host, frame in self._frames(kind, packet)
+                ]
             )
         yield from self._sorted(
             [(key[0], frame) for key, flow in self._flows.items() for frame in flow.drain(0)]

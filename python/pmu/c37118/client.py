@@ -4,6 +4,7 @@ import select
 import socket
 import time
 from contextlib import suppress
+from dataclasses import replace
 
 from ..core.errors import PmuError
 from ..core.notices import say
@@ -128,7 +129,8 @@ class Client:
             if not data and ready.type == socket.SOCK_STREAM:
                 raise ConnectionError("it closed the connection" + self._hint())
             if not (self._asks and sender and sender[0] != self._peer[0]):
-                frames += self._sockets[ready].feed(data)
+                now = time.time()
+                frames += (replace(f, arrival=now) for f in self._sockets[ready].feed(data))
         if self._asks:
             return frames
         # Several may send to one port.

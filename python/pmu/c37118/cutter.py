@@ -1,5 +1,6 @@
 """Finds the frames in bytes that may hold anything."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ class Frame:
     second: int
     fracsec: int
     body: bytes
+    arrival: float = math.nan  #: s since 1970, by the clock of whoever has received it
 
 
 class FrameCutter:

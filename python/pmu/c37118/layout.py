@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.errors import PmuError
-from ..core.reports import Reports
+from ..core.reports import Labels, Reports
 from ..core.status import Status
 from ..core.tables import printable
 from ..core.timebase import NANOSECONDS
@@ -134,6 +134,7 @@ class Layout:
             frequency,
             rocof,
             (status | adrift[:, None]).astype(np.int32),
+            labels=Labels(arrivals=[frame.arrival for frame in frames]),
         )
 
 

@@ -20,6 +20,7 @@ def run(args: argparse.Namespace) -> int:
     schedule, inputs = schedule_of(args, tests="latency")  # which has no signals but the sounding
     written = [path for path in (args.output, args.plot) if path]
     refuse_overwriting(written, inputs)
+    args.simulated = True
     source = loop or open_input(args.file, args)
     with watching("calibrate", schedule, bool(loop)) as watch:
         found = calibrate(schedule, source, args.output, plot=args.plot, watching=watch)

@@ -33,7 +33,7 @@ def add_stimulus(parser: argparse._ActionsContainer) -> None:
         metavar="RMS",
         help="at rated magnitude, of full scale (default: 0.3)",
     )
-    add("--rated", type=factors, metavar="V", help="the volts that this stands for")
+    add("--rated", type=factors, metavar="V[,A]", help="the rated volts, and amperes")
     add("--pps", action="store_true", default=None, help="add a channel with a pulse each second")
 
 

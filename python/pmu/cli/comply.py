@@ -2,10 +2,12 @@
 
 import argparse
 from collections.abc import Callable
+from dataclasses import replace
 
 from .. import compliance
 from ..compliance.field.files import report_of as field_report
 from ..compliance.field.runner import DRAWS
+from ..compliance.noise_sweep import NoiseSweep, comply_noise
 from ..compliance.output import Outputs
 from ..compliance.published import PUBLISHED, published_tables
 from ..compliance.report import report_of
@@ -17,16 +19,28 @@ from .bench_options import (
     add_outputs,
     chosen_estimators,
     conditions_of,
+    labels_of,
+    outputs_of,
     told,
 )
 from .progress import Progress
 from .unused import defaults_of, refuse_unused
 
 _PHASOR_ONLY = (
-    *("rocof_window", "quick"),
+    *("rocof_window", "quick", "label", "plot", "csv", "latex"),
     *("estimator", "design", "length", "classes", "tests", "phases", "duration", "settling"),
 )
-_STANDARD_ONLY = ("classes", "phases", "snr", "duration", "settling", "quick")
+_STANDARD_ONLY = (
+    "classes",
+    "phases",
+    "snr",
+    "duration",
+    "settling",
+    "quick",
+    "plot",
+    "csv",
+    "latex",
+)
 _PUBLISHED_TAKES = ("published", "seed")
 
 
@@ -64,15 +78,19 @@ def run(args: argparse.Namespace) -> int:
         refuse_unused(args, {"draws": None}, "without --field")
     if args.harmonics is not None:
         refuse_unused(args, dict.fromkeys(_PHASOR_ONLY) | {"field": False}, "with --harmonics")
+        args.snr = conditions_of(args).get("snr")
         return comply_harmonics.run(args)
     refuse_unused(args, defaults_of(comply_harmonics.add_arguments), "without --harmonics")
-    return _run_field_tests(args) if args.field else _run_tests(args)
+    if args.field:
+        return _run_field_tests(args)
+    return _run_noise_sweep(args) if len(args.snr or ()) > 1 else _run_tests(args)
 
 
 def _run_field_tests(args: argparse.Namespace) -> int:
     refuse_unused(args, dict.fromkeys(_STANDARD_ONLY), "with --field, which draws its own signals")
     outputs = Outputs(args.json, args.html)
     chosen = chosen_estimators(args)
+    labels = labels_of(args, len(chosen))
     with Progress("comply") as progress:
         results = [
             compliance.comply_field(
@@ -88,21 +106,33 @@ def _run_field_tests(args: argparse.Namespace) -> int:
             )
             for index, (name, options) in enumerate(chosen)
         ]
+    results = [
+        replace(r, estimator=label or r.estimator) for r, label in zip(results, labels, strict=True)
+    ]
     return told(field_report(results), outputs)
 
 
 def _run_tests(args: argparse.Namespace) -> int:
-    plan = compliance.Plan(**conditions_of(args))
-    subjects = [
-        compliance.make_subject(plan, name, **options) for name, options in chosen_estimators(args)
-    ]
-    outputs = Outputs(args.json, args.html)
+    plan, chosen = compliance.Plan(**conditions_of(args)), chosen_estimators(args)
+    subjects = [compliance.make_subject(plan, name, **options) for name, options in chosen]
+    outputs, labels = outputs_of(args), labels_of(args, len(chosen))
     with Progress("comply") as progress:
         results = [
-            run_tests(subject, _part(progress, index, len(subjects)))
+            run_tests(subject, _part(progress, index, len(subjects))).finished(labels[index])
             for index, subject in enumerate(subjects)
         ]
     return told(report_of(results), outputs)
+
+
+def _run_noise_sweep(args: argparse.Namespace) -> int:
+    levels, args.snr, chosen = args.snr, None, chosen_estimators(args)
+    outputs, labels = outputs_of(args), labels_of(args, len(chosen))
+    sweep = NoiseSweep(())
+    with Progress("comply") as progress:
+        for index, (name, options) in enumerate(chosen):
+            settings = {**conditions_of(args), **options, "snr": levels, "label": labels[index]}
+            sweep += comply_noise(name, progress=_part(progress, index, len(chosen)), **settings)  # type: ignore[arg-type]
+    return told(sweep.report(), outputs)
 
 
 def _part(progress: Progress, index: int, parts: int) -> Callable[[float], None]:

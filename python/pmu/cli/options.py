@@ -8,6 +8,7 @@ from ..core.errors import PmuError
 from ..estimators.spelling import choice_of, parse_estimator
 from ..estimators.table import DEFAULT_ESTIMATOR, ESTIMATORS, Choice
 from ..live.pulse_lock import EDGES, Pulse
+from ..outputs.comtrade_file import DATA_TYPES, REVISIONS
 from .unused import refuse_unused
 
 
@@ -15,21 +16,28 @@ class _NamedEstimator(str):
     """An estimator's name, which argparse checks, and the `text` with its options."""
 
     text: str
+    source: str  #: a checksum of a function's, so that a journal sees it change
 
     def __new__(cls, text: str) -> "_NamedEstimator":
         try:
-            made = super().__new__(cls, parse_estimator(text)[0])
+            name = parse_estimator(text)[0]
         except PmuError as error:
             raise argparse.ArgumentTypeError(str(error)) from None
-        made.text = text
+        made = super().__new__(cls, name)
+        made.text, made.source = text, repr(name).removeprefix(repr(str(name)))
         return made
 
     def __repr__(self) -> str:
-        return repr(self.text)
+        return repr(self.text) + self.source
 
 
-def add_grid_options(parser: argparse._ActionsContainer) -> None:
-    """--nominal-frequency and --reporting-rate; both are None unless given."""
+class _Estimators(list[str]):
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or ":" in str(name)
+
+
+def add_nominal_frequency(parser: argparse._ActionsContainer) -> None:
+    """It is None unless given."""
     parser.add_argument(
         "--nominal-frequency",
         type=float,
@@ -37,6 +45,18 @@ def add_grid_options(parser: argparse._ActionsContainer) -> None:
         metavar="{50,60}",
         help="in Hz",
     )
+
+
+def add_comtrade_options(parser: argparse.ArgumentParser) -> None:
+    """How COMTRADE is written. Each is None unless given."""
+    add = parser.add_argument_group("writing COMTRADE").add_argument
+    add("--revision", type=int, choices=REVISIONS, help="default: 2013")
+    add("--data", type=str.lower, choices=DATA_TYPES, help="default: binary32; in 1999, binary")
+
+
+def add_grid_options(parser: argparse._ActionsContainer) -> None:
+    """--nominal-frequency and --reporting-rate; both are None unless given."""
+    add_nominal_frequency(parser)
     parser.add_argument(
         "--reporting-rate", type=int, metavar="N", help="reports a second (default: one a cycle)"
     )
@@ -47,9 +67,10 @@ def add_estimator_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--estimator",
         type=_NamedEstimator,
-        choices=list(ESTIMATORS),
+        choices=_Estimators(ESTIMATORS),
         metavar="NAME[,OPTION=VALUE]",
-        help=f"{', '.join(ESTIMATORS)} (default: {DEFAULT_ESTIMATOR}; fir with --design)",
+        help=f"{', '.join(ESTIMATORS)}, or FILE.py:FUNCTION of your own (default: "
+        f"{DEFAULT_ESTIMATOR}; fir with --design)",
     )
     add_method_options(parser)
 

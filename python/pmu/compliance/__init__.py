@@ -11,11 +11,15 @@ if TYPE_CHECKING:
     from .field.result import FieldResult as FieldResult
     from .field.runner import comply_field as comply_field
     from .json_file import read_json as read_json
+    from .noise_sweep import comply_noise as comply_noise
     from .plan import TESTS as TESTS
     from .plan import Plan as Plan
     from .referee import cramer_rao_bound as cramer_rao_bound
+    from .report import plot as plot
+    from .report import write_csv as write_csv
     from .report import write_html as write_html
     from .report import write_json as write_json
+    from .report import write_latex as write_latex
     from .result import Result as Result
     from .result import format_comparison as format_comparison
     from .runner import comply as comply
@@ -37,6 +41,10 @@ _EXPORTS = {
     "read_json": "json_file",
     "write_json": "report",
     "write_html": "report",
+    "plot": "report",
+    "write_csv": "report",
+    "write_latex": "report",
+    "comply_noise": "noise_sweep",
     "comply_field": "field.runner",
     "FAMILIES": "field.criteria",
     "FieldResult": "field.result",

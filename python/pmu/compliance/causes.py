@@ -24,8 +24,9 @@ _KNOWN_RATIOS = {
 _LEAST_MATCH = 0.7  # correlation of the reports with the plan, to call them shifted
 
 
-def plain_causes(traces: Sequence[Trace], nominal_frequency: int) -> list[str]:
-    """A sentence for each error that one channel's points have in common."""
+def plain_causes(traces: Sequence[Trace], nominal_frequency: int, turn: complex = 1) -> list[str]:
+    """A sentence for each error that one channel's points have in common. `turn` is what its
+    phasors were multiplied by, to stand for phase A's."""
     usable = [t for t in traces if len(t.time) > 1 and np.isfinite(t.phasor + t.fe).all()]
     steady = [trace for trace in usable if trace.signal.is_steady]
     steady = [trace for trace in steady if not trace.signal.tones] or steady
@@ -33,7 +34,7 @@ def plain_causes(traces: Sequence[Trace], nominal_frequency: int) -> list[str]:
     with np.errstate(all="ignore"):
         return [
             *_ratio(steady or usable),
-            *_angle(steady or usable, nominal_frequency),
+            *_angle(steady or usable, nominal_frequency, turn),
             *_frequency(steady, nominal_frequency),
             *_lag(ramps),
         ]
@@ -57,11 +58,12 @@ def _ratio(traces: Sequence[Trace]) -> Iterator[str]:
         yield f"The magnitudes are scaled by {ratio:.5g}: {cause}."
 
 
-def _angle(traces: Sequence[Trace], nominal_frequency: int) -> Iterator[str]:
+def _angle(traces: Sequence[Trace], nominal_frequency: int, turn: complex) -> Iterator[str]:
     if not traces:
         return
     told, true = (
-        np.angle(np.concatenate([getattr(t, n) for t in traces])) for n in ("phasor", "true_phasor")
+        np.angle(np.concatenate([getattr(t, n) for t in traces]) / turn)
+        for n in ("phasor", "true_phasor")
     )
 
     def misfit(angles: np.ndarray) -> float:

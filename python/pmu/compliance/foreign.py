@@ -1,15 +1,9 @@
 """A user's own estimator block as the subject of the tests."""
 
-import importlib
-import importlib.util
 import math
-import os
-import sys
 import threading
 import time
 from collections.abc import Callable
-from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 from gnuradio import gr
@@ -18,6 +12,7 @@ from ..blocks.report_sink import connect_reports
 from ..core.errors import PmuError
 from ..core.reports import Reports
 from ..core.untyped import Block, Flowgraph
+from ..estimators.function import brief
 from .plan import Plan
 from .signals import Signal
 from .streams import Player, TagFaithfulCollector
@@ -28,22 +23,6 @@ Factory = Callable[..., Block]
 
 _PROBE = 12.0  # s of a steady signal, to see how soon reports start and how late they end
 _STALL = 15.0  # s of wall time with no sample taken, after which a block counts as dead
-
-
-def load_factory(name: str) -> Factory:
-    """The function that "module:function" or "file.py:function" names."""
-    source, _, function = name.rpartition(":")
-    try:
-        module = _import(source)
-    except Exception as error:
-        raise PmuError(
-            f"cannot import {source!r} for estimator {name!r}: {_brief(error)}. "
-            "Give MODULE:FUNCTION or FILE.py:FUNCTION"
-        ) from error
-    factory = getattr(module, function, None)
-    if not callable(factory):
-        raise PmuError(f"{source} has no function {function!r} to make the estimator's block")
-    return factory
 
 
 def block_subject(plan: Plan, label: str, factory: Factory, options: dict[str, object]) -> Subject:
@@ -64,7 +43,7 @@ def block_subject(plan: Plan, label: str, factory: Factory, options: dict[str, o
         except Exception as error:
             raise PmuError(
                 f"{label} failed when called with sample_rate, nominal_frequency, reporting_rate "
-                f"and channels: {_brief(error)}"
+                f"and channels: {brief(error)}"
             ) from error
         try:
             for phase in range(plan.phases):
@@ -74,7 +53,7 @@ def block_subject(plan: Plan, label: str, factory: Factory, options: dict[str, o
         except (ValueError, RuntimeError, TypeError, AttributeError) as error:
             raise PmuError(
                 f"{label} must give a block with {plan.phases} float input(s) and the outputs "
-                f"phasor (complex), frequency, ROCOF (float) and status (int): {_brief(error)}"
+                f"phasor (complex), frequency, ROCOF (float) and status (int): {brief(error)}"
             ) from error
         _wait(flowgraph, source, label)
         sink.check_rate(plan.reporting_rate)
@@ -117,21 +96,3 @@ def _wait(flowgraph: Flowgraph, source: Player, label: str) -> None:
         if waiter.is_alive():
             flowgraph.stop()
             waiter.join(_STALL)
-
-
-def _import(source: str) -> ModuleType:
-    path = Path(source)
-    folder = str(path.resolve().parent) if path.suffix == ".py" else os.getcwd()
-    if folder not in sys.path:
-        sys.path.append(folder)
-    if path.suffix != ".py":
-        return importlib.import_module(source)
-    spec = importlib.util.spec_from_file_location(f"gr_pmu_estimator_{path.stem}", path)
-    assert spec and spec.loader
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-def _brief(error: Exception) -> str:
-    return f"{type(error).__name__}: {' '.join(str(error).split())}"

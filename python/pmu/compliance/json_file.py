@@ -23,6 +23,7 @@ class _StoredPoint(TypedDict):
     unending: list[str]
     fault: str | None
     not_run: str | None
+    mean_errors: dict[str, float | None]
 
 
 _StoredTest = TypedDict(
@@ -42,6 +43,7 @@ class _StoredResult(TypedDict):
     noise: dict[str, float | None] | None
     tests: list[_StoredTest]
     chain: dict[str, object]
+    not_judged: list[str]
     remarks: list[str]
 
 
@@ -70,6 +72,7 @@ def _store_result(result: Result) -> dict[str, object]:
         "conditions": result.plan.settings(),
         "noise": noise,
         **({"chain": asdict(result.chain)} if result.chain else {}),
+        **({"not_judged": result.unjudged} if result.unjudged else {}),
         **({"remarks": result.remarks} if result.remarks else {}),
         "tests": [_store_outcome(outcome) for outcome in result.outcomes],
     }
@@ -83,6 +86,7 @@ def _load_result(stored: _StoredResult) -> Result:
         tuple(_load_outcome(test) for test in stored["tests"]),
         Noise(*(_number(noise[name]) for name in Noise._fields)) if noise else None,
         Chain(**stored["chain"]) if "chain" in stored else None,  # type: ignore[arg-type]
+        tuple(map(str, stored.get("not_judged", ()))),
         tuple(map(str, stored.get("remarks", ()))),
     )
 
@@ -97,6 +101,7 @@ def _store_outcome(outcome: Outcome) -> dict[str, object]:
                 "worst": _finite(outcome.worst(metric)),
                 "limit": limit,
                 "ratio": _finite(outcome.ratio(metric)),
+                "uncertainty": outcome.uncertainty.get(metric, 0),
             }
             for metric, limit in outcome.limits.items()
         },
@@ -108,8 +113,11 @@ def _load_outcome(stored: _StoredTest) -> Outcome:
     limits = {metric: float(entry["limit"]) for metric, entry in stored["metrics"].items()}
     if not limits or not all(m in METRICS and limit > 0 for m, limit in limits.items()):
         raise ValueError(f"the {stored['test']} test has the limits {limits}")
+    doubts = {
+        metric: float(entry.get("uncertainty", 0)) for metric, entry in stored["metrics"].items()
+    }
     points = tuple(_load_point(point, limits) for point in stored["points"])
-    return Outcome(str(stored["class"]), str(stored["test"]), limits, points)
+    return Outcome(str(stored["class"]), str(stored["test"]), limits, points, doubts)
 
 
 def _store_point(point: Point) -> _StoredPoint:
@@ -121,6 +129,7 @@ def _store_point(point: Point) -> _StoredPoint:
         "unending": [metric for metric, error in point.errors.items() if math.isinf(error)],
         "fault": point.fault,
         "not_run": point.not_run,
+        "mean_errors": {name: _finite(mean) for name, mean in point.means.items()},
     }
 
 
@@ -135,6 +144,7 @@ def _load_point(stored: _StoredPoint, limits: dict[str, float]) -> Point:
         str(stored["series"]),
         stored["fault"],
         stored["not_run"],
+        means={name: _number(mean) for name, mean in stored.get("mean_errors", {}).items()},
     )
 
 

@@ -1,8 +1,8 @@
 """What a compliance run found."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .cases import ABOVE_NYQUIST, NO_BAND
@@ -11,7 +11,7 @@ from .plan import Plan
 from .step import StepResponse
 from .trace import Trace
 
-PASS, FAIL, NOT_RUN = "pass", "fail", "not run"
+PASS, FAIL, NOT_RUN, UNDECIDED = "pass", "fail", "not run", "undecided"
 
 _ROUNDING = 1e-9  # a latency of exactly two reports must not fail on its last bit
 
@@ -50,6 +50,7 @@ class Point:
     not_run: str | None = None  #: why it could not be run
     trace: Trace | None = None  #: every report's errors, except in the step and latency tests
     step: StepResponse | None = None
+    means: Mapping[str, float] = field(default_factory=dict)  #: as `Trace.means`
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,7 @@ class Outcome:
     name: str
     limits: Mapping[str, float]
     points: tuple[Point, ...]
+    uncertainty: Mapping[str, float] = field(default_factory=dict)  #: the stimulus's, by metric
 
     @property
     def measured(self) -> list[Point]:
@@ -88,13 +90,26 @@ class Outcome:
         """True if the metric keeps its limit at every point."""
         return self.ratio(metric) <= 1 + _ROUNDING
 
-    @property
-    def status(self) -> str:
-        """One of "pass", "fail" and "not run"."""
+    def status_of(self, metric: str) -> str:
+        """As `status`, for one metric."""
         if not self.measured:
             return NOT_RUN
-        faultless = not any(point.fault for point in self.points)
-        return PASS if faultless and all(map(self.within, self.limits)) else FAIL
+        if any(point.fault for point in self.points):
+            return FAIL
+        if abs(self.worst(metric) - self.limits[metric]) < self.uncertainty.get(metric, 0):
+            return UNDECIDED
+        return PASS if self.within(metric) else FAIL
+
+    @property
+    def status(self) -> str:
+        """One of "pass", "fail" and "not run"; or "undecided", where a result is nearer to its
+        limit than the stimulus is sure."""
+        return _gravest(map(self.status_of, self.limits))
+
+
+def _gravest(statuses: Iterable[str]) -> str:
+    found = set(statuses)
+    return next((status for status in (FAIL, UNDECIDED, PASS) if status in found), NOT_RUN)
 
 
 class Noise(NamedTuple):
@@ -114,15 +129,15 @@ class Findings:
     outcomes: tuple[Outcome, ...]
     noise: Noise | None = None
     chain: Chain | None = None  #: where the signals have been through one
+    unjudged: tuple[str, ...] = ()  #: what the input cannot show, beside whole tests
     remarks: tuple[str, ...] = ()  #: what else a reader must know, such as a failure's cause
 
     def __getitem__(self, key: tuple[str, str]) -> Outcome:
         return {(o.performance_class, o.name): o for o in self.outcomes}[key]
 
     def status(self, classes: str = "PM") -> str:
-        """One of "pass", "fail" and "not run", for the tests of these classes together."""
-        found = {o.status for o in self.outcomes if o.performance_class in classes}
-        return next((status for status in (FAIL, PASS) if status in found), NOT_RUN)
+        """As `Outcome.status`, for the tests of these classes together."""
+        return _gravest(o.status for o in self.outcomes if o.performance_class in classes)
 
     @property
     def passed(self) -> bool:
@@ -134,7 +149,7 @@ class Findings:
         """True if every point that the standard has under these conditions was judged."""
         reasons = {point.not_run for outcome in self.outcomes for point in outcome.points}
         is_whole = reasons <= {None, ABOVE_NYQUIST, NO_BAND}
-        return self.plan.complete and not self.plan.quick and is_whole
+        return self.plan.complete and not (self.plan.quick or self.unjudged) and is_whole
 
     @property
     def failures(self) -> list[tuple[str, str]]:

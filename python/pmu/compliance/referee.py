@@ -79,7 +79,15 @@ def _point(case: Case, traces: Sequence[Trace], limits: Limits, test: str) -> Po
     fault = next((trace.fault for trace in traces if trace.fault), None)
     if len(case.signals) == 1:
         errors = {metric: traces[0].worst(metric) for metric in _ERRORS}
-        return Point(case.label, case.value, errors, case.series, fault, trace=traces[0])
+        return Point(
+            case.label,
+            case.value,
+            errors,
+            case.series,
+            fault,
+            trace=traces[0],
+            means=traces[0].means(),
+        )
     if fault:
         errors = dict.fromkeys(limits.tests[test], math.nan)
         return Point(case.label, case.value, errors, fault=fault)

@@ -3,12 +3,18 @@
 import os
 from collections.abc import Iterator, Sequence
 from html import escape
+from typing import TYPE_CHECKING
 
+from ..core.files import FilePath
 from . import text
 from .json_file import FORMAT, content_of
 from .markup import image, table
 from .output import BenchReport, Outputs
 from .result import Result, as_results, format_comparison, side_by_side
+from .tables import WORST_COLUMNS, as_csv, as_latex, worst_rows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def report_of(results: Result | Sequence[Result]) -> BenchReport:
@@ -22,7 +28,27 @@ def report_of(results: Result | Sequence[Result]) -> BenchReport:
         lambda: str(found[0]) if len(found) == 1 else format_comparison(found),
         lambda: content_of(found),
         lambda: _body(side_by_side(found), escape(names)),
+        lambda: as_csv([WORST_COLUMNS, *worst_rows(found)]),
+        lambda: as_latex(text.comparison_rows(side_by_side(found)), range(3, 4 + len(found))),
+        lambda path: plot(found, path),
     )
+
+
+def plot(results: Result | Sequence[Result], path: FilePath | None = None) -> "Figure":
+    """`Result.plot` of several, side by side."""
+    from .figures import plot_results
+
+    return plot_results(side_by_side(results), path)
+
+
+def write_csv(path: FilePath, results: Result | Sequence[Result]) -> None:
+    """Each test's worst errors, with their limits and verdicts."""
+    Outputs(csv=path).write(report_of(results))
+
+
+def write_latex(path: FilePath, results: Result | Sequence[Result]) -> None:
+    """The same as a tabular, with a column for each result."""
+    Outputs(latex=path).write(report_of(results))
 
 
 def write_json(path: str | os.PathLike[str], results: Result | Sequence[Result]) -> None:

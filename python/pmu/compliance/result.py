@@ -1,10 +1,23 @@
 """The result of a compliance run, as users get it."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from ..core.checks import real_number
 from ..core.errors import PmuError
+from ..core.extras import needing
+from ..core.files import FilePath
 from .outcome import Findings
+from .tables import POINT_COLUMNS, point_rows
 from .text import comparison_text, format_result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 class Result(Findings):
@@ -12,6 +25,34 @@ class Result(Findings):
 
     def __str__(self) -> str:
         return format_result(self)
+
+    def finished(self, label: str | None, uncertainty: float | Sequence[float] = ()) -> "Result":
+        """Under another name, and with the stimulus's uncertainty."""
+        doubts = stimulus_uncertainty(uncertainty)
+        outcomes = tuple(replace(outcome, uncertainty=doubts) for outcome in self.outcomes)
+        return replace(self, estimator=label or self.estimator, outcomes=outcomes)
+
+    def to_dataframe(self) -> "DataFrame":
+        """A pandas table with a row for each point and metric."""
+        with needing("pandas", "a data frame"):
+            import pandas
+        return pandas.DataFrame(point_rows(self), columns=POINT_COLUMNS)
+
+    def plot(self, path: FilePath | None = None) -> "Figure":
+        """Every test's errors against its limits, saved as PDF, SVG or PNG if there is a path."""
+        from .figures import plot_results
+
+        return plot_results([self], path)
+
+
+def stimulus_uncertainty(given: float | Sequence[float]) -> dict[str, float]:
+    """By metric."""
+    values = [real_number("uncertainty", value) for value in np.ravel(given)]
+    if len(values) > 3 or not all(0 <= value < math.inf for value in values):
+        raise PmuError(
+            "the stimulus's uncertainty is TVE in %, and perhaps FE in Hz and RFE in Hz/s"
+        )
+    return dict(zip(("tve", "fe", "rfe"), values, strict=False))
 
 
 def as_results(results: Result | Sequence[Result]) -> list[Result]:

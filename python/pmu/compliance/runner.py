@@ -3,13 +3,14 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from inspect import signature
 from typing import cast
 
-from ..core.errors import PmuError
+from ..estimators.function import FunctionName, is_plain, named
 from ..estimators.table import DEFAULT_ESTIMATOR
 from .cases import Case, all_cases
-from .foreign import Factory, block_subject, load_factory
+from .foreign import Factory, block_subject
 from .plan import Conditions, Plan
 from .referee import Referee, latency_point
 from .result import Result
@@ -26,34 +27,29 @@ def comply(
     estimator: str | Factory = DEFAULT_ESTIMATOR,
     *,
     progress: Callable[[float], None] | None = None,
+    label: str | None = None,
     **settings: object,
 ) -> Result:
     """Run the tests of IEC/IEEE 60255-118-1 on an estimator.
 
-    `estimator` is a name from `ESTIMATORS`, a function that makes a block, or "module:function".
+    `estimator` is a name from `ESTIMATORS`, a plain function as for `estimate`, a function that
+    makes a block, or "module:function" for either. `label` is its name in tables and plots.
     Keywords of `Plan` set the conditions; the others are the estimator's options. `progress` is
     called with the share of the work done.
     """
     conditions = {key: settings.pop(key) for key in signature(Plan).parameters if key in settings}
-    return run_tests(
-        make_subject(Plan(**cast(Conditions, conditions)), estimator, **settings), progress
-    )
+    subject = make_subject(Plan(**cast(Conditions, conditions)), estimator, **settings)
+    return run_tests(replace(subject, label=label or subject.label), progress)
 
 
 def make_subject(
     plan: Plan, estimator: str | Factory = DEFAULT_ESTIMATOR, /, **options: object
 ) -> Subject:
     """Set an estimator up for a plan: to run its tests, or to play it signals of one's own."""
-    if callable(estimator):
-        name = getattr(estimator, "__name__", "block")
-        return block_subject(plan, describe(name, options), estimator, options)
-    if not isinstance(estimator, str):
-        raise PmuError(
-            f"the estimator must be a name or a function that makes a block, not {estimator!r}"
-        )
-    if ":" in estimator:
-        return block_subject(plan, describe(estimator, options), load_factory(estimator), options)
-    return builtin_subject(plan, estimator, options)
+    name = named(estimator)
+    if isinstance(name, FunctionName) and not is_plain(name.function):
+        return block_subject(plan, describe(name, options), name.function, options)
+    return builtin_subject(plan, name, options)
 
 
 def run_tests(subject: Subject, progress: Callable[[float], None] | None = None) -> Result:

@@ -144,11 +144,13 @@ class Schedule:
 
     def truth(self, time: np.ndarray) -> Truth:
         """Phase A's true values at datetime64 instants, with a rated magnitude of 1. They are NaN
-        outside the stream, and in the marks."""
+        outside the stream."""
         nanoseconds = np.asarray(time, "datetime64[ns]").view(np.int64)
         nanoseconds = nanoseconds - self.stimulus.start * NANOSECONDS
         place = nanoseconds * self.plan.sample_rate / NANOSECONDS
         truth = Truth(*(np.full(place.shape, np.nan, kind) for kind in (complex, float, float)))
+        for whole, rated in zip(truth, (1, self.plan.nominal_frequency, 0), strict=True):
+            whole[(place >= 0) & (place < self.length)] = rated  # as it is under a mark
         for piece in self.pieces:
             inside = (place >= piece.first) & (place < piece.end)
             seconds = (nanoseconds[inside] - piece.origin * NANOSECONDS) / NANOSECONDS

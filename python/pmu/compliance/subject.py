@@ -11,7 +11,7 @@ import numpy as np
 from ..core.errors import PmuError
 from ..core.reports import Reports
 from ..core.timebase import NANOSECONDS
-from ..estimators.table import Choice, estimate, estimator_timing
+from ..estimators.table import ESTIMATORS, Choice, estimate, estimator_timing
 from ..wiring.sequences import sequence_components
 from .plan import Plan
 from .signals import Signal
@@ -112,7 +112,7 @@ def describe(name: str, options: dict[str, object]) -> str:
 
 
 def builtin_subject(plan: Plan, name: str, options: dict[str, object]) -> Subject:
-    """One of `ESTIMATORS`, run on arrays by the same kernel as in its block."""
+    """One of `ESTIMATORS` or a plain function, run on arrays by the same kernel as in its block."""
     conditions = {"sample_rate", "estimator", "nominal_frequency", "reporting_rate"}
     if taken := conditions & options.keys():
         raise PmuError(f"{min(taken)} is a condition of the tests, not an option of {name}")
@@ -139,4 +139,6 @@ def builtin_subject(plan: Plan, name: str, options: dict[str, object]) -> Subjec
     needed += choice.get("rocof_window") or 0
     lead = needed if plan.settling is None else plan.settling
     window = None if timing.settling else timing.before + timing.after  # an IIR filter has none
-    return Subject(describe(name, options), plan, run, lead, timing.after + period, window, True)
+    return Subject(
+        describe(name, options), plan, run, lead, timing.after + period, window, name in ESTIMATORS
+    )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from ..core.tables import aligned
-from .outcome import FAIL, METRICS, NOT_RUN, PASS, Findings, Outcome, Point
+from .outcome import FAIL, METRICS, NOT_RUN, PASS, UNDECIDED, Findings, Outcome, Point
 
 RESULT_HEADER = ("Class", "Test", "Metric", "Worst", "Limit", "Margin", "At", "Verdict")
 
@@ -106,10 +106,13 @@ def verdict(result: Findings) -> str:
         left_out = ", ".join(o.name for o in outcomes if o.status == NOT_RUN)
         skipped = sum(len(o.points) - len(o.measured) for o in outcomes if o.status != NOT_RUN)
         details = [
-            ", ".join(o.name for o in outcomes if o.status == FAIL),
+            ", ".join(
+                o.name for o in outcomes if o.status == status and status in (FAIL, UNDECIDED)
+            ),
             "selected tests only" * (status == PASS and not result.plan.complete),
             "quick plan: reduced" * result.plan.quick,
             f"not run: {left_out}" * (bool(left_out) and status != NOT_RUN),
+            f"not judged: {', '.join(result.unjudged)}" * bool(result.unjudged),
             f"{skipped} point{'s' * (skipped > 1)} not run" * bool(skipped and status != FAIL),
         ]
         detail = "; ".join(filter(None, details))
@@ -148,10 +151,7 @@ def _worst(outcome: Outcome, metric: str) -> str:
 
 
 def _metric_status(outcome: Outcome, metric: str) -> str:
-    if outcome.status == NOT_RUN:
-        return NOT_RUN
-    faultless = not any(point.fault for point in outcome.points)
-    return PASS if faultless and outcome.within(metric) else "FAIL"
+    return outcome.status_of(metric).replace(FAIL, "FAIL")
 
 
 def _span(points: Sequence[Point]) -> str:

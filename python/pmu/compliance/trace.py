@@ -11,7 +11,8 @@ from ..core.timebase import NANOSECONDS
 from .plan import Plan
 from .signals import Signal
 
-_TAG_TOLERANCE = 1e-6  # s: the resolution of a time tag on the wire
+TAG_TOLERANCE = 1e-6  #: s: the resolution of a time tag on the wire
+SIGNED = ("magnitude", "angle", "fe", "rfe")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,13 @@ class Trace:
         """The total vector error, in %."""
         return 100 * np.abs(self.phasor / self.true_phasor - 1)
 
+    def means(self) -> dict[str, float]:
+        """The mean errors with their signs, reported less true: in %, degrees, Hz and Hz/s."""
+        with np.errstate(all="ignore"):
+            ratio = self.phasor / self.true_phasor
+            errors = 100 * (np.abs(ratio) - 1), np.angle(ratio, deg=True), self.fe, self.rfe
+            return {n: float(np.sum(e) / len(e)) for n, e in zip(SIGNED, errors, strict=True)}
+
     def worst(self, metric: str) -> float:
         """The largest absolute "tve", "fe" or "rfe"; NaN if any is NaN, or there is no report."""
         errors = getattr(self, metric)
@@ -38,19 +46,26 @@ class Trace:
 
 
 def compare(
-    plan: Plan, signal: Signal, reports: Reports, origin: int, start: float, stop: float
+    plan: Plan,
+    signal: Signal,
+    reports: Reports,
+    origin: int,
+    start: float,
+    stop: float,
+    on_grid: bool = True,
 ) -> Trace:
-    """Judge one channel's reports in [start, stop) s. The signal's time 0 is second `origin`."""
+    """Judge one channel's reports in [start, stop) s. The signal's time 0 is second `origin`.
+    Unless `on_grid`, the reports are of whatever instants their times say."""
     rate = plan.reporting_rate
     first, end = (math.ceil(edge * rate - 1e-9) for edge in (start, stop))
     tags = (reports.time.view(np.int64) - origin * NANOSECONDS) / NANOSECONDS
     numbers = np.rint(tags * rate)
     judged = (numbers >= first) & (numbers < end)
     reports, numbers = reports[judged], numbers[judged]
-    time = numbers / rate
+    time = numbers / rate if on_grid else tags[judged]
     truth = signal.truth(time, plan.nominal_frequency)
     fault = (
-        _count_fault(numbers, end - first)
+        (_count_fault(numbers, end - first) if on_grid or len(time) < end - first - 1 else None)
         or _tag_fault(tags[judged] - time)
         or _value_fault(reports)
     )
@@ -75,7 +90,7 @@ def _count_fault(numbers: np.ndarray, expected: int) -> str | None:
 
 def _tag_fault(offsets: np.ndarray) -> str | None:
     worst = np.max(np.abs(offsets), initial=0.0)
-    if worst > _TAG_TOLERANCE:
+    if worst > TAG_TOLERANCE:
         return f"time tags up to {1e6 * worst:.3g} us off the reporting instants"
     return None
 

@@ -23,20 +23,24 @@ def from_the_start(schedule: Schedule, reports: Reports) -> Reports:
 
 
 def refereed(
-    schedule: Schedule, reports: Reports, missing: Mapping[int, str] | None = None
+    schedule: Schedule,
+    reports: Reports,
+    missing: Mapping[int, str] | None = None,
+    on_grid: bool = True,
 ) -> Referee:
     """`reports` are one channel's, `from_the_start` and in shares of the rated magnitude. `missing`
     says why segments, by their first second, cannot be judged."""
     referee, plan = Referee(schedule.plan), schedule.plan
+    margin = plan.sample_rate / plan.reporting_rate
     place = reports.time.view(np.int64) / NANOSECONDS * plan.sample_rate
     for segment in schedule.segments:
         for case, signal, origin, first, end in segment.pieces:
             if case and missing and segment.begin in missing:
                 referee.skipped[case] = missing[segment.begin]
             elif case:
-                nearby = reports[(place >= first - 1) & (place < end + 1)]
+                nearby = reports[(place >= first - margin) & (place < end + margin)]
                 referee.traces[case].append(
-                    compare(plan, signal, nearby, origin, case.start, case.stop)
+                    compare(plan, signal, nearby, origin, case.start, case.stop, on_grid)
                 )
     return referee
 
@@ -76,7 +80,7 @@ def misplacement(schedule: Schedule, reports: Reports) -> str | None:
     return f"The signals are shifted in time: they come about {abs(shift):.2f} s {way}."
 
 
-def causes_in(referee: Referee) -> list[str]:
+def causes_in(referee: Referee, turn: complex = 1) -> list[str]:
     """`plain_causes` of all its traces."""
     traces = [trace for own in referee.traces.values() for trace in own]
-    return plain_causes(traces, referee.plan.nominal_frequency)
+    return plain_causes(traces, referee.plan.nominal_frequency, turn)

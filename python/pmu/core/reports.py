@@ -11,6 +11,7 @@ from . import hooks
 from .columns import EXTRA_COLUMNS, Values, report_schema
 from .files import FilePath
 from .status import VOID
+from .timebase import FIRST_REAL_TIME
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +33,8 @@ class Labels:
     time_error: float | None = None  #: the clock's bound on it, in s
     stream: int = 0  #: which of a source's streams, where it has several
     station: str = ""  #: where they are another PMU's
+    has_angles: bool = True  #: False for the means of intervals, whose phasors are magnitudes
+    arrivals: Sequence[float] = ()  #: s of UTC, for one batch of another PMU's frames
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +68,14 @@ class Reports:
     def valid(self) -> np.ndarray:
         """True where no flag voids the report."""
         return (self.status & VOID) == 0
+
+    @property
+    def origin(self) -> int:
+        """The ns from which `elapsed_s` counts: the first sample's, or else the first report's."""
+        first = int(self.time.view(np.int64)[0]) if len(self) else 0
+        return (
+            first * (first >= FIRST_REAL_TIME) if self.labels.origin is None else self.labels.origin
+        )
 
     def __len__(self) -> int:
         return len(self.time)
@@ -113,7 +124,7 @@ class Reports:
         phasor = self.phasor.astype(complex).reshape(shape)
         values = {
             "magnitude": np.abs(phasor),
-            "angle_deg": np.angle(phasor, deg=True),
+            "angle_deg": np.angle(phasor, deg=True) * (1 if self.labels.has_angles else np.nan),
             "frequency_hz": self.frequency,
             "rocof_hz_per_s": self.rocof,
             "valid": self.valid,

@@ -3,7 +3,8 @@
 from typing import cast
 
 from ..core.errors import PmuError
-from .table import DEFAULT_ESTIMATOR, ESTIMATORS, Choice
+from .function import FunctionName, named
+from .table import DEFAULT_ESTIMATOR, Choice, row_of
 
 
 def parse_estimators(text: str) -> list[tuple[str, dict[str, object]]]:
@@ -30,11 +31,12 @@ def _value(text: str) -> int | float | str:
 
 
 def parse_estimator(text: str) -> tuple[str, dict[str, object]]:
-    """One estimator, whose options are checked if it is known."""
+    """One estimator, with its options checked."""
     if len(chosen := parse_estimators(text)) != 1:
         raise PmuError(f"write one estimator, as in joint,cycles=2, not {text!r}")
     name, options = chosen[0]
-    known = (*ESTIMATORS[name].options, "rocof_window") if name in ESTIMATORS else options
+    name = named(name)
+    known = (*row_of(name).options, "rocof_window")
     if unknown := [option for option in options if option not in known]:
         raise PmuError(f"{name} has no option {unknown[0]!r}: it takes {', '.join(known)}")
     return name, options
@@ -42,7 +44,7 @@ def parse_estimator(text: str) -> tuple[str, dict[str, object]]:
 
 def choice_of(text: str | None, options: Choice) -> Choice:
     """The estimator in `text`, with its own options over these. A design alone means fir."""
+    if isinstance(text, FunctionName):
+        return {"estimator": text, **options}
     name, own = parse_estimator(text or ("fir" if options.get("design") else DEFAULT_ESTIMATOR))
-    if name not in ESTIMATORS:
-        raise PmuError(f"unknown estimator {name!r}: choose from {', '.join(ESTIMATORS)}")
     return {"estimator": name, **options, **cast(Choice, own)}

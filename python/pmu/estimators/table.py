@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypedDict
 
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from ..core.reports import Reports
 from ..core.timebase import TimeLike
 from ..core.waveforms import Waveforms
 from . import methods
+from .function import Function, FunctionName, function_method, is_plain, named, options_of
 from .given import USUAL_FREQUENCY, Given
 from .meter import Meter
 from .methods import Grid
@@ -24,7 +26,7 @@ from .stream import MethodBlock, StreamSettings, Timing, method_timing, run_meth
 class Choice(TypedDict, total=False):
     """An estimator and its options, as keywords."""
 
-    estimator: str
+    estimator: str | Function
     cycles: int
     image_passes: int
     iterations: int
@@ -47,11 +49,12 @@ class Estimator:
     finds_interferer: bool = False
     gives_uncertainty: bool = False
     follows_reference: bool = False
+    own_options: tuple[str, ...] = ()  #: where `build` does not name them
 
     @property
     def options(self) -> tuple[str, ...]:
         """The names of the options that it takes."""
-        return tuple(inspect.signature(self.build).parameters)[1:]
+        return self.own_options or tuple(inspect.signature(self.build).parameters)[1:]
 
 
 ESTIMATORS = {
@@ -69,16 +72,33 @@ DEFAULT_ESTIMATOR = "joint"
 _NOT_A_METHODS = ("estimator", "uncertainty", "rocof_window")  # keys of a `Choice`
 
 
+def row_of(estimator: str | Function) -> Estimator:
+    """Of the table, or one made for a plain function."""
+    name = named(estimator)
+    if not isinstance(name, FunctionName):
+        if name not in ESTIMATORS:
+            raise PmuError(
+                f"unknown estimator {name!r}: choose from {', '.join(ESTIMATORS)}, or give "
+                "FILE.py:FUNCTION"
+            )
+        return ESTIMATORS[name]
+    if not is_plain(name.function):
+        raise PmuError(
+            f"the estimator {name} must take (samples, times, nominal_frequency): a function that "
+            "makes a block serves only comply and judge"
+        )
+    return Estimator(name, partial(function_method, name), own_options=options_of(name.function))
+
+
 def _method(
-    name: str,
+    estimator: str | Function,
     sample_rate: float,
     nominal_frequency: float,
     reporting_rate: float | None,
     options: dict[str, object],
 ) -> core.Method:
-    if name not in ESTIMATORS:
-        raise PmuError(f"unknown estimator {name!r}: choose from {', '.join(ESTIMATORS)}")
-    row = ESTIMATORS[name]
+    name = named(estimator)
+    row = row_of(name)
     given = {key: value for key, value in options.items() if value is not None}
     if unknown := [key for key in given if key not in row.options]:
         raise PmuError(f"{name} has no option {unknown[0]!r}: it takes {', '.join(row.options)}")
@@ -98,7 +118,7 @@ def estimate(
     *,
     nominal_frequency: float = USUAL_FREQUENCY,
     reporting_rate: float | None = None,
-    estimator: str = DEFAULT_ESTIMATOR,
+    estimator: str | Function = DEFAULT_ESTIMATOR,
     start_time: TimeLike | None = None,
     full_scale: float | None = None,
     nrmse: bool = False,
@@ -117,6 +137,10 @@ def estimate(
     or more counts as clipped. `nrmse` adds that field. `threads` spreads the channels over
     threads (None: one a core). `options` are the estimator's own, such as `cycles` or `design`.
 
+    `estimator` may be a function of your own, `f(samples, times, nominal_frequency)`, or name one
+    as "FILE.py:FUNCTION". It gets one window of `cycles`, with its times in s from the report's
+    instant, and returns the RMS phasor of the cosine at time 0, the frequency, and perhaps ROCOF.
+
     `uncertainty` adds a 99 % bound to each phasor, frequency and ROCOF; only `joint` can. It covers
     the estimation, not the transducer or the clock. `rocof_window`, in seconds, makes ROCOF the
     mean over that time, which lags by half of it.
@@ -133,7 +157,8 @@ def estimate(
         uncertainty=uncertainty,
         rocof_window=rocof_window,
     )
-    interferer = ESTIMATORS[estimator].finds_interferer
+    interferer = row_of(estimator).finds_interferer
+    threads = 1 if isinstance(named(estimator), FunctionName) else threads  # Python runs in one
     reports = run_method(method, given.samples, settings, interferer=interferer, threads=threads)
     return given.labelled(reports, method)
 
@@ -141,7 +166,7 @@ def estimate(
 def estimator_block(
     sample_rate: float,
     *,
-    estimator: str = DEFAULT_ESTIMATOR,
+    estimator: str | Function = DEFAULT_ESTIMATOR,
     channels: int = 1,
     nominal_frequency: float = 50,
     reporting_rate: float | None = None,
@@ -206,7 +231,7 @@ def estimator_meter(
 def estimator_timing(
     sample_rate: float,
     *,
-    estimator: str = DEFAULT_ESTIMATOR,
+    estimator: str | Function = DEFAULT_ESTIMATOR,
     nominal_frequency: float = 50,
     reporting_rate: float | None = None,
     uncertainty: bool = False,

@@ -26,6 +26,7 @@ class Course:
             time, np.hstack([np.abs(reports.phasor), reports.frequency, reports.rocof])
         )
         is_dead = reports.status.astype(int) & Status.NO_FUNDAMENTAL
+        is_dead |= not reports.labels.has_angles
         self._angles.add(time, np.where(is_dead, np.nan, np.angle(reports.phasor, deg=True)))
         if reports.phasor_uncertainty is not None:
             self._bounds = self._bounds or Envelope(3 * self._width, self._room)

@@ -35,6 +35,7 @@ _DEGREES = {
 class _StoredCurve(TypedDict):
     name: str
     number: int
+    unit: str
     frequency_hz: Sequence[float]
     ratio: Sequence[float]
     phase_deg: Sequence[float]
@@ -53,13 +54,14 @@ def write_calibration(path: FilePath, calibration: Calibration) -> None:
         {
             "name": own.name,
             "number": own.number,
+            "unit": own.unit,
             "frequency_hz": own.curve.frequency,
             "ratio": own.curve.ratio,
             "phase_deg": own.curve.phase,
         }
         for own in calibration.curves
     ]
-    content = {"unit": calibration.unit, "about": calibration.about, "channels": channels}
+    content = {"about": calibration.about, "channels": channels}
     write_document(path, FORMAT, content)
 
 
@@ -81,9 +83,11 @@ def _from_json(path: FilePath) -> Calibration:
         for own in cast(list[_StoredCurve], document["channels"]):
             columns = own["frequency_hz"], own["ratio"], own["phase_deg"]
             curve = Curve(*(tuple(map(float, column)) for column in columns))
-            curves.append(ChannelCurve(curve, str(own["name"]), int(own["number"])))
+            curves.append(
+                ChannelCurve(curve, str(own["name"]), int(own["number"]), printable(own["unit"]))
+            )
         about = dict(cast(Mapping[str, object], document["about"]))
-        return Calibration(tuple(curves), printable(str(document["unit"])), about)
+        return Calibration(tuple(curves), about)
 
 
 def _role(heading: str) -> str | None:
@@ -101,11 +105,12 @@ def _role(heading: str) -> str | None:
 
 
 def _from_table(path: Path) -> Calibration:
-    table = read_headed(path, lambda cells: {"frequency", "ratio"} <= set(map(_role, cells)))
-    if table is None:
+    parts = list(read_headed(path, lambda cells: {"frequency", "ratio"} <= set(map(_role, cells))))
+    if len(parts) != 1:
         raise PmuError(
             f"it is no calibration: give a file of gr_pmu calibrate, or a table of {_COLUMNS}"
         )
+    table = parts[0]
     roles = list(map(_role, table.header))
     for role in ("frequency", "ratio", "phase"):
         if roles.count(role) != 1:

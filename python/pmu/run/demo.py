@@ -13,6 +13,7 @@ from ..core.guard import PICTURE, TABLE, check_results
 from ..core.reports import Reports
 from ..core.status import Status
 from ..core.tables import aligned, figure
+from ..estimators.function import named
 from ..estimators.table import DEFAULT_ESTIMATOR, Choice, estimator_block
 from ..outputs.csv_sink import csv_sink
 from ..plots.demo import plot_demo
@@ -28,6 +29,7 @@ def demo(plot: FilePath, *, output: FilePath | None = None, **choice: "Unpack[Ch
     """What `gr_pmu demo` does: draws `plot`, and returns the table of errors."""
     check_results([(plot, PICTURE), (output, TABLE)])
     options: Choice = {"estimator": DEFAULT_ESTIMATOR, **choice}
+    name = options["estimator"] = named(options["estimator"])
     with ExitStack() as files:
         reports = _measure(options, files.enter_context(replacing(output)) if output else None)
         time = reports.time.view(np.int64) / 1e9
@@ -40,7 +42,7 @@ def demo(plot: FilePath, *, output: FilePath | None = None, **choice: "Unpack[Ch
             ]
         )
         stepped = (reports.status & Status.TRANSIENT).any(axis=1) | ~reports.valid.all(axis=1)
-        plot_demo(plot, time, reports, errors, stepped, disturbance.STAGES, options["estimator"])
+        plot_demo(plot, time, reports, errors, stepped, disturbance.STAGES, name)
 
     rows = [
         _row(name, f"{start:.1f}", errors[:, (time >= start) & (time < end) & ~stepped])

@@ -13,13 +13,14 @@ from ..core.reports import UNCERTAINTIES, Reports
 from ..core.tables import aligned, figure, printable
 from ..core.timebase import NANOSECONDS, parse_time
 from ..core.writer import Writer
+from ..estimators.function import named
 from ..estimators.reference import Reference
 from ..estimators.table import (
     DEFAULT_ESTIMATOR,
-    ESTIMATORS,
     Choice,
     estimate,
     estimator_timing,
+    row_of,
 )
 from ..events.event import Thresholds
 from ..events.table import write_events
@@ -89,6 +90,7 @@ def measure(
     nominal, how = choose_nominal_frequency(recording)
     rate = nominal if reporting_rate is None else reporting_rate
     options: Choice = {"estimator": DEFAULT_ESTIMATOR, **choice}
+    estimator = options["estimator"] = named(options["estimator"])
     if not _fits(recording, nominal, rate, options):
         raise fitting.too_short(recording, nominal, _suggestion(recording, nominal, options))
     is_asked = bool(events or html or thresholds)
@@ -98,7 +100,7 @@ def measure(
         raise PmuError(_no_sets(recording))
     if power and not wiring.circuits:
         raise PmuError(NO_CIRCUIT)
-    has_bounds = bool(html) and ESTIMATORS[options["estimator"]].gives_uncertainty
+    has_bounds = bool(html) and row_of(estimator).gives_uncertainty
     settings = Settings(
         recording.channels,
         recording.sample_rate,
@@ -108,7 +110,7 @@ def measure(
         recording.full_scale,
         wiring,
         (wiring if three_phase or power else Wiring()).reference_for(
-            recording.channels, reference, options["estimator"]
+            recording.channels, reference, estimator
         ),
         SIGNS if three_phase else "",
         thresholds or Thresholds(),

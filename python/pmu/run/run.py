@@ -13,6 +13,7 @@ from ..core.samples import Samples
 from ..core.timebase import TimeLike
 from ..core.writer import Writer
 from ..design.bank import Bank
+from ..estimators.function import named
 from ..estimators.harmonics import bank_method
 from ..estimators.meter import Meter
 from ..estimators.reference import Reference
@@ -96,7 +97,9 @@ class Settings:
     def name(self) -> str:
         """Of the method."""
         method = self.method
-        return "harmonic bank" if isinstance(method, Bank) else method.get("estimator", "joint")
+        return (
+            "harmonic bank" if isinstance(method, Bank) else named(method.get("estimator", "joint"))
+        )
 
     @property
     def suits_events(self) -> bool:

@@ -32,6 +32,7 @@ class ChannelCurve:
     curve: Curve
     name: str = ""
     number: int = 0
+    unit: str = ""  #: of what went in; empty where the channel keeps its own
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,6 @@ class Calibration:
     """What `gr_pmu calibrate` has measured, or a certificate states."""
 
     curves: tuple[ChannelCurve, ...]
-    unit: str = ""  #: of what went in; empty where the channels keep their own
     about: Mapping[str, object] = field(default_factory=dict)  #: how it was measured
     path: Path | None = None  #: that it was read from
     digest: str = ""  #: SHA-256 of that file
@@ -55,14 +55,14 @@ class Calibration:
         """Those that no result may overwrite."""
         return [self.path] if self.path else []
 
-    def curve_of(self, channel: Channel) -> Curve:
+    def curve_of(self, channel: Channel) -> ChannelCurve:
         """Raises if there is none."""
         for own in (
             *(c for c in self.curves if c.name.casefold() == channel.name.casefold()),
             *(c for c in self.curves if c.number == channel.number),
             *(c for c in self.curves if not (c.name or c.number)),
         ):
-            return own.curve
+            return own
         known = listed([c.name or str(c.number) for c in self.curves])
         raise PmuError(
             f"{printable(str(self.path or 'the calibration'))} has no curve for {channel.name}, "
@@ -74,11 +74,12 @@ class Calibration:
         which serves where no frequency is measured."""
         found = []
         for place, channel in enumerate(channels, 1):
-            curve = self.curve_of(replace(channel, number=channel.number or place))
+            own = self.curve_of(replace(channel, number=channel.number or place))
+            curve = own.curve
             ratio = float(abs(curve.at(nominal_frequency)))
             # A loop that was played volts also calibrates the input for a current clamp.
             is_current = labels.quantity(channel).kind == labels.CURRENT
-            unit = channel.unit if is_current or not self.unit else self.unit
+            unit = channel.unit if (is_current and own.unit == "V") or not own.unit else own.unit
             found.append(
                 replace(
                     channel, unit=unit, gain=channel.gain / ratio, curve=curve.scaled(1 / ratio)

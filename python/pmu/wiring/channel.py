@@ -26,6 +26,8 @@ class Channel:
     circuit: str = ""  #: likewise, what it is a channel of
     gain: float = 1.0  #: by which a run multiplies what it has measured
     phase_shift: float = 0.0  #: degrees that a run adds to the angle
+    transformer: tuple[float, float] = (1.0, 1.0)  #: its primary and its secondary rating
+    is_secondary: bool = False  #: the side that the values are for
     curve: Curve | None = None  #: a response that a run divides out, at the measured frequency
 
 

@@ -8,7 +8,7 @@ from typing import Protocol
 from ..core.errors import PmuError
 from ..core.waveforms import Waveforms
 from ..estimators.reference import Reference
-from ..estimators.table import ESTIMATORS
+from ..estimators.table import row_of
 from . import labels
 from .channel import Channel, find_columns
 from .labels import CURRENT, VOLTAGE
@@ -45,7 +45,7 @@ class Wiring:
         """From channels' names or "none"; with nothing given, each set of voltages."""
         if isinstance(given, str) and given.lower() == "none":
             return None
-        if not ESTIMATORS[estimator].follows_reference:
+        if not row_of(estimator).follows_reference:
             if given is None:
                 return None
             raise PmuError(

@@ -18,7 +18,7 @@ from .. import marks, sounding
 from ..chain_facts import Chain, decibels
 from ..schedule import Schedule, Segment
 from ..signals import PHASE_SHIFTS
-from .follower import AFTER, CROSSTALK, LOST, Cut, Follower
+from .follower import AFTER, LOST, Cut, Follower, not_crosstalk
 
 NO_LOCK = "the Clock had no lock on the pulse"
 TOO_HIGH = "the tone is too near half the sample rate, or above it"
@@ -73,7 +73,7 @@ class Aligner:
             self._calibrated = calibration.attached(
                 [inputs.channels[c] for c in self.columns], nominal
             )
-        self.follower = Follower(schedule, inputs.sample_rate)
+        self.follower = Follower(schedule, inputs.sample_rate, [c.unit for c in inputs.channels])
         self._keeper = pulse_keeper(inputs.sample_rate, nominal, 0)
         self._pulses: deque[tuple[float, int]] = deque(maxlen=2000)  # the Clock's s, and a sample
         self._held: deque[Cut] = deque()
@@ -174,7 +174,11 @@ class Aligner:
         stimulus = self.schedule.stimulus
         if self._calibration and self._calibrated:
             rated = rated_in(self._calibration, stimulus.level, stimulus.rated)
-            return [replace(c, gain=c.gain / rated) for c in self._calibrated]
+            amperes = stimulus.current or rated
+            return [
+                replace(c, gain=c.gain / (amperes if c.unit == "A" else rated))
+                for c in self._calibrated
+            ]
         return [
             Channel(
                 "",
@@ -263,15 +267,9 @@ class Aligner:
     def _choose(self, heard: dict[int, sounding.Heard]) -> list[sounding.Heard]:
         """Settle which inputs hold the signals, and refuse a wrong wiring."""
         channels = self.inputs.channels
-        sizes = {column: abs(one.fundamental) for column, one in heard.items()}
-        holding = [
-            column
-            for column, one in heard.items()
-            if one.holds_tones
-            and sizes[column]
-            > CROSSTALK
-            * max(s for c, s in sizes.items() if channels[c].unit == channels[column].unit)
-        ]
+        sizes = [abs(heard[c].fundamental) if c in heard else 0 for c in range(len(channels))]
+        loud = not_crosstalk(sizes, [channel.unit for channel in channels])
+        holding = [column for column, one in heard.items() if one.holds_tones and column in loud]
         if not holding:
             raise PmuError(
                 "the timing marks are there, but the sounding's tones are lost in noise, jitter or "

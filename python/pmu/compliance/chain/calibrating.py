@@ -12,6 +12,7 @@ from ...core.tables import aligned, printable
 from ...recordings.calibration_file import read_calibration, write_calibration
 from ...recordings.recording import Recording, naming, opened
 from ...run.results import result_files
+from ...wiring import labels
 from ...wiring.calibration import Calibration, ChannelCurve
 from ..plan_file import as_schedule
 from ..schedule import Schedule
@@ -68,10 +69,18 @@ def _from_soundings(playing: Playing) -> Calibration:
     curves, spread = [], 0.0
     for place, column in enumerate(aligner.columns):
         own, channel = [heard[place] for heard in soundings], aligner.inputs.channels[column]
-        response = np.mean([heard.response for heard in own], axis=0) / full_scale
+        kind, phases = labels.quantity(channel).kind, aligner.schedule.plan.phases
+        amperes = (
+            stimulus.current if (kind == labels.CURRENT if kind else column >= phases) else None
+        )
+        response = np.mean([heard.response for heard in own], axis=0)
+        response *= stimulus.level / (amperes or stimulus.rated)
         curves.append(
             ChannelCurve(
-                curve_of(own[0].frequency, response, nominal), channel.name, channel.number
+                curve_of(own[0].frequency, response, nominal),
+                channel.name,
+                channel.number,
+                "A" if amperes else stimulus.unit,
             )
         )
         values = np.array([heard.at_nominal for heard in own])
@@ -100,15 +109,14 @@ def _from_soundings(playing: Playing) -> Calibration:
         "chain": asdict(chain),
         "notes": notes,
     }
-    return Calibration(tuple(curves), stimulus.unit, about)
+    return Calibration(tuple(curves), about)
 
 
 def describe(calibration: Calibration) -> str:
     """What `gr_pmu calibrate` prints."""
     nominal, notes = calibration.about["nominal_frequency"], calibration.about["notes"]
     assert isinstance(nominal, int) and isinstance(notes, list)
-    unit = calibration.unit or "played full scale"
-    rows = [("Channel", "Harmonic", "Hz", f"Ratio (samples for 1 {unit})", "Phase (deg)")]
+    rows = [("Channel", "Harmonic", "Hz", "Ratio", "Phase (deg)", "Ratio is of a sample to")]
     for own in calibration.curves:
         for order in (order for order in _SHOWN if own.curve.covers(order * nominal)):
             response = complex(own.curve.at(order * nominal))
@@ -117,5 +125,5 @@ def describe(calibration: Calibration) -> str:
                 f"{abs(response):.6g}",
                 f"{np.angle(response, True):+.3f}",
             )
-            rows.append((own.name, str(order), *figures))
+            rows.append((own.name, str(order), *figures, own.unit or "the played full scale"))
     return "\n".join([notes[0], "", aligned(rows, right=range(1, 5)), "", *notes[1:]])

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from statistics import median, median_low
 
@@ -23,7 +23,7 @@ _LATEST = 1.5  # s after its time, at which a mark is given up
 _NEIGHBOURS = 3  # segments on each side that show what the clock's rate is
 _SCATTERS = 6  # by which a segment's length must stand out, beside half a sample, to show a loss
 _MOST_SCATTER = 1e-4  # s: more is no jitter
-CROSSTALK = 3e-3  # an input that much weaker than another only hears it
+_CROSSTALK = 3e-3  # of another input's size
 _DROPOUT = 2e-3  # s of zeros
 
 
@@ -64,8 +64,8 @@ class _Span:
 class Follower:
     """It holds a few segments at a time. How the samples are cut makes no difference."""
 
-    def __init__(self, schedule: Schedule, sample_rate: float) -> None:
-        self._segments, self._rate = schedule.segments, sample_rate
+    def __init__(self, schedule: Schedule, sample_rate: float, units: Sequence[str]) -> None:
+        self._segments, self._rate, self._units = schedule.segments, sample_rate, units
         self._finder = MarkFinder(schedule.marks, sample_rate)
         self._blocks: deque[tuple[int, np.ndarray]] = deque()
         self._searched = -math.ceil(_MARGIN * sample_rate)
@@ -136,7 +136,7 @@ class Follower:
         ]
         if not any(strengths):
             return []
-        self.lead = next(k for k, own in enumerate(strengths) if own > CROSSTALK * max(strengths))
+        self.lead = not_crosstalk(strengths, self._units)[0]
         return found[self.lead]
 
     def _take(self, mark: Found) -> None:
@@ -223,6 +223,16 @@ class Follower:
             if start <= first:
                 break
         return found
+
+
+def not_crosstalk(sizes: Sequence[float], units: Sequence[str]) -> list[int]:
+    """The inputs that are not far weaker than another of the same unit."""
+    pairs = list(zip(sizes, units, strict=True))
+    return [
+        place
+        for place, (size, unit) in enumerate(pairs)
+        if size > _CROSSTALK * max(other for other, own in pairs if own == unit)
+    ]
 
 
 def _has_hole(samples: np.ndarray, length: int) -> bool:

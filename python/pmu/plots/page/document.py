@@ -58,7 +58,7 @@ class Page:
     origin: int | None
     trigger: float | None
     charts: list[Chart]
-    marks: list[Mark]
+    marks: list[Mark] | None  #: None where events were not looked for
     notes: list[str]
 
 
@@ -70,7 +70,7 @@ def write_page(path: Path, page: Page) -> None:
         "span": page.span,
         "origin": None if page.origin is None else page.origin / 1e6,
         "trigger": page.trigger,
-        "events": [asdict(mark) for mark in page.marks],
+        "events": None if page.marks is None else [asdict(mark) for mark in page.marks],
         "notes": page.notes,
         "axes": [_packed(axis, "<f8") for axis in axes.values()],
         "charts": [

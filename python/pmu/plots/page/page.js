@@ -48,10 +48,10 @@
     ctx.save();
     ctx.fillStyle = "rgba(230, 159, 0, 0.08)";
     ctx.beginPath();
-    for (const { start, duration } of data.events) ctx.rect(place(start), bbox.top, place(start + duration) - place(start), bbox.height);
+    for (const { start, duration } of data.events ?? []) ctx.rect(place(start), bbox.top, place(start + duration) - place(start), bbox.height);
     ctx.fill();
     ctx.fillStyle = "rgba(230, 159, 0, 0.7)";
-    for (const { start } of data.events) if (isInView(start)) ctx.fillRect(place(start), bbox.top, 1, bbox.height);
+    for (const { start } of data.events ?? []) if (isInView(start)) ctx.fillRect(place(start), bbox.top, 1, bbox.height);
     if (data.trigger !== null && isInView(data.trigger)) {
       ctx.fillStyle = "#b00020";
       for (let y = 0; y < bbox.height; y += 8) ctx.fillRect(place(data.trigger), bbox.top + y, devicePixelRatio, 4);
@@ -221,8 +221,8 @@
 
   byId("about").textContent = data.about;
   for (const note of data.notes) add(byId("notes"), "li", note[0].toUpperCase() + note.slice(1) + ".");
-  if (!data.events.length) add(byId("events"), "p", "None");
-  for (const { start, duration, kind, channels, size, has_ended } of data.events) {
+  if (!data.events?.length) add(byId("events"), "p", data.events ? "None" : "Not looked for");
+  for (const { start, duration, kind, channels, size, has_ended } of data.events ?? []) {
     const button = add(byId("events"), "button");
     button.className = "event";
     add(button, "b", kind);

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ...core.errors import PmuError
 from ...core.timebase import NANOSECONDS
@@ -147,12 +147,19 @@ def _analogue(line: _Line) -> Analogue:
     if abs(skew) > _LONGEST_SKEW:
         raise line.wrong(f"a skew of at most {_LONGEST_SKEW * 1e6:.0f} µs")
     primary, secondary = number(fields[10]) or 0, number(fields[11]) or 0
+    has_ratio = 0 < primary < math.inf and 0 < secondary < math.inf
+    unit = "" if fields[4] == "NONE" else fields[4]  # the standard's word for no unit
+    channel = Channel(name, unit, skew=skew, phase=fields[2], circuit=fields[3])
     return Analogue(
-        Channel(name, fields[4], skew=skew, phase=fields[2], circuit=fields[3]),
+        replace(
+            channel,
+            transformer=(primary, secondary) if has_ratio else (1.0, 1.0),
+            is_secondary=fields[12].upper() == "S",
+        ),
         gain,
         offset,
         number(fields[9]) or math.nan,
-        primary / secondary if 0 < primary < math.inf and 0 < secondary < math.inf else None,
+        primary / secondary if has_ratio else None,
         {"P": "primary", "S": "secondary"}.get(fields[12].upper()),
     )
 
@@ -184,7 +191,7 @@ def _read_clock(config: Config, times: list[_Line], after: list[_Line], order: s
     config.stamp_unit *= number(factor[0]) or 1
     config.details["trigger, as written"] = " ".join(trigger.cells)
     config.details["clock quality code"] = quality[0]
-    if quality[0].upper() in _ADRIFT:
+    if quality[0].upper() in _ADRIFT and not first[0].endswith("/1970"):  # that is no clock at all
         config.is_synchronised = False
         config.notes.append(f"its time quality is {quality[0]}, so the reports are unsynchronised")
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -64,7 +65,10 @@ def read(path: Path, options: ReadOptions) -> Stored:
     config.details["values"] = options.side or f"as stored ({', '.join(sorted(sides))})"
     return Stored(
         f"COMTRADE {config.revision} {config.data_type}",
-        [analogue.channel for analogue in config.analogues],
+        [
+            replace(a.channel, is_secondary=(options.side or a.side) == "secondary")
+            for a in config.analogues
+        ],
         sampling,
         blocks,
         config.start,

@@ -1,10 +1,8 @@
 """A table that holds no waveform, and whose columns are known by their headings."""
 
 import csv
-import io
-import itertools
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,6 +18,7 @@ if TYPE_CHECKING:
     from _csv import Reader
 
 _HEADER_WITHIN = 100  # lines
+_PART = 50_000  # rows
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _NO_VALUE = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-")
 
@@ -64,21 +63,22 @@ def words(heading: str) -> list[str]:
     return re.findall(r"[^\W_]+|[%°′]|(?<=[(\[])'", heading.casefold())
 
 
-def read_headed(path: Path, is_header: Callable[[Sequence[str]], bool]) -> HeadedTable | None:
-    """With any encoding and separator, and any lines above the header. None if it has no line that
-    `is_header`."""
-    content = path.read_bytes()
-    text = content.decode(detect_encoding(content)[0], "replace").lstrip("\ufeff")
-    lines = io.StringIO(text.replace("\0", ""), None).readlines()
-    for place, line in enumerate(lines[:_HEADER_WITHIN]):
-        line = re.sub(r"^\s*(#|%|//)", "", line[:10_000])
-        splits = {mark: next(_rows([line], mark), [""]) for mark in _SEPARATORS}
-        # Spaces also part the words of a heading, so they separate only where nothing else does.
-        marks = [mark for mark, cells in splits.items() if len(cells) > 1 and is_header(cells)]
-        if marks:
-            mark = max(marks, key=lambda mark: (mark != " ", len(splits[mark])))
-            return _table([cell.strip() for cell in splits[mark]], lines, place + 1, mark)
-    return None
+def read_headed(path: Path, is_header: Callable[[Sequence[str]], bool]) -> Iterator[HeadedTable]:
+    """In parts, with any encoding and separator, and any lines above the header. There are none if
+    no line `is_header`."""
+    with path.open("rb") as binary:
+        encoding = detect_encoding(binary.read(1 << 16))[0]
+    with path.open(encoding=encoding, errors="replace") as file:
+        for place in range(1, _HEADER_WITHIN):
+            line = file.readline(10_000).replace("\0", "")
+            line = re.sub(r"^[\ufeff\s]*(#|%|//)|^\ufeff", "", line)
+            splits = {mark: next(_rows([line], mark), [""]) for mark in _SEPARATORS}
+            # Spaces also part the words of a heading, so they separate only if nothing else does.
+            marks = [mark for mark, cells in splits.items() if len(cells) > 1 and is_header(cells)]
+            if marks:
+                mark = max(marks, key=lambda mark: (mark != " ", len(splits[mark])))
+                yield from _parts([cell.strip() for cell in splits[mark]], file, place, mark)
+                return
 
 
 def _rows(lines: Iterable[str], mark: str) -> "Reader":
@@ -87,25 +87,34 @@ def _rows(lines: Iterable[str], mark: str) -> "Reader":
     return csv.reader(lines, delimiter=mark, skipinitialspace=True)
 
 
-def _table(header: list[str], lines: list[str], first: int, mark: str) -> HeadedTable:
+def _parts(header: list[str], lines: Iterable[str], first: int, mark: str) -> Iterator[HeadedTable]:
     while not header[-1]:
         header.pop()
-    table, reader = HeadedTable(header, [], []), _rows(itertools.islice(lines, first, None), mark)
+    table, reader = HeadedTable(header, [], []), _rows(lines, mark)
     try:
         for row in reader:
-            if not "".join(row).strip() or row[0].startswith(("#", "%", "//")):
+            if not "".join(row).strip(" \t\x1a\xa0") or row[0].startswith(("#", "%", "//")):
                 continue
             if row[0].strip() == header[0] and [c.strip() for c in row[: len(header)]] == header:
                 continue
-            if len(row) < len(header) or "".join(row[len(header) :]).strip():
-                raise PmuError(
-                    f"line {first + reader.line_num} has {len(row)} cell(s) under {len(header)} "
-                    "headings: mend it, or put # in front of it"
+            line = first + reader.line_num
+            if len(row) != len(header):
+                # Spaces cannot show that the last cell is empty.
+                row += [""] * (
+                    mark == " " and len(row) == len(header) - 1 and header[-1].lower() == "status"
                 )
+                if len(row) < len(header) or "".join(row[len(header) :]).strip():
+                    raise PmuError(
+                        f"line {line} has {len(row)} cell(s) under {len(header)} headings: mend "
+                        "it, or put # in front of it"
+                    )
+            if len(table.rows) == _PART:
+                yield table
+                table = HeadedTable(header, [], [])
             table.rows.append(row)
-            table.lines.append(first + reader.line_num)
+            table.lines.append(line)
     except csv.Error as error:
         raise PmuError(f"line {first + reader.line_num}: {error}") from None
     if not table.rows:
         raise PmuError("it has a header, and no rows")
-    return table
+    yield table

@@ -14,6 +14,7 @@ from ...core.errors import PmuError
 from ...core.files import FilePath, remove_leftovers, replacing
 from ...core.guard import TABLE, check_results
 from ...core.timebase import FIRST_REAL_TIME
+from ...estimators.function import named
 from ...events.event import SCHEMA, Event, Thresholds, event_columns
 from ...outputs.table_file import Storing, TableFile
 from ...recordings.calibration_file import as_calibration
@@ -114,6 +115,8 @@ def measure_many(
     plan = make_plan(
         given, results, ReadOptions(**reading).format is not None, bool(cluster), parquet, curves
     )
+    if "estimator" in options:  # a function's source is a setting
+        options["estimator"] = named(cast(str, options["estimator"]))
     if plan.table:
         options["thresholds"] = options.get("thresholds") or Thresholds()
     with np.printoptions(threshold=sys.maxsize, floatmode="unique"):  # every tap counts

@@ -17,6 +17,7 @@ from ...core.notices import say
 from ...core.tables import printable
 from ...core.untyped import Flowgraph
 from ...core.writer import Writer
+from ...estimators.function import named
 from ...estimators.table import estimator_timing
 from ...events.event import Thresholds
 from ...live.clock import clock
@@ -184,7 +185,7 @@ def _measurement(given: LiveSettings, opened: Input) -> Settings:
         choice,
         opened.device.full_scale,
         opened.wiring,
-        usual.reference_for(opened.channels, wanted, choice["estimator"]),
+        usual.reference_for(opened.channels, wanted, named(choice["estimator"])),
         _SEQUENCES[given.sequences or "positive"] if given.phases == 3 else "",
         given.thresholds or Thresholds(),
     )

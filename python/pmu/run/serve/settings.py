@@ -8,6 +8,7 @@ from ...c37118.server import MAX_CLIENTS
 from ...core.errors import PmuError
 from ...core.files import FilePath
 from ...core.keys import Positive, checked, read_toml
+from ...estimators.function import named
 from ...estimators.spelling import choice_of
 from ...estimators.table import Choice
 from ...events.event import THRESHOLD_KEYS, Thresholds
@@ -139,7 +140,9 @@ def live_settings(config: FilePath | None, given: Mapping[str, object]) -> LiveS
     del types["thresholds"], types["config"]
     given = dict(given)
     thresholds = cast(Thresholds | None, given.pop("thresholds", None))
+    function = given.pop("estimator") if callable(given.get("estimator")) else None
     own, keys = checked(given, types), read_toml(config, types) if config else {}
+    own |= {"estimator": named(function)} if callable(function) else {}
     if sources := own.keys() & SOURCES:
         for name, needed in (dict.fromkeys(SOURCES, ()) | _NEEDS).items():
             if set(needed) <= set(SOURCES) - sources:

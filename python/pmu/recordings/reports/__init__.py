@@ -1,0 +1,1 @@
+"""Tables of reports, ours and other tools'."""
