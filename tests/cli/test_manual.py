@@ -60,8 +60,11 @@ def test_the_commands(tmp_path):
                 assert_shows(log.read_text(), shown)
                 continue
             errors = subprocess.STDOUT if command[1] == "listen" else None
-            printed = subprocess.check_output(command, stderr=errors, timeout=300, **how)
-            assert_shows(printed, shown)
+            done = subprocess.run(
+                command, stdout=subprocess.PIPE, stderr=errors, timeout=300, **how
+            )
+            assert done.returncode == ("FAIL" in "".join(shown))
+            assert_shows(done.stdout, shown)
             if command[1] == "listen":
                 live.send_signal(signal.SIGTERM)
                 assert live.wait(30) == 0

@@ -139,9 +139,13 @@ def _draw_steps(row: Sequence[Axes], outcomes: list[Outcome], limits: Limits) ->
         for step in (point.step for point in outcome.points if point.step):
             near = np.abs(step.time) <= reach
             time = 1e3 * step.time[near]
-            row[0].plot(time, 100 * step.progress[near], **_style(index, False))
+            row[0].plot(
+                time, 100 * step.progress[near], markevery=0.15, **_style(index, len(outcomes) > 1)
+            )
             for axes, metric in zip(row[1:], _ERRORS, strict=True):
-                _draw_error(axes, time, getattr(step, metric)[near], metric, index, dots=False)
+                _draw_error(
+                    axes, time, getattr(step, metric)[near], metric, index, dots=len(outcomes) > 1
+                )
     overshoot, label = outcomes[0].limits["overshoot"], "time since the step (ms)"
     for level in (-overshoot, 100 + overshoot):
         row[0].axhline(level, **_LIMIT)

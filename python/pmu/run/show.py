@@ -69,7 +69,13 @@ def _page(reports: Reports, title: str) -> Page:
     notes += ["these are the fundamentals: --plot draws the harmonics"] * (reports.status.ndim == 3)
     notes += ["the lines are thinned to their extremes"] * (len(reports) > _POINTS)
     own = reports.map(lambda values: values.reshape(*values.shape[:2], -1)[:, : len(names), 0])
-    kinds = [(labels.quantity(Channel(n, units[c])).kind, units[c]) for c, n in enumerate(names)]
+    kinds = [
+        (
+            labels.quantity(Channel(n, units[c])).kind or labels.quantity(Channel(n[:1])).kind,
+            units[c],
+        )
+        for c, n in enumerate(names)
+    ]
     known = own.frequency[np.isfinite(own.frequency)]
     nominal = 60 if len(known) and np.median(known) > 55 else 50
 

@@ -3,7 +3,7 @@
 import cmath
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...core.errors import PmuError
 from ...core.tables import listed
@@ -71,7 +71,8 @@ def pair_channels(
 def _by_name(channel: Channel, among: Sequence[Channel]) -> str | None:
     """Empty for one that no signal is, such as a neutral. None if its name does not tell."""
     name = channel.name.rpartition("/")[2].lower()
-    letter = "I" if labels.quantity(channel).kind == labels.CURRENT or name[:2] == "i+" else "V"
+    name = re.sub(r"^([vi][abc12])[a-z]?pm$", r"\1", name)  # as SEL writes them: VALPM, I1WPM
+    letter = "I" if labels.quantity(replace(channel, name=name)).kind == labels.CURRENT else "V"
     if _POSITIVE.search(name):
         return f"{letter}+"
     if _OTHER_SEQUENCE.search(name) or labels.is_neutral(channel) or name == "pps":
