@@ -126,7 +126,8 @@ def test_a_weakened_tone_is_made_up():
         through.chain.made_up == 12 + 6 and "weakened" in str(through) and not direct.chain.made_up
     )
     pairs = zip(through["M", "out-of-band"].points, direct["M", "out-of-band"].points, strict=True)
-    assert all(one.errors["fe"] > 0.9 * other.errors["fe"] for one, other in pairs)
+    # The chain also turns the tone, which moves the error's peak but not its RMS.
+    assert all(one.trace.fe.std() > 0.9 * other.trace.fe.std() for one, other in pairs)
 
 
 def test_a_harmonic_that_the_recorder_cannot_hold_is_not_run():
@@ -164,6 +165,43 @@ def test_a_part_of_the_signals(capsys):
     played("frequency,magnitude", edit=lambda x: x[: at(18)], classes="P")
     status, said = judge(capsys)
     assert status == 0 and "only a part" in said and "not run: magnitude" in said
+    played("frequency,magnitude", edit=lambda x: np.r_[x[: at(18)], 0 * x], classes="P")
+    assert "vanished" in judge(capsys)[1] and "vanished" not in said
+
+
+@pytest.mark.parametrize(
+    ("bend", "said"),
+    [
+        (lambda x, _: np.tanh(x), "compressing"),
+        (lambda x, t: x * (1 + 0.01 * t), "between soundings"),
+        (lambda x, t: x - 0.0094 * np.cos(2 * np.pi * 50 * (t - CARD.delay)), None),
+    ],
+)
+def test_only_a_linear_steady_chain_is_calibrated(bend, said):
+    plan = played("latency", replace(CARD, bend=bend))
+    if said:
+        with pytest.raises(pmu.PmuError, match=said):
+            pmu.calibrate(plan, "r.wav")
+    else:
+        (own,) = pmu.calibrate(plan, "r.wav").curves
+        assert abs(own.curve.at(50)) == pytest.approx(abs(CARD.response(50)), 1e-4)
+
+
+def test_what_is_taken_out_of_each_phase_is_said(capsys):
+    played("phase", edit=lambda x: (x * [1, -1, 0.5]).astype("i2"), phases=3)
+    said = judge(capsys)[1]
+    assert re.search(r"ch2: gain 0.699.*reversed", said) and "ch3: gain 0.349" in said
+    with open("far.csv", "w") as file:
+        file.write("frequency_hz,ratio,phase_deg\n400,0.7,0")
+    assert "does not reach 50 Hz" in judge(capsys, "--calibration=far.csv")[1]
+
+
+def test_the_pulse_at_a_low_rate_and_far_from_the_signals(capsys):
+    result = pmu.judge(played("frequency", pps=True, classes="P"), "r.wav")
+    assert result.passed and not not_run(result)
+    played("phase", edit=lambda x: np.c_[np.roll(x[:, 0], 160), x[:, 1]], pps=True)
+    status, said = judge(capsys)
+    assert status == 2 and "20.0 ms behind the pulse" in said
 
 
 @pytest.mark.parametrize(

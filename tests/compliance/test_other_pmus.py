@@ -113,6 +113,10 @@ def test_several_channels_by_their_names_or_a_map(judge, bench):
 
     status, said = judge(stacked("Bus UL1", "Bus UL2", "Bus UL3", "IB"))
     assert status == 0 and "Bus UL3 as VC, IB as IB" in said
+    assert (
+        "Van as VA, Vbn as VB, Vcn as VC, Ib as IB" in judge(stacked("Van", "Vbn", "Vcn", "Ib"))[1]
+    )
+    assert "not judged: Feeder" in judge(stacked("VA", "VB", "VC", "Feeder"))[1]
     status, said = judge(stacked("VA", "VC", "VB", "In"))
     assert status == 1 and "VC: The angles are all 120 deg" in said and "Left out: In" in said
     assert judge(stacked("w", "x", "y", "z"), "--map=w=V+,y=vc,z=IB")[0] == 0
@@ -129,6 +133,7 @@ def test_several_channels_by_their_names_or_a_map(judge, bench):
         ("angle_deg", np.radians, "radians"),
         ("angle_deg", lambda a: -a, "opposite sign"),
         ("frequency_hz", lambda f: f.shift(1), "dated 20 ms late"),
+        ("frequency_hz", lambda f: f + 0.01, "a bias that the angles do not share"),
         ("frequency_hz", lambda f: f - 50, "deviations from nominal"),
     ],
 )
@@ -136,6 +141,28 @@ def test_a_planted_cause_is_named_alone(judge, table, column, change, cause):
     status, said = judge(table.assign(**{column: change(table[column])}))
     (result,) = compliance.read_json("r.json")
     assert status == 1 and cause in said and len(result.remarks) == 2, result.remarks
+
+
+@pytest.mark.parametrize("reports", [1, -1, 3, 6])
+def test_a_stamp_at_the_end_of_the_window(judge, table, reports):
+    status, said = judge(table.assign(time=table["time"] + reports / 50))
+    assert status == 1 and f"The phasors are dated {20 * abs(reports)} ms" in said, said
+
+
+@pytest.mark.parametrize(
+    "write", ["{:g}".format, "{:.5g}".format, "{:.3f}".format, lambda t: int(t * 1e3) / 1e3]
+)
+def test_times_with_few_digits(tmp_path, write):
+    pmu.write_signals(
+        tmp_path / "t.npz", quick=True, nominal_frequency=60, reporting_rate=30, classes="M"
+    )
+    true = np.load(tmp_path / "t.npz")
+    phasor = true["true_phasor"].reshape(len(true["report_time"]), -1)[:, 0]
+    columns = {"time": [write(k * (1 / 30)) for k in np.rint(30 * true["report_time"])]}
+    columns |= {"magnitude": abs(phasor), "angle_rad": np.angle(phasor)}
+    columns |= {"frequency": true["true_frequency"], "rocof": true["true_rocof"]}
+    pandas.DataFrame(columns).to_csv(tmp_path / "r.csv", index=False)
+    assert pmu.judge(tmp_path / "t.plan.json", tmp_path / "r.csv").passed
 
 
 def test_a_clock_that_is_40_microseconds_off_fails(judge, bench):
@@ -155,8 +182,9 @@ def test_near_its_limit_a_result_is_undecided(judge, table, ratio, verdict):
     status, said = judge(
         table.assign(magnitude=ratio * table["magnitude"]), "--stimulus-uncertainty=0.1"
     )
-    assert compliance.read_json("r.json")[0]["P", "phase"].status == verdict
-    assert status == (verdict != "pass") or "FAIL (phase-step" in said
+    (result,) = compliance.read_json("r.json")
+    assert result["P", "phase"].status == verdict and status == (verdict != "pass"), said
+    assert ratio < 1.01 or result.status() == verdict
 
 
 def test_aligning_from_the_reports(judge, bench):
@@ -170,6 +198,8 @@ def test_aligning_from_the_reports(judge, bench):
     assert status == 0 and "not judged: TVE against UTC, step delay" in said, said
     assert f"{START + 1000.7373:.4f} s" in said and "+40.0" in said
     assert compliance.read_json("r.json")[0]["P", "frequency"].worst("tve") < 0.01
+    mirrored = rows.assign(angle_deg=-rows["angle_deg"])
+    assert "opposite sign" in judge(mirrored, "--align", plan="undated")[1]
     rows["magnitude"] *= 1.02
     assert judge(rows, "--align", plan="undated")[0] == 1
 
@@ -187,6 +217,7 @@ def moved(table, row, seconds):
         (lambda t: t[1000:], "missing until"),
         (lambda t: pandas.concat([t, t[455:456]]), "1 of its times are repeated"),
         (lambda t: moved(t, 455, 1e-4), "100 us off the grid"),
+        (lambda t: moved(t, 455, -1e-3), "off the grid"),
         (lambda t: t.assign(time=t["time"] + 1e-3), "off the grid"),
         (lambda t: t.assign(time=t["time"] + 2), "shifted in time"),
         (lambda t: t.assign(time=t["time"] + 3600), "local time with no zone"),

@@ -1,5 +1,6 @@
 // Every method, from samples to reports, on good signals and on hostile ones.
 #include "every_target.h"
+#include "kernel/filters/interpolation.h"
 
 #include <gnuradio/pmu/kernel/batch.h>
 #include <gnuradio/pmu/kernel/methods.h>
@@ -198,6 +199,27 @@ TEST_P(estimators, joint_follows_edges_and_learns_tones)
         const report& last = rows.reports.back();
         expect_the_tone(rows.instants.back().nanoseconds, last.phasor, last.frequency);
         EXPECT_LT(last.frequency_uncertainty, 5e-3);
+    }
+}
+
+TEST_P(estimators, interpolation_is_right_inside_and_safe_beyond_the_ends)
+{
+    std::vector<float> x(200);
+    for (std::size_t n = 0; n < x.size(); ++n)
+        x[n] = std::cos(2.6 * n);
+    std::vector<double> positions{-1e18, 1e18, NAN, INFINITY};
+    for (double at = -60; at < 260; at += 0.37)
+        positions.push_back(at);
+    std::vector<float> out(positions.size());
+    interpolate(x.data(), x.size(), positions.data(), positions.size(), out.data());
+    for (std::size_t k = 0; k < out.size(); ++k) {
+        const double outside = std::abs(positions[k] - 99.5) - 99.5;
+        if (outside < -interpolation_reach) {
+            EXPECT_NEAR(out[k], std::cos(2.6 * positions[k]), 3e-5);
+        }
+        else if (outside > interpolation_reach + 1) {
+            EXPECT_EQ(out[k], 0);
+        }
     }
 }
 

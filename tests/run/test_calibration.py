@@ -146,6 +146,7 @@ def test_a_certificate(text):
         ("f,ratio,phase_deg\n50,1,\n", "line 2"),
         ("f,ratio,phase_deg\n50,1,002,0\n", "4 cell"),
         ("f,ratio,phase_deg\n50,0,0", "above 0"),
+        ("f;ratio;phase_deg\n50;1;0\n1,250;0,98;2", "line 3.*thousands"),
         ("t,v\n0,1", "no calibration"),
         ('{"format": "gr-pmu calibration", "format_version": 2}', "later gr-pmu"),
     ],

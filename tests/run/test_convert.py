@@ -32,7 +32,7 @@ def assert_same(before, path, **dialect):
     assert after.names == [name.replace(",", ";")[:64] for name in before.names]
     assert abs(after.first_time - before.first_time) <= (500 if dialect else 0)
     assert (after.trigger or 0) == pytest.approx(before.trigger or 0, abs=1e-6)
-    assert bool(after.unsynchronised) == (bool(before.unsynchronised) and not dialect)
+    assert bool(after.unsynchronised) == (bool(before.unsynchronised) and "revision" not in dialect)
     assert [c.transformer for c in after.channels] == [c.transformer for c in before.channels]
     times = (np.arange(before.length) + 0.01) / before.sample_rate
     assert len(after.status_channels) == len(before.status_channels) == len(theirs.status)
@@ -40,6 +40,7 @@ def assert_same(before, path, **dialect):
         before.status_channels, after.status_channels, theirs.status, strict=True
     ):
         assert (old.at(times) == new.at(times)).all() and (old.at(times) == states).all()
+        assert old.stated in ((), new.stated)
 
 
 def test_every_shared_recording(recordings):
@@ -55,8 +56,10 @@ def test_every_shared_recording(recordings):
     assert done > 100
 
 
-@pytest.mark.parametrize("dialect", [{"revision": 1999}, {"revision": 1999, "data": "ascii"}])
-def test_the_older_revision_and_missing_samples(dialect):
+@pytest.mark.parametrize(
+    "dialect", [{"revision": 1999}, {"revision": 1999, "data": "ascii"}, {"data": "float32"}]
+)
+def test_other_dialects_and_missing_samples(dialect):
     samples = np.c_[np.cos(np.arange(900) / 5), 50 + np.arange(900) / 1e4, np.zeros(900)]
     samples[[3, 4], [0, 1]] = np.nan, np.inf
     np.savez("a.npz", fs=1234.5, **dict(zip(["a,b", "f", "Ü"], samples.T, strict=True)))

@@ -121,6 +121,8 @@ def labels_of(args: argparse.Namespace, count: int) -> list[str | None]:
     given = given[0].split(",") if len(given) == 1 < count else given
     if given and len(given) != count:
         raise PmuError(f"{len(given)} label(s) for {count} estimator(s): give one each")
+    if len(set(map(printable, given))) < len(given):
+        raise PmuError("two estimators have the same label")
     return [printable(text) for text in given] or [None] * count
 
 

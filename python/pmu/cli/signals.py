@@ -1,8 +1,10 @@
 """gr_pmu signals: the standard's test signals as a file, with their plan beside it."""
 
 import argparse
+from contextlib import suppress
+from pathlib import Path
 
-from ..compliance.plan_file import plan_path
+from ..compliance.plan_file import plan_path, read_plan
 from ..compliance.signal_files import ENDINGS, write_signals
 from ..core.tables import printable
 from .bench_options import add_conditions, conditions_of
@@ -32,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    earlier = _earlier_plan(args.output)
     with Progress("signals") as progress:
         keywords = {**conditions_of(args), **stimulus_of(args)}
         keywords["marks"] = False if args.no_marks else None
@@ -48,5 +51,17 @@ def run(args: argparse.Namespace) -> int:
         print("There are no timing marks, so only reports of these signals can be judged")
     if args.no_simulation_flag:
         print("The frames are not marked as simulated: on a network they can trip protection")
+    target = Path(args.output)
+    others = [path for end in ENDINGS if (path := target.with_suffix(end)) != target]
+    if earlier not in (None, schedule.identity) and (left := list(filter(Path.exists, others))):
+        print(
+            printable(f"The plan has replaced that of {left[0]}: write it again under another name")
+        )
     print(printable(f"Wrote {args.output} and {plan_path(args.output)}"))
     return 0
+
+
+def _earlier_plan(output: str) -> int | None:
+    with suppress(ValueError, OSError):
+        return read_plan(plan_path(output)).identity
+    return None

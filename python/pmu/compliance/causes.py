@@ -21,6 +21,7 @@ _KNOWN_RATIOS = {
     1e3: "the unit is a thousand times too small",
     1e-3: "they are in kV or kA",
 }
+LONGEST_LAG = 0.19  #: s: the angles at a few frequencies tell a shorter one, and exactly
 _LEAST_MATCH = 0.7  # correlation of the reports with the plan, to call them shifted
 
 
@@ -32,9 +33,10 @@ def plain_causes(traces: Sequence[Trace], nominal_frequency: int, turn: complex 
     steady = [trace for trace in steady if not trace.signal.tones] or steady
     ramps = [trace for trace in usable if trace.signal.ramp_rate]
     with np.errstate(all="ignore"):
+        late = list(_late_phasors(steady, nominal_frequency))
         return [
             *_ratio(steady or usable),
-            *_angle(steady or usable, nominal_frequency, turn),
+            *(late or _angle(steady or usable, nominal_frequency, turn)),
             *_frequency(steady, nominal_frequency),
             *_lag(ramps),
         ]
@@ -56,6 +58,23 @@ def _ratio(traces: Sequence[Trace]) -> Iterator[str]:
         known = (text for own, text in _KNOWN_RATIOS.items() if abs(ratio / own - 1) < 0.01)
         cause = next(known, f"a ratio error of {100 * (ratio - 1):+.3g} %")
         yield f"The magnitudes are scaled by {ratio:.5g}: {cause}."
+
+
+def _late_phasors(traces: Sequence[Trace], nominal_frequency: int) -> Iterator[str]:
+    """Whole cycles do not show at the nominal frequency, but turn the angles beside it."""
+    offsets = np.array([trace.signal.frequency - nominal_frequency for trace in traces])
+    turns = np.array([np.mean(t.phasor / t.true_phasor / abs(t.phasor)) for t in traces])
+    if len(set(offsets)) < 3:
+        return
+    lags = np.arange(-LONGEST_LAG, LONGEST_LAG, 1e-4)
+    undone = turns / np.abs(turns) * np.exp(2j * np.pi * lags[:, None] * offsets)
+    best = int(np.abs(undone.sum(axis=1)).argmax())
+    lag, left = lags[best], np.abs(np.angle(undone[best] / undone[best].mean())).max()
+    if abs(lag) > _LEAST_LAG and left < 0.1 * min(math.tau * abs(lag) * np.ptp(offsets), 1):
+        yield (
+            f"The phasors are dated {1e3 * abs(lag):.3g} ms {'late' if lag > 0 else 'early'}: a "
+            "report's time is that of the middle of its window."
+        )
 
 
 def _angle(traces: Sequence[Trace], nominal_frequency: int, turn: complex) -> Iterator[str]:
@@ -102,10 +121,15 @@ def _frequency(traces: Sequence[Trace], nominal_frequency: int) -> Iterator[str]
     if error and abs(error + nominal_frequency) < 0.1:
         yield "The frequencies are deviations from nominal, where whole values are expected."
     elif error and abs(error) < 0.1:
-        yield (
-            f"The frequencies are all {1e3 * error:+.3g} mHz off: the sample clock is "
-            f"{-1e6 * error / nominal_frequency:+.0f} ppm off, which also turns the angles."
+        turned = [np.unwrap(np.angle(t.phasor / t.true_phasor)) / math.tau for t in traces]
+        slopes = [np.polyfit(t.time, own, 1)[0] for t, own in zip(traces, turned, strict=True)]
+        cause = (
+            f"the sample clock is {-1e6 * error / nominal_frequency:+.0f} ppm off, which also "
+            "turns the angles"
+            if abs(np.median(slopes) / error - 1) < _ALIKE
+            else "a bias that the angles do not share"
         )
+        yield f"The frequencies are all {1e3 * error:+.3g} mHz off: {cause}."
 
 
 def _lag(ramps: Sequence[Trace]) -> Iterator[str]:

@@ -42,8 +42,8 @@ class Chain:
 
     @property
     def is_compressed(self) -> bool:
-        """Whether the largest signal comes back too small."""
-        return (self.compression_percent or 0) > _COMPRESSED
+        """Whether the largest signal comes back too small, by more than hum could make it."""
+        return (self.compression_percent or 0) > _COMPRESSED + 50 * 10 ** (-self.snr_db / 20)
 
     def warnings(self) -> list[str]:
         """What the user should mend."""

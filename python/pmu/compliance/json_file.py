@@ -101,7 +101,7 @@ def _store_outcome(outcome: Outcome) -> dict[str, object]:
                 "worst": _finite(outcome.worst(metric)),
                 "limit": limit,
                 "ratio": _finite(outcome.ratio(metric)),
-                "uncertainty": outcome.uncertainty.get(metric, 0),
+                "uncertainty": _finite(outcome.uncertainty.get(metric, 0)),
             }
             for metric, limit in outcome.limits.items()
         },
@@ -113,9 +113,8 @@ def _load_outcome(stored: _StoredTest) -> Outcome:
     limits = {metric: float(entry["limit"]) for metric, entry in stored["metrics"].items()}
     if not limits or not all(m in METRICS and limit > 0 for m, limit in limits.items()):
         raise ValueError(f"the {stored['test']} test has the limits {limits}")
-    doubts = {
-        metric: float(entry.get("uncertainty", 0)) for metric, entry in stored["metrics"].items()
-    }
+    stated = {metric: entry.get("uncertainty", 0) for metric, entry in stored["metrics"].items()}
+    doubts = {metric: math.inf if own is None else float(own) for metric, own in stated.items()}
     points = tuple(_load_point(point, limits) for point in stored["points"])
     return Outcome(str(stored["class"]), str(stored["test"]), limits, points, doubts)
 

@@ -61,7 +61,8 @@ class Outcome:
     name: str
     limits: Mapping[str, float]
     points: tuple[Point, ...]
-    uncertainty: Mapping[str, float] = field(default_factory=dict)  #: the stimulus's, by metric
+    #: The stimulus's, by metric. It is infinite for a response time that it leaves open.
+    uncertainty: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def measured(self) -> list[Point]:
@@ -96,7 +97,8 @@ class Outcome:
             return NOT_RUN
         if any(point.fault for point in self.points):
             return FAIL
-        if abs(self.worst(metric) - self.limits[metric]) < self.uncertainty.get(metric, 0):
+        doubt = self.uncertainty.get(metric, 0)
+        if doubt == math.inf or abs(self.worst(metric) - self.limits[metric]) < doubt:
             return UNDECIDED
         return PASS if self.within(metric) else FAIL
 

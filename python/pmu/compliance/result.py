@@ -11,7 +11,7 @@ from ..core.checks import real_number
 from ..core.errors import PmuError
 from ..core.extras import needing
 from ..core.files import FilePath
-from .outcome import Findings
+from .outcome import Findings, Outcome
 from .tables import POINT_COLUMNS, point_rows
 from .text import comparison_text, format_result
 
@@ -29,8 +29,20 @@ class Result(Findings):
     def finished(self, label: str | None, uncertainty: float | Sequence[float] = ()) -> "Result":
         """Under another name, and with the stimulus's uncertainty."""
         doubts = stimulus_uncertainty(uncertainty)
-        outcomes = tuple(replace(outcome, uncertainty=doubts) for outcome in self.outcomes)
+        outcomes = tuple(self._doubted(outcome, doubts) for outcome in self.outcomes)
         return replace(self, estimator=label or self.estimator, outcomes=outcomes)
+
+    def _doubted(self, outcome: Outcome, doubts: dict[str, float]) -> Outcome:
+        """A response time is open if it passes at one end of its threshold's range alone."""
+        thresholds = self.plan.limits(outcome.performance_class).step_thresholds
+        steps, own = [point.step for point in outcome.points if point.step], dict(doubts)
+        for metric, doubt in doubts.items():
+            if steps and (limit := outcome.limits.get(f"{metric}_response")):
+                ends = thresholds[metric] - doubt, thresholds[metric] + doubt
+                longest = [max(step.response_time(metric, end) for step in steps) for end in ends]
+                if longest[0] > limit >= longest[1]:
+                    own[f"{metric}_response"] = math.inf
+        return replace(outcome, uncertainty=own)
 
     def to_dataframe(self) -> "DataFrame":
         """A pandas table with a row for each point and metric."""

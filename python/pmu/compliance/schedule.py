@@ -208,11 +208,13 @@ class Schedule:
             )
 
     def _pulse(self, numbers: np.ndarray) -> np.ndarray:
-        """Each edge is symmetrical about its instant, so that no resampling moves it."""
+        """Each edge is symmetrical about its instant, so that no resampling moves it. The first
+        second has none, since the start would cut its edge in two."""
         rate = self.plan.sample_rate
         since = (numbers + rate / 2) % rate - rate / 2
         rise, fall = (np.clip(s / 3, -0.5, 0.5) for s in (since, since - _PULSE_WIDTH * rate))
-        return _PULSE_HEIGHT / 2 * (np.sin(np.pi * rise) - np.sin(np.pi * fall))
+        pulse = _PULSE_HEIGHT / 2 * (np.sin(np.pi * rise) - np.sin(np.pi * fall))
+        return pulse * (numbers > rate / 2)
 
 
 def _runs(cases: list[Case]) -> Iterator[list[tuple[Case, Signal]]]:

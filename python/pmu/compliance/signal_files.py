@@ -1,7 +1,7 @@
 """A plan's signals as a file."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
 
@@ -178,8 +178,9 @@ def _rated(schedule: Schedule) -> np.ndarray:
 
 def _record(schedule: Schedule, chunks: Callable[[], Chunks]) -> Record:
     plan, peaks = schedule.plan, _rated(schedule) * CREST
+    is_secondary = _rated(schedule)[0] < 1000  # V; a test set divides primary values by its ratios
     return Record(
-        channels_of(schedule),
+        [replace(channel, is_secondary=is_secondary) for channel in channels_of(schedule)],
         plan.sample_rate,
         schedule.length,
         lambda: (chunk.T for chunk in chunks()),

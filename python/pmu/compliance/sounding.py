@@ -112,6 +112,7 @@ def analyse(samples: np.ndarray, signal: Signal, level: float) -> Heard:
     rest = np.abs(spectrum) ** 2
     beside = np.median(rest[bins[1:] + 3])
     rest[bins[:, None] + np.arange(-1, 2)] = rest[: 2 * seconds] = 0  # nor the offset
+    rest[int(_USABLE * count) :] = 0  # nor the tones that were not measured
     holds_tones = np.median(np.abs(spectrum[bins[1:]]) ** 2) > 30 * beside
     noise = math.sqrt(rest.sum() / 1.5)  # the window's noise bandwidth
     return Heard(

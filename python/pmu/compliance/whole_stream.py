@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.reports import Reports
 from ..core.timebase import NANOSECONDS
-from .causes import plain_causes, shift_of
+from .causes import LONGEST_LAG, plain_causes, shift_of
 from .outcome import Point
 from .referee import Referee, latency_point
 from .schedule import Schedule
@@ -74,7 +74,7 @@ def misplacement(schedule: Schedule, reports: Reports) -> str | None:
             f"{start + np.timedelta64(round(seconds[0]), 's')}Z, and the plan's at {start}Z."
         )
     shift = shift_of(schedule, reports)
-    if shift is None or abs(shift) * schedule.plan.reporting_rate < 1.5:
+    if shift is None or abs(shift) < max(LONGEST_LAG, 1.5 / schedule.plan.reporting_rate):
         return None
     way = "late" if shift > 0 else "early"
     return f"The signals are shifted in time: they come about {abs(shift):.2f} s {way}."

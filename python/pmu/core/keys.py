@@ -5,6 +5,7 @@ import difflib
 import math
 import numbers
 import os
+import reprlib
 import sys
 from collections.abc import Iterable, Mapping
 from types import NoneType, UnionType
@@ -79,7 +80,7 @@ def _as(kind: object, value: object, name: str) -> object:
         texts = str | numbers.Real | os.PathLike | datetime.date | np.datetime64
         if isinstance(value, texts) and not isinstance(value, bool):
             return str(value)
-        raise PmuError(f"{name} is text, not {value!r}")
+        raise PmuError(f"{name} is text, not {reprlib.repr(value)}")
     return _number(kind, value, name)
 
 

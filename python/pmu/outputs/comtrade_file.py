@@ -20,7 +20,7 @@ _DATA = {
     "ascii": (99_998, 99_999, "<i4"),
     "binary": (2**15 - 1, -(2**15), "<i2"),
     "binary32": (2**31 - 1, -(2**31), "<i4"),
-    "float32": (math.inf, float(np.finfo(np.float32).min), "<f4"),
+    "float32": (math.inf, math.nan, "<f4"),
 }
 DATA_TYPES, REVISIONS = tuple(_DATA), (1999, 2013)
 _LAST_STAMP = 0xFFFFFFFE
@@ -31,6 +31,10 @@ class Contact(Protocol):
 
     @property
     def name(self) -> str: ...
+
+    @property
+    def stated(self) -> Sequence[str]:
+        """Its phase, circuit and normal state, where a source has given them."""
 
     def at(self, seconds: np.ndarray) -> np.ndarray:
         """Its state this long after the first sample."""
@@ -133,7 +137,8 @@ class _Layout:
         yield f"{_cell(record.station)},{_cell(record.device)},{self._revision}"
         yield f"{analogue + status},{analogue}A,{status}D"
         for place, channel in enumerate(record.channels):
-            largest = self._peaks[place] if self._data == "float32" else self._largest
+            peak = float(f"{self._peaks[place] * (1 + 1e-5):.6g}")  # its field has 13 characters
+            largest = peak if self._data == "float32" else self._largest
             texts = channel.name, channel.phase[:2], channel.circuit, channel.unit or "NONE"
             numbers = self._gains[place], self._offsets[place], 0, -largest, largest
             figures = (f"{number + 0:.10g}" for number in (*numbers, *channel.transformer))
@@ -141,7 +146,8 @@ class _Layout:
                 [f"{place + 1}", *map(_cell, texts), *figures, "PS"[channel.is_secondary]]
             )
         for number, contact in enumerate(record.contacts, 1):
-            yield f"{number},{_cell(contact.name)},,,{int(contact.at(np.zeros(1))[0])}"
+            stated = contact.stated or ("", "", str(int(contact.at(np.zeros(1))[0])))
+            yield ",".join([f"{number}", *map(_cell, (contact.name, *stated))])
         yield from (
             f"{record.nominal_frequency:g}",
             "1",

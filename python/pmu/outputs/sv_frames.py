@@ -25,7 +25,7 @@ _SIMULATION = 1 << 15
 class SvStream:
     """How the frames are addressed. With `simulated` off, a relay takes them for the grid's."""
 
-    name: str = "grpmuMU01"
+    name: str = "gpmuMU0101"  #: 9-2LE's pattern is xxxxMUnn01
     app_id: int = 0x4000
     destination: str = "01:0c:cd:04:00:00"
     simulated: bool = True

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -139,6 +140,9 @@ def _values(table: HeadedTable, column: int, role: str) -> np.ndarray:
 
     is_correction = bool({"correction", "rcf"} & set(said))
     if role == "frequency":
+        for row, text in enumerate(table.texts(column) if unit(_HERTZ) != 1e3 else ()):
+            if re.fullmatch(r"[1-9][.,]\d{3}", text) and values[row] < values[:row].max(initial=0):
+                raise table.complaint(row, column, "could be thousands: write those with no mark")
         return values * (unit(_HERTZ) or 1)
     if role == "phase":
         if (degrees := unit(_DEGREES)) is None:

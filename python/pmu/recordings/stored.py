@@ -154,6 +154,7 @@ class StatusChannel:
     name: str
     initial: bool  #: its state at the first sample
     changes: np.ndarray  #: s from the first sample
+    stated: tuple[str, ...] = ()  #: COMTRADE's phase, circuit and normal state
 
     def at(self, seconds: ArrayLike) -> np.ndarray:
         """Its state at these times."""

@@ -9,5 +9,6 @@ SUITES = {
     "scaling": "Channels and length",
     "harmonics": "The harmonic bank",
     "captures": "A capture of sampled values",
+    "judging": "The bench",
     "latency": "From a report's last sample to its frame on the socket",
 }

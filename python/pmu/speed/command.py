@@ -60,12 +60,17 @@ def _bare(path: Path) -> float:
 
 
 def _command(path: Path, output: Path) -> float:
-    """The CPU time of all its threads."""
+    seconds = command_time("measure", str(path), "-o", str(output))
+    output.unlink()
+    return seconds
+
+
+def command_time(*arguments: str) -> float:
+    """The CPU time of all the threads of a `gr_pmu` command."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    command = [sys.executable, "-m", "gnuradio.pmu", "measure", str(path), "-o", str(output)]
+    command = [sys.executable, "-m", "gnuradio.pmu", *arguments]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
-        raise PmuError(f"gr_pmu measure failed: {done.stderr.strip()}")
+        raise PmuError(f"gr_pmu {arguments[0]} failed: {done.stderr.strip()}")
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    output.unlink()
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime

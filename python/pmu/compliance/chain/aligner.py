@@ -18,7 +18,7 @@ from .. import marks, sounding
 from ..chain_facts import Chain, decibels
 from ..schedule import Schedule, Segment
 from ..signals import PHASE_SHIFTS
-from .follower import AFTER, LOST, Cut, Follower, not_crosstalk
+from .follower import AFTER, LOST, VANISHED, Cut, Follower, not_crosstalk
 
 NO_LOCK = "the Clock had no lock on the pulse"
 TOO_HIGH = "the tone is too near half the sample rate, or above it"
@@ -27,6 +27,8 @@ _WEAKENED = 0.99  # of a tone's share of the fundamental
 _MOST_HELD = 400  # s of segments that may wait for a sounding
 _LEVEL_WINDOW = (0.9, 1.9)  # s
 _BETWEEN_PULSES = 1.5  # s, at most
+_LONGEST_LAG = 2e-3  # s behind the pulse: more would turn a tone by half a cycle against the next
+_SKEWED = 1.0  # degrees between two inputs
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,8 @@ class Aligner:
             self._calibrated = calibration.attached(
                 [inputs.channels[c] for c in self.columns], nominal
             )
+            if not all(c.curve and c.curve.covers(nominal) for c in self._calibrated):
+                raise PmuError(f"the calibration {calibration} does not reach {nominal} Hz")
         self.follower = Follower(schedule, inputs.sample_rate, [c.unit for c in inputs.channels])
         self._keeper = pulse_keeper(inputs.sample_rate, nominal, 0)
         self._pulses: deque[tuple[float, int]] = deque(maxlen=2000)  # the Clock's s, and a sample
@@ -149,7 +153,7 @@ class Aligner:
         )
 
     def remarks(self) -> list[str]:
-        """On samples that were lost, and on what the recording lacks at its ends."""
+        """On the other phases, on samples that were lost, and on what the recording lacks."""
         follower, segments, lines = self.follower, self.schedule.segments, []
         if lost := [segments[n].begin for n, why in self._missing.items() if why == LOST]:
             counts = [round(count) for _, count in follower.slips]
@@ -166,8 +170,22 @@ class Aligner:
             lines.append(
                 f"The result is partial: only a part of the signals came, from {first} s to "
                 f"{last} s of {self.schedule.duration} s."
+                + " Then they vanished, though the recording went on: check the chain."
+                * (VANISHED in self._missing.values())
             )
-        return lines
+        return [*self._other_phases(), *lines]
+
+    def _other_phases(self) -> Iterator[str]:
+        if self._calibration or not self.soundings or not self.inputs.judged:
+            return
+        first, *others = map(self._at_nominal, self.soundings[0])
+        for column, own in zip(self.columns[1:], others, strict=True):
+            turn = abs(math.degrees(cmath.phase(own / first)))
+            fault = "its polarity is reversed" if turn > 150 else "it is skewed against the first"
+            yield (
+                f"Taken out of {self.inputs.channels[column].name}: gain {abs(own):.5g}, phase "
+                f"{math.degrees(cmath.phase(own)):+.3f} deg{f': {fault}' * (turn > _SKEWED)}."
+            )
 
     def corrections(self) -> list[Channel]:
         """For each phase, what turns its reports into shares of the rated magnitude."""
@@ -242,6 +260,13 @@ class Aligner:
         times = segment.begin + start + seconds * np.arange(count) / count
         if (places := self._places(cut, times, 0.0)) is None:
             return
+        assert cut.place
+        lag = float(cut.place(times[0]) - places[0]) / self.inputs.sample_rate
+        if abs(lag) > _LONGEST_LAG:
+            raise PmuError(
+                f"the signals are {1e3 * abs(lag):.1f} ms {'behind' if lag > 0 else 'ahead of'} "
+                "the pulse, which fails every test: the two must take the same path"
+            )
         columns = self.columns or [
             c for c in range(len(self.inputs.channels)) if c != self.inputs.pulse
         ]
@@ -259,7 +284,6 @@ class Aligner:
         if self.inputs.pulse is None:
             heard = [one.advanced(delay) for one in heard]
         if not self.soundings:
-            assert cut.place
             self._delay, self._curves = delay, [one.curve for one in heard]
             self._marks_early = places[0] + delay * self.inputs.sample_rate - cut.place(times[0])
         self.soundings.append(heard)

@@ -20,7 +20,7 @@ from ..sounding import curve_of
 from .loop import Loop
 from .playing import Playing, Watching
 
-_STEADY = 0.1  # %, between soundings
+_STEADY, _USELESS = 0.1, 1.0  # %, between soundings
 _SHOWN = (1, 3, 5, 13, 25, 50)  # harmonics
 _BOTH = (
     "A loop measures the output and the input together. The input alone is only as well "
@@ -63,8 +63,6 @@ def _from_soundings(playing: Playing) -> Calibration:
     aligner = playing.aligner
     stimulus, nominal = aligner.schedule.stimulus, aligner.schedule.plan.nominal_frequency
     chain, soundings = aligner.chain(), aligner.soundings
-    if chain.clipped_samples:
-        raise PmuError("it is clipping, which would spoil the calibration: lower the level")
     full_scale = float(stimulus.rated / stimulus.level)
     curves, spread = [], 0.0
     for place, column in enumerate(aligner.columns):
@@ -85,6 +83,16 @@ def _from_soundings(playing: Playing) -> Calibration:
         )
         values = np.array([heard.at_nominal for heard in own])
         spread = max(spread, float(100 * np.abs(values / values.mean() - 1).max()))
+    if spread > _USELESS:
+        raise PmuError(
+            f"its response at {nominal} Hz moves by {spread:.2g} % each way between soundings, so "
+            "no curve would hold: turn any automatic gain off"
+        )
+    if chain.clipped_samples or chain.is_compressed:
+        raise PmuError(
+            "it is clipping or compressing, which would spoil the calibration: lower the level, "
+            "and turn effects off"
+        )
     left_out = [
         channel.name
         for column, channel in enumerate(aligner.inputs.channels)

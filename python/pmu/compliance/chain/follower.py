@@ -16,6 +16,7 @@ from ..schedule import Schedule
 LOST = "samples were lost"
 BEFORE = "before the recording began"
 AFTER = "after the recording ended"
+VANISHED = "the signals stopped coming"
 
 _FRAME = 0.5  # s that are searched at a time
 _MARGIN = 0.1  # s of samples kept round a segment
@@ -104,7 +105,8 @@ class Follower:
         """No more samples will come."""
         yield from self._search(self.count)
         yield from self._give_out(0)
-        yield from self._skip_to(len(self._segments), why)
+        has_gone_on = why == AFTER and self.silence > _LATEST
+        yield from self._skip_to(len(self._segments), VANISHED if has_gone_on else why)
 
     def _search(self, last: int) -> Iterator[Cut]:
         finder, frame = self._finder, round(_FRAME * self._rate)

@@ -79,6 +79,8 @@ def _measure(aligned: Aligned, aligner: Aligner, subject: Subject, referee: Refe
 def _advice(
     schedule: Schedule, aligner: Aligner, subject: Subject, referee: Referee, is_calibrated: bool
 ) -> list[str]:
+    if (chain := aligner.chain()).clipped_samples or chain.is_compressed:
+        return []  # it has a warning of its own, and misleads the rest
     lines = causes_in(referee)
     nominal, heard = schedule.plan.nominal_frequency, aligner.soundings[0][0]
     reach = schedule.plan.limits(schedule.plan.classes[-1]).frequency_range

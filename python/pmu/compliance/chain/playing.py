@@ -11,7 +11,7 @@ from ...recordings.recording import Recording, naming, opened
 from ...wiring.calibration import Calibration
 from ..schedule import Schedule
 from .aligner import Aligned, Aligner, Inputs, clipped_in
-from .follower import AFTER
+from .follower import AFTER, VANISHED
 from .loop import STOPPED, Loop, OpenLoop
 
 _FAINTEST = 20  # dB over the noise
@@ -86,11 +86,7 @@ class Playing:
 
         with naming(self.name):
             if isinstance(source, OpenLoop):
-                why = (
-                    "the signals stopped coming"
-                    if source.run(aligner, push, watching.carry_on)
-                    else STOPPED
-                )
+                why = VANISHED if source.run(aligner, push, watching.carry_on) else STOPPED
             for block in source.blocks() if isinstance(source, Recording) else ():
                 push(block.T.copy())
                 if aligner.follower.is_done:

@@ -12,6 +12,8 @@ from ..causes import shift_of
 from ..schedule import Schedule
 from ..whole_stream import refereed
 
+_WORST_MISFIT = 0.1  # rad: ten times what passes
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -56,7 +58,13 @@ def fit_clock(schedule: Schedule, reports: Reports) -> Fit:
         turns = -math.tau * frequency * time
         drift = -np.median(slope / frequency) / math.tau
         terms = np.column_stack([np.ones(len(time)), -math.tau * (frequency - nominal), turns])
-        found = np.linalg.lstsq(terms, np.unwrap(angle - drift * turns), None)[0]
+        left = np.unwrap(angle - drift * turns)
+        found = np.linalg.lstsq(terms, left, None)[0]
+        if np.median(np.abs(left - terms @ found)) > _WORST_MISFIT:
+            raise PmuError(
+                "its magnitudes and frequencies follow the plan, and its angles do not: are they "
+                "of the opposite sign, or radians under a heading that does not say so?"
+            )
         drift += found[2]
         # A later delay moves the point about which the drift turns the angles.
         constant = fit.angle + found[0] - math.tau * nominal * fit.drift * found[1]

@@ -15,6 +15,7 @@ from ..signals import PHASE_SHIFTS
 
 _POSITIVE = re.compile(r"(?<![a-z])([uvi][ _]?\+|pos(itive|[ _]?seq\w*)?(?![a-z]))")
 _OTHER_SEQUENCE = re.compile(r"(?<![a-z])([uvi][ _]?-(?!\w)|(neg(ative)?|zero)(?![a-z]))")
+_END = re.compile(r"[nge]?(?![^\W_])")  # of a phase's name, as in VA and Van
 _NO_MATCH = "--map NAME=VA,NAME=VB and so on says which signal each one has measured"
 
 
@@ -68,6 +69,12 @@ def pair_channels(
     return pairings
 
 
+def unplaced(channels: Sequence[Channel], pairings: Sequence[Pairing]) -> list[str]:
+    """The channels that were left out though their names give no reason."""
+    others = (c for column, c in enumerate(channels) if column not in {p.column for p in pairings})
+    return [channel.name for channel in others if _by_name(channel, channels) is None]
+
+
 def _by_name(channel: Channel, among: Sequence[Channel]) -> str | None:
     """Empty for one that no signal is, such as a neutral. None if its name does not tell."""
     name = channel.name.rpartition("/")[2].lower()
@@ -81,6 +88,6 @@ def _by_name(channel: Channel, among: Sequence[Channel]) -> str | None:
     if re.fullmatch("[uvi][12]", name) and not has_third:  # sequences, and not phases
         return f"{letter}+" if name[1] == "1" else ""
     for spelling in sorted(labels.spellings(Channel(name))):
-        if (spelling.is_plain or name in "abc") and not spelling.after[:1].isalnum():
+        if (spelling.is_plain or name in "abc") and _END.match(spelling.after):
             return "" if spelling.line_to_line else letter + "ABC"[spelling.phase]
     return None

@@ -20,7 +20,7 @@ from ..result import Result
 from ..schedule import Schedule
 from ..whole_stream import causes_in, misplacement, refereed
 from .aligning import fit_clock
-from .channels import Pairing, pair_channels
+from .channels import Pairing, pair_channels, unplaced
 from .times import in_plan_time, is_dated, on_the_grid, time_fault
 
 _LATENCY_REPORTS = 1000  # as the standard asks
@@ -60,6 +60,8 @@ def judge_reports(schedule: Schedule, received: Received, reading: Reading) -> R
     stamped = on_the_grid(whole[order].channels([p.column for p in pairings]), plan.reporting_rate)
     stamped = replace(stamped, phasor=stamped.phasor * [p.factor for p in pairings] * scales)
     remarks, unjudged = [*received.remarks, *_introduction(whole, pairings)], []
+    if not (reading.channels or reading.mapping) and (others := unplaced(channels, pairings)):
+        unjudged.append(listed(others))
     dropped: set[str] = set()
     if not np.isfinite(stamped.frequency).any() and stamped.valid.any():
         raise PmuError("it has no frequencies: give it a column frequency_hz")
@@ -190,7 +192,10 @@ def _causes(schedule: Schedule, reports: Reports, referee: Referee, pairing: Pai
     turn = pairing.factor / abs(pairing.factor)
     causes = causes_in(referee, turn)
     traces = [
-        trace for own in referee.traces.values() for trace in own if np.isfinite(trace.fe).any()
+        trace
+        for own in referee.traces.values()
+        for trace in own
+        if np.isfinite(trace.fe + trace.phasor).any()
     ]
     wild = [
         np.nanmedian(abs(t.fe)) > _GROSS[0]

@@ -11,6 +11,7 @@ from ..schedule import Schedule
 from ..trace import TAG_TOLERANCE
 from ..whole_stream import from_the_start
 
+_FLOAT = 500  # ns that a time since 1970 loses as a double
 _ALIGN = "--align finds the time from the reports, at the cost of not judging it"
 
 
@@ -28,11 +29,22 @@ def on_the_grid(reports: Reports, rate: int) -> Reports:
         )
     second, rest = np.divmod(time, NANOSECONDS)
     exact = np.rint(np.rint(rest * rate / NANOSECONDS) * NANOSECONDS / rate).astype(np.int64)
-    for digit in (10**6, 10**5, 10**4):
-        for written in (exact // digit * digit, (exact + digit // 2) // digit * digit):
-            if (np.abs(rest - written) < 500).all():
-                return replace(reports, time=(second * NANOSECONDS + exact).view("M8[ns]"))
+    exact += second * NANOSECONDS
+    figures = 10 ** np.log10(np.maximum(exact, 10**7)).astype(np.int64)
+    for digit in (10**6, 10**5, 10**4, *(figures // 10**more for more in range(4, 8))):
+        if np.max(digit) * rate < NANOSECONDS / 2 and _is_rounded(time, exact, digit):
+            return replace(reports, time=exact.view("M8[ns]"))
     return reports
+
+
+def _is_rounded(written: np.ndarray, exact: np.ndarray, digit: np.ndarray | int) -> bool:
+    """Or cut off, at a digit of so many ns. Cutting may turn a computed 0.1 into 0.099."""
+    if (np.abs((written + digit // 2) % digit - digit // 2) > _FLOAT).any():
+        return False
+    short = exact - written
+    most = digit + (_FLOAT if np.mean(exact % digit != 0) > 0.5 else -_FLOAT)
+    is_cut = (short > -_FLOAT) & (short < most)
+    return bool(is_cut.all() or (np.abs(short) <= digit // 2 + _FLOAT).all())
 
 
 def is_dated(reports: Reports) -> bool:

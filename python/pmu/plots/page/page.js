@@ -126,11 +126,17 @@
     }
     // The bound may be wide where there is no signal, so it does not set the scale.
     options.hooks.drawAxes.push((plot) => drawn.forEach(([, colour, values, bound], k) => bound && plot.series[k + 1].show && drawBand(plot, colour, values, bound)));
+    options.scales.y = { range: (_, low, high) => (low === high && low !== null ? flat(low) : uPlot.rangeNum(low, high, 0.1, true)) };
     if (chart.lines.some((line) => line.role === "angle")) {
       options.scales.y = { range: [-190, 190] };
       options.axes[1].splits = [-180, -90, 0, 90, 180];
     }
     return drawn;
+  }
+
+  function flat(value) {
+    const reach = Math.abs(value) / 100 || 1;
+    return [value - reach, value + reach];
   }
 
   function sparse(plot) {

@@ -40,6 +40,7 @@ class Config:
     analogues: list[Analogue] = field(default_factory=list)
     status_channels: int = 0
     status_names: list[str] = field(default_factory=list)
+    status_details: list[tuple[str, ...]] = field(default_factory=list)  #: `StatusChannel.stated`
     trigger: float | None = None  #: s from the first sample
     is_synchronised: bool = True
     nominal_frequency: float | None = None
@@ -127,7 +128,14 @@ def _read_channels(config: Config, counts: _Line, lines: list[_Line]) -> list[_L
         if len(line.cells) < 2 or str(line).count(",") > 9:
             raise line.wrong(f"one of the {config.status_channels} status channels")
     config.status_names = [line[1] for line in lines[analogue:total]]
+    config.status_details = [_status_details(line.cells) for line in lines[analogue:total]]
     return lines[total:]
+
+
+def _status_details(cells: list[str]) -> tuple[str, ...]:
+    """The 1991 revision has the normal state alone."""
+    stated = [cell.strip() for cell in (cells[2:] if len(cells) == 5 else ["", "", cells[-1]])]
+    return tuple(stated) if len(cells) > 2 and stated[2] in ("0", "1") else ()
 
 
 def _analogue(line: _Line) -> Analogue:

@@ -58,7 +58,8 @@ def read(path: Path, options: ReadOptions) -> Stored:
 
     def status() -> list[StatusChannel]:
         width = next(data.states(1), np.empty((0, 0))).shape[1] if config.status_names else 0
-        return status_channels(config.status_names[:width], timed_states()) if width else []
+        found = status_channels(config.status_names[:width], timed_states()) if width else []
+        return [replace(c, stated=s) for c, s in zip(found, config.status_details, strict=False)]
 
     config.notes += doubt_note(sampling, "a line through its time stamps")
     sides = {analogue.side or "unstated" for analogue in config.analogues}

@@ -12,6 +12,7 @@ import numpy as np
 from ...core.errors import PmuError
 from ...core.extras import needing
 from ...core.status import Status
+from ...core.tables import printable
 from ...core.timebase import NANOSECONDS
 from .. import dates
 from ..numerals import number
@@ -127,7 +128,7 @@ def _from_text(table: HeadedTable, date_order: str | None) -> Columns:
 
 def _name(text: str) -> object:
     """Without the apostrophe that keeps a spreadsheet from running it."""
-    return re.sub(r"^'(?=\s*[=+@-])", "", text)
+    return printable(re.sub(r"^'(?=\s*[=+@-])", "", text))
 
 
 def _flags(text: str) -> object:

@@ -92,6 +92,7 @@ def _spread(rows: dict[str, np.ndarray], channels: int) -> Reports:
     with np.errstate(invalid="ignore"):
         angle = 0.0 * column if "valid_share" in rows else rows["angle"]
         phasor = rows["magnitude"] * np.exp(1j * angle)
+    phasor[~np.isfinite(phasor)] = np.nan
     status = rows.get("status", np.zeros(count)).astype(np.int32)
     is_valid = rows.get("valid", status & VOID == 0).astype(bool) & np.isfinite(phasor)
     status[is_valid] &= ~VOID  # an interval has every flag of its reports
