@@ -189,6 +189,58 @@ def test_a_swing_does_not_hide_the_harmonics_in_the_noise():
     assert errors[swinging].max() < 0.6e-4
 
 
+@pytest.mark.parametrize(("rate", "snr"), [(4000, 50), (10_000, 65), (50_000, 80)])
+@pytest.mark.parametrize("pace", [0.1, 0.6, 1, 2, 3, 5])
+def test_a_swing_is_read_as_well_as_by_i_ipdft_and_within_the_bounds(rate, snr, pace):
+    t = np.arange(4 * rate) / rate
+    x = np.sqrt(2) * np.cos(2 * np.pi * 49.8 * t + 0.1 * np.sin(2 * np.pi * pace * t))
+    x += noise(len(t), snr)
+    ours, theirs = (
+        pmu.estimate(x, rate, uncertainty=True),
+        pmu.estimate(x, rate, estimator="i-ipdft"),
+    )
+    ours, theirs = ours[25:], theirs[25:]
+    angle = 2 * np.pi * pace * seconds(ours)
+    truth = {
+        "phasor": np.exp(1j * (0.1 * np.sin(angle) - 0.4 * np.pi * seconds(ours))),
+        "frequency": 49.8 + 0.1 * pace * np.cos(angle),
+        "rocof": -0.2 * np.pi * pace**2 * np.sin(angle),
+    }
+    misses = [np.linalg.norm(one.frequency - truth["frequency"]) for one in (ours, theirs)]
+    assert misses[0] <= 1.2 * misses[1]
+    for name, true in truth.items():
+        is_within = abs(getattr(ours, name) - true) <= getattr(ours, f"{name}_uncertainty")
+        assert is_within.mean() >= 0.9, name
+
+
+@pytest.mark.parametrize(
+    ("pace", "size", "other"),
+    [(1, 0.016, 35), (1.4, 0.01, 73), (4.2, 0.047, 68), (2.4, 0.015, 15), (0.7, 0.005, 66)],
+)
+def test_a_swing_beside_a_tone_and_a_spike(pace, size, other):
+    t = np.arange(30_000) / RATE
+    swing = np.sin(2 * np.pi * pace * t)
+    x = np.sqrt(2) * (1 + 0.04 * swing) * np.cos(2 * np.pi * 50.1 * t + 0.03 * swing)
+    x += tone(other, RATE, 3, size) + noise(len(t), 65) + (np.arange(len(t)) == 20_037)
+    reports = pmu.estimate(x, RATE)[50:]
+    true = 50.1 + 0.03 * pace * np.cos(2 * np.pi * pace * seconds(reports))
+    np.testing.assert_allclose(reports.frequency, true, atol=5e-3)
+    np.testing.assert_allclose(reports.interferer_frequency, other, atol=0.05)
+
+
+def test_steps_too_close_to_be_found_are_flagged_or_within_their_bound():
+    def level(t):
+        return np.where(t % 0.06 < 0.03, 1, 0.7)
+
+    t = np.arange(30_000) / RATE
+    x = np.sqrt(2) * level(t + 0.004) * np.cos(100 * np.pi * t) + noise(len(t), 70)
+    reports = pmu.estimate(x, RATE, uncertainty=True)[5:]
+    errors = abs(reports.phasor - level(seconds(reports) + 0.004))
+    unflagged = reports.status & Status.TRANSIENT == 0
+    assert not (unflagged & (errors > 0.01) & (errors > 3 * reports.phasor_uncertainty)).any()
+    assert np.mean(~unflagged[errors > 0.05]) > 0.9 or not (errors > 0.05).any()
+
+
 def test_real_mains_is_seldom_transient(recordings):
     records = json.loads((recordings / "manifest.json").read_text("utf-8"))["records"]
     files = [r["files"][0]["file"] for r in records if r["files"][0]["file"].startswith("audio")]

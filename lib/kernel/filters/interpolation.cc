@@ -49,7 +49,8 @@ float weigh(const float* window, const row& below, const row& above, float share
     for (int tap = 0; tap < taps; tap += lanes)
         for (int k = tap; k < tap + lanes; ++k)
             sums[k - tap] += window[k] * (below[k] + share * (above[k] - below[k]));
-    return ((sums[0] + sums[4]) + (sums[1] + sums[5])) + ((sums[2] + sums[6]) + (sums[3] + sums[7]));
+    return ((sums[0] + sums[4]) + (sums[1] + sums[5])) +
+           ((sums[2] + sums[6]) + (sums[3] + sums[7]));
 }
 
 } // namespace
@@ -71,8 +72,9 @@ void interpolate(const float* samples, std::size_t length, const double* positio
         row padded;
         for (int tap = 0; !is_inside && tap < taps; ++tap)
             padded[tap] = first + tap >= 0 && first + tap < end ? samples[first + tap] : 0;
-        out[i] = weigh(is_inside ? samples + first : padded.data(), rows[step % phases],
-                       rows[step % phases + 1], static_cast<float>(fine - static_cast<double>(step)));
+        out[i] =
+            weigh(is_inside ? samples + first : padded.data(), rows[step % phases],
+                  rows[step % phases + 1], static_cast<float>(fine - static_cast<double>(step)));
     }
 }
 

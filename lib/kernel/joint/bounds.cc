@@ -35,10 +35,13 @@ double high_noise(const window& w, double bin_width)
 
 // Gives the variance to reckon with: raised where it is little known, and never far below this
 // reading's.
-double bounds::level::learn(double energy, double freedom, double share)
+double noise_level::learn(double energy, double freedom, double share)
 {
     const double reading = energy / freedom, spread = 1 + 5 / std::sqrt(freedom) + 6 / freedom;
-    const bool changed = reading > spread * mean || (freedom > 4 && reading < 0.02 * mean);
+    const bool changed = reading > spread * mean || reading < (freedom > 4   ? 0.02
+                                                               : freedom > 3 ? 3e-3
+                                                                             : 0) *
+                                                                  mean;
     const double weight = changed ? freedom : freedom * share;
     evidence = changed ? weight : std::min(evidence + weight, most_evidence);
     mean += (reading - mean) * std::min(weight / evidence, 1.0);

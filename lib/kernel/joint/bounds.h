@@ -5,6 +5,14 @@
 
 namespace gr::pmu::kernel {
 
+//! A variance, as the mean of its recent readings.
+struct noise_level {
+    double learn(double energy, double freedom, double share);
+
+    double mean = 0;
+    double evidence = 0; //!< degrees of freedom
+};
+
 class bounds {
 public:
     //! \param step from one window to the next, in windows
@@ -15,16 +23,8 @@ public:
     void apply(const window& w, const joint_fit& fit, double bin_width, estimate& value);
 
 private:
-    //! A variance, as the mean of its recent readings.
-    struct level {
-        double learn(double energy, double freedom, double share);
-
-        double mean = 0;
-        double evidence = 0; //!< degrees of freedom
-    };
-
     double d_step;
-    level d_white, d_near;
+    noise_level d_white, d_near;
 };
 
 } // namespace gr::pmu::kernel

@@ -2,9 +2,10 @@
 #include "kernel/simd/read_ahead.h"
 #include "kernel/ipdft/hann_analyser.h"
 #include "kernel/joint/bounds.h"
+#include "kernel/joint/course_fit.h"
 #include "kernel/joint/model_choice.h"
 #include "kernel/joint/side_fit.h"
-#include "kernel/joint/tone_memory.h"
+#include "kernel/joint/unrest.h"
 #include "kernel/ipdft/tone_search.h"
 
 #include <utility>
@@ -25,16 +26,6 @@ constexpr int most_void_sides = 2;
 // Under the taper, an interferer that was found is looked for in this many further windows.
 constexpr int separation_tries = 3;
 
-// The stretch that is fitted beside several tones reaches this many cycles before the window.
-constexpr double tone_cycles = 1;
-
-// Tones under this share of the fundamental are not reported, and after a while forgotten.
-constexpr double least_interferer = 2e-3;
-
-// A fit with an interferer that leaves less than this share of the energy, for each degree of
-// freedom, has no need of further tones. The past would show false ones if that tone began in it.
-constexpr double whole_fit = 3e-9;
-
 // Hz from a common frequency. Within the first, a channel's own phasor is as good as one fitted at
 // that frequency. Beyond the second and its noise, the channel is not on that grid.
 constexpr double same_frequency = 0.02, other_frequency = 0.1;
@@ -49,6 +40,7 @@ public:
         : d_options(options),
           d_analyser(nominal_frequency, options.cycles, input.sample_rate, grid_rate, tables),
           d_tapered(taper, input.sample_rate, grid_rate),
+          d_hann(bin_count(options.cycles)),
           d_fitter(input.uncertainty),
           d_chooser(static_cast<double>(nominal_frequency) / (options.cycles * grid_rate)),
           d_two_cycles(2 * grid_rate / nominal_frequency),
@@ -56,8 +48,14 @@ public:
           d_nominal_frequency(nominal_frequency),
           d_frequency(nominal_frequency),
           d_sides(input.sample_rate, nominal_frequency),
-          d_memory(input.sample_rate, nominal_frequency,
-                   nominal_frequency * std::max(0.55 / options.cycles, 0.18)),
+          d_past(input.sample_rate, nominal_frequency),
+          d_memory(d_past.block(), input.sample_rate, nominal_frequency),
+          d_courses(d_past.block(), input.sample_rate, nominal_frequency, options.cycles,
+                    static_cast<double>(nominal_frequency) / (options.cycles * grid_rate)),
+          d_unrest(
+              std::max(1, grid_rate / nominal_frequency),
+              std::max(1, (options.cycles * grid_rate + nominal_frequency / 2) / nominal_frequency),
+              grid_rate),
           d_wave(input.sample_rate, nominal_frequency),
           d_wave_fitter(nominal_frequency)
     {
@@ -124,48 +122,116 @@ private:
         return result;
     }
 
+    // The regimes, in the order in which they are tried: one side of an edge; a plain fit of the
+    // bins; the aftermath of an edge; the course; the taper.
     estimate measure(const window& w, const plain_spectrum& bins)
     {
         // Even for bad samples: the finder must see every window, and in order.
-        const std::int64_t edge = w.edges->up_to(w).latest();
+        const edge_list& edges = w.edges->up_to(w);
         if (!bins.x.is_finite()) {
             d_chooser.skip();
             return bad_samples();
         }
-        const auto since_edge = static_cast<double>(w.first - edge - 2 * w.edges->blur());
-        const bool is_aftermath = since_edge < aftermath * w.sample_rate;
-        if (since_edge < 0 || (is_aftermath && d_sides.has_offset())) {
+        // What may yet prove to be a spike lies where the course's taper leaves next to nothing.
+        const bool was_course = d_last_course == w.number - 1;
+        const std::int64_t settled = edges.at[edges.is_unsure && was_course] + 2 * w.edges->blur();
+        const bool is_aftermath = w.first - settled < aftermath * w.sample_rate;
+        if (w.first < settled || (is_aftermath && d_sides.has_offset())) {
             d_void_sides = 0;
             return from_one_side(w);
         }
-
-        d_memory.watch(w, edge, d_doubt && !w.edges->up_to(w).quiet, d_frequency);
-        if (!d_memory.tones().empty())
-            if (const auto found = beside_tones(w))
-                return *found;
+        if (std::exchange(d_settled, settled) != settled) {
+            d_memory.restart();
+            d_unrest.reset();
+        }
 
         d_fitter.load(bins);
-        if (const auto fit = d_chooser.resume(d_fitter); fit && in_range(fit->frequency))
+        auto fit = d_chooser.resume(d_fitter);
+        double first = unknown; // the fundamental's bin, under the taper
+        if (!fit || !in_range(fit->frequency)) {
+            if (!d_tapered.analyse(w, d_hann))
+                return bad_samples();
+            first = find_fundamental(d_hann, d_options.image_passes, real_signal{}).shape.bin() *
+                    d_tapered.bin_width() / bins.bin_width;
+            if (!in_range(first))
+                d_chooser.skip();
+            fit = in_range(first) ? d_chooser.search(d_fitter, first) : std::nullopt;
+        }
+        const bool is_interfered = fit && fit->model.type == joint_model::kind::interfered;
+        const double now = (w.first + w.centre) / (d_cycle * d_nominal_frequency);
+        if (d_memory.wants_past(now, d_doubt && !edges.quiet, is_interfered && !edges.quiet)) {
+            d_past.extend(w, d_settled);
+            d_memory.learn(d_past, now, d_frequency, !fit);
+        }
+        if (is_plain(fit) && !expects_course())
             return from_fit(w, *fit, bins.bin_width);
 
-        spectrum hann(bin_count(d_options.cycles));
-        if (!d_tapered.analyse(w, hann))
-            return bad_samples();
-        const double first =
-            find_fundamental(hann, d_options.image_passes, real_signal{}).shape.bin() *
-            d_tapered.bin_width() / bins.bin_width;
-        if (!in_range(first))
-            d_chooser.skip();
-        else if (const auto fit = d_chooser.search(d_fitter, first))
-            return from_fit(w, *fit, bins.bin_width);
-        if (is_aftermath && d_void_sides < most_void_sides) {
+        if (!fit && is_aftermath && !was_course && d_void_sides < most_void_sides &&
+            d_memory.tones().empty()) {
             const estimate found = from_one_side(w);
             d_void_sides = found.valid() ? 0 : d_void_sides + 1;
             if (found.valid())
                 return found;
         }
-        const bool may_separate = in_range(first) && (!d_chooser.was_usual() || d_separations > 0);
-        return from_taper(w, hann, bins.bin_width, may_separate);
+        const auto followed = follow_course(w, fit ? fit->frequency : first, bins.bin_width);
+        return fit ? fit_or_course(w, *fit, followed, bins.bin_width)
+                   : course_or_taper(w, followed, in_range(first), bins.bin_width);
+    }
+
+    static bool is_plain(const std::optional<joint_fit>& fit)
+    {
+        return fit && fit->model.type != joint_model::kind::modulated;
+    }
+
+    bool expects_course() const { return !d_memory.tones().empty() || d_unrest.swings(); }
+
+    std::optional<course> follow_course(const window& w, double bin, double bin_width)
+    {
+        if (!in_range(bin))
+            return std::nullopt;
+        // Tones move the bins' frequency further than it moves from one window to the next.
+        const double rough = bin * bin_width;
+        const double frequency = std::abs(rough - d_frequency) < 2 ? d_frequency : rough;
+        d_past.extend(w, d_settled);
+        d_past.mend_spikes(w.sample_rate / frequency);
+        const auto found = d_courses.fit(w, d_past, frequency, d_memory.tones());
+        const bool is_usable =
+            found && !found->is_distorted && in_range(found->value.frequency / bin_width);
+        return is_usable ? found : std::nullopt;
+    }
+
+    estimate fit_or_course(const window& w, const joint_fit& fit,
+                           const std::optional<course>& followed, double bin_width)
+    {
+        if (!followed || followed->own_deviation > tuning::confused * deviation(fit) * bin_width)
+            return from_fit(w, fit, bin_width);
+        const estimate result = from_course(w, *followed);
+        d_doubt = !is_plain(fit) || d_unrest.swings() || d_memory.tones().empty() ||
+                  std::abs(fit.frequency * bin_width - result.frequency) >
+                      tuning::agreement * followed->own_deviation;
+        return result;
+    }
+
+    estimate course_or_taper(const window& w, const std::optional<course>& followed, bool is_near,
+                             double bin_width)
+    {
+        const bool is_rough = followed && followed->roughness > tuning::rough;
+        if (followed && !is_rough && expects_course())
+            return from_course(w, *followed);
+        const bool may_separate = is_near && (!d_chooser.was_usual() || d_separations > 0);
+        estimate result = from_taper(w, d_hann, bin_width, may_separate);
+        if (!followed)
+            return result;
+        if (followed->value.deviation * (expects_course() ? 1 : 3) < result.deviation)
+            result = from_course(w, *followed);
+
+        // Nothing holds. That is flagged where neither fit can vouch for the phasor.
+        const auto& best = d_chooser.best();
+        const double doubtful = tuning::doubtful_phasor * std::abs(result.phasor);
+        if (is_rough && followed->value.phasor_uncertainty > doubtful &&
+            !(best && 3 * std::sqrt(best->residual / best->freedom) < doubtful))
+            result.status |= status::transient;
+        return result;
     }
 
     estimate from_one_side(const window& w)
@@ -175,35 +241,41 @@ private:
         return with_bounds_if_asked(d_sides.measure(w, d_tones));
     }
 
-    std::optional<estimate> beside_tones(const window& w)
+    estimate from_course(const window& w, const course& found)
     {
-        const std::int64_t settled = w.edges->up_to(w).latest() + 2 * w.edges->blur();
-        d_wave.load(w,
-                    std::max<std::int64_t>(settled, w.first - std::lround(tone_cycles * d_cycle)),
-                    w.first + static_cast<std::int64_t>(w.size));
-        const auto found =
-            d_wave_fitter.fit(d_wave, 0, d_wave.size(), w.sample_rate, w.first + w.centre,
-                              {0, d_frequency}, d_memory.tones());
-        const bool is_strong = found && found->value.interferer_magnitude >
-                                            least_interferer * std::abs(found->value.phasor);
-        d_weak = is_strong ? 0 : d_weak + 1;
-        if (!found || d_weak > 10 * d_two_cycles) {
-            d_weak = 0;
-            d_memory.forget();
-            return std::nullopt;
-        }
-        if (std::exchange(d_lessons, d_memory.lessons()) != d_memory.lessons())
-            d_tone_noise = found->noise;
-        else if (found->noise > 4 * d_tone_noise)
-            d_memory.distrust();
-        estimate result = found->value;
-        if (!is_strong) {
-            result.status = 0;
-            result.interferer_frequency = result.interferer_magnitude = static_cast<float>(unknown);
-        }
-        result.rocof_cycles = ++d_steady > d_two_cycles ? 2 : 1;
-        remember(w, result, found->deviation);
+        estimate result = found.value;
+        d_steady = 0;
+        d_doubt = true;
+        d_last_course = w.number;
+        if (!expects_course() && !d_chooser.has_model()) // a step too small to be an edge, perhaps
+            result.rocof_cycles = 1;
+        d_unrest.note(w.number, result, found.plain_deviation);
+        remember(w, result, result.deviation);
+        if (!d_memory.tones().empty() && !d_tones.empty() && !d_unrest.swings())
+            steady_beside_tones(w, result);
         return with_bounds_if_asked(result);
+    }
+
+    // A fit that takes the fundamental as steady needs only the tones' frequencies, and is quieter.
+    // It serves while it is no further from the course than the course's own errors explain.
+    void steady_beside_tones(const window& w, estimate& value)
+    {
+        d_wave.load(w, std::max<std::int64_t>(d_settled, w.first - std::lround(d_cycle)),
+                    w.first + static_cast<std::int64_t>(w.size));
+        const auto found = d_wave_fitter.fit(d_wave, 0, d_wave.size(), w.sample_rate,
+                                             w.first + w.centre, {0, value.frequency}, d_tones);
+        if (!found)
+            return;
+        const estimate& steady = found->value;
+        const double apart = std::abs(steady.frequency - value.frequency);
+        d_apart += (std::min(std::pow(apart / value.deviation, 2), 30.0) - d_apart) / 32;
+        if (d_apart > tuning::steady_apart || apart > 6 * value.deviation ||
+            steady.deviation > 2 * value.deviation)
+            return;
+        value.phasor_uncertainty += static_cast<float>(std::abs(steady.phasor - value.phasor));
+        value.frequency_uncertainty += static_cast<float>(apart);
+        value.phasor = steady.phasor;
+        value.frequency = steady.frequency;
     }
 
     // A taper keeps down what no model holds.
@@ -251,7 +323,10 @@ private:
             return;
         d_frequency = value.frequency;
         d_sides.believe(w, value.frequency, deviation);
-        d_tones = d_memory.tones();
+        d_tones.clear();
+        for (const learnt_tone& tone : d_memory.tones())
+            if (tone.is_trusted)
+                d_tones.push_back(tone.frequency);
         if (d_tones.empty() && (value.status & status::interference))
             d_tones.push_back(value.interferer_frequency);
     }
@@ -281,11 +356,16 @@ private:
             result.interferer_frequency = static_cast<float>(fit.interferer_frequency * bin_width);
             result.interferer_magnitude = static_cast<float>(fit.interferer_magnitude);
         }
-        const bool is_all = fit.residual < whole_fit * fit.freedom * fit.energy;
-        d_doubt = fit.model.type != kind::steady && !(steady && is_all);
         remember(w, result, deviation(fit) * bin_width);
-        if (d_bounds)
+        d_unrest.note(w.number, result, result.deviation);
+        const bool may_hide_more =
+            fit.residual / (fit.freedom * fit.energy) >
+            (fit.model.type == kind::interfered ? tuning::whole_fit : tuning::hidden_tone);
+        d_doubt = !steady || may_hide_more || d_unrest.is_restless();
+        if (d_bounds) {
             d_bounds->apply(w, fit, bin_width, result);
+            d_unrest.widen(result);
+        }
         return result;
     }
 
@@ -293,6 +373,7 @@ private:
     plain_analyser d_analyser;
     plain_spectrum d_bins[max_batch];
     hann_analyser d_tapered;
+    spectrum d_hann; // of the last window that the last model did not fit
     joint_fitter d_fitter;
     model_chooser d_chooser;
     std::int64_t d_two_cycles; // windows
@@ -305,13 +386,16 @@ private:
     bool d_doubt = false; // whether the last window held more than a steady tone and harmonics
     int d_void_sides = 0, d_separations = 0;
     side_fitter d_sides;
-    tone_memory d_memory;
     std::vector<double> d_tones; // that the last window with no edge held
+    recent_wave d_past;
+    tone_memory d_memory;
+    course_fitter d_courses;
+    unrest d_unrest;
     coarse_wave d_wave;
     wave_fitter d_wave_fitter;
-    int d_lessons = 0;
-    std::int64_t d_weak = 0; // windows in a row
-    double d_tone_noise = 0; // what the tones left when they were fresh
+    double d_apart = 0; // that fit from the course, as a mean square in the course's deviations
+    std::int64_t d_settled = edge_list::none;     // the first sample that is clear of the last edge
+    std::int64_t d_last_course = edge_list::none; // a window's number
 
     // A fitter starts from its last fit, and a whole batch is measured before any of it follows.
     // With shared fitters, results would depend on how the stream is cut into batches.

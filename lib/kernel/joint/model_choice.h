@@ -42,6 +42,9 @@ public:
     //! The best fit of the last search, even if that refused it; nothing if none converged.
     const std::optional<joint_fit>& best() const { return d_best; }
 
+    //! Whether a model accounted for the last window.
+    bool has_model() const { return d_last.has_value(); }
+
     //! Whether the last search found the window much like those before it, and was cut short.
     bool was_usual() const { return d_was_usual; }
 

@@ -1,4 +1,5 @@
 #include "kernel/joint/wave_fit.h"
+#include "kernel/joint/tuning.h"
 
 #include <numeric>
 
@@ -136,8 +137,7 @@ bool wave_fitter::choose_terms(bool goes_on)
         const int columns = d_fit.size(), freedom = d_fit.freedom();
         d_has[tones] = false;
         linearise();
-        d_has[tones] =
-            freedom * std::log(d_fit.residual() / with) > 12 + 2.5 * (columns - d_fit.size());
+        d_has[tones] = is_significant(d_fit.residual(), with, freedom, columns - d_fit.size());
         if (d_has[tones])
             linearise();
     }
@@ -229,7 +229,7 @@ bool wave_fitter::is_needed(term candidate)
         add_waves(candidate);
     const int extra = d_fit.size() - columns;
     d_has[candidate] =
-        extra > 0 && d_fit.freedom() * std::log(before / d_fit.residual()) > 12 + 2.5 * extra &&
+        extra > 0 && is_significant(before, d_fit.residual(), d_fit.freedom(), extra) &&
         d_fit.points() * (d_fit.variance(1) + d_fit.variance(2)) < 4 * most_inflation;
     d_fit.keep(columns);
     d_waves.resize(waves);

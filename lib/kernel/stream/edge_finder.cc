@@ -155,7 +155,8 @@ edge_list edge_finder::examine(const window& w)
         d_examined = to;
     }
     edge_list known = d_edges;
-    if (unsure != edge_list::none)
+    known.is_unsure = unsure != edge_list::none;
+    if (known.is_unsure)
         known.add(unsure);
     return known;
 }

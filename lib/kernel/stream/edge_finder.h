@@ -44,6 +44,9 @@ struct edge_list {
 
     //! Whether the last cycles repeated each other too closely to hold an edge or a further tone.
     bool quiet = false;
+
+    //! Whether the latest is so fresh that it may yet prove to be a spike.
+    bool is_unsure = false;
 };
 
 class edge_finder {

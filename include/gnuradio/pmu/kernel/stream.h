@@ -76,7 +76,8 @@ public:
     //! \param sample_rate from the next sample on
     void reconfigure(method_ptr algorithm, const stream_settings& settings, double sample_rate);
 
-    //! 50 or 60 if no channel has given a valid report and one holds that other grid's tone; else 0.
+    //! 50 or 60 if no channel has given a valid report and one holds that other grid's tone; else
+    //! 0.
     int other_grid() const;
 
     //! Reports in a row.

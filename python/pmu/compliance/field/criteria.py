@@ -6,9 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import families
+from . import families, mixtures
 from .families import Event, Scene
 
+SAMPLE_RATES = (4000, 4800, 6400, 10_000, 12_800, 25_600, 50_000)  #: Hz
+
+_WITH_LOW_RATES = (1000, 1920, *SAMPLE_RATES)
+_LEAST_RATE = 3800  # Hz: below it, noise alone passes 50 mHz
 _NEAR_CYCLES = 4
 _EXCUSED = 1e-3  # s either side of an edge, where a report may describe the other side
 
@@ -27,6 +31,7 @@ class Errors:
     #: TVE in %, FE in Hz and RFE in Hz/s, of shape (3, reports); NaN where none is reported
     sizes: np.ndarray
     bounds: np.ndarray  #: likewise; all NaN from an estimator that gives none
+    sample_rate: np.ndarray | float = math.inf  #: Hz
 
     @property
     def near(self) -> np.ndarray:
@@ -51,6 +56,7 @@ class Family:
 
     draw: Callable[[Scene], Event]
     criteria: tuple[Criterion, ...]
+    sample_rates: tuple[float, ...] = SAMPLE_RATES
 
 
 def _share(chosen: np.ndarray) -> float:
@@ -98,6 +104,18 @@ def _looseness(e: Errors) -> float:
     return float(np.max(ratios))
 
 
+def _wild_draws(e: Errors) -> float:
+    judged = e.live & (e.sample_rate >= _LEAST_RATE)
+    wild = e.draw[judged & ~(e.sizes[1] <= 0.05)]
+    return _share(np.isin(np.unique(e.draw[judged]), wild))
+
+
+def _unwarned(e: Errors) -> float:
+    """Beside an edge, the other side's value is no error."""
+    wrong = (e.sizes[0] > 1) & ~(e.sizes[0] <= 3 * e.bounds[0]) & ~e.transient
+    return _share(wrong[e.valid & (np.abs(e.since) >= _EXCUSED)])
+
+
 def _through_edges(rfe: float = 2) -> tuple[Criterion, ...]:
     return (
         Criterion("within 1 % and 50 mHz near an edge", "%", 99, _right_near_edges, True),
@@ -114,6 +132,8 @@ _TONES = (_tone_error(80, 2e-3), _tone_error(60, 10e-3))
 _HONEST = Criterion("errors within their bound", "%", 95, _covered, True)
 _CALM = Criterion("flagged transient", "%", 1, lambda e: _share(e.transient))
 _TIGHT = Criterion("median bound over RMS error", "x", 5, _looseness)
+_WILD = Criterion("draws with an FE over 50 mHz", "%", 3, _wild_draws)
+_WARNED = Criterion("over 1 % and thrice the bound, with no flag", "%", 0.1, _unwarned)
 
 FAMILIES = {
     "phase-jump": Family(families.phase_jump, (*_through_edges(), *_FLAGGED, _HONEST)),
@@ -130,4 +150,11 @@ FAMILIES = {
     "flicker": Family(families.flicker, (_HONEST,)),
     "eight-bits": Family(families.eight_bits, (_HONEST,)),
     "noise": Family(families.noise, (_CALM, _HONEST, _TIGHT)),
+    "swing": Family(
+        mixtures.swing, (_worst("of a valid report", 1, 0.05, lambda e: e.valid), _HONEST)
+    ),
+    "mixture": Family(mixtures.mixture, (_WILD, _HONEST), _WITH_LOW_RATES),
+    "mixture-with-edge": Family(mixtures.mixture_with_edge, (_WARNED,), _WITH_LOW_RATES),
+    "random-modulation": Family(mixtures.random_modulation, (_WARNED,)),
+    "close-edges": Family(mixtures.close_edges, (_WARNED,)),
 }

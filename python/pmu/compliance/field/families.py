@@ -1,8 +1,9 @@
 """The families of signals. Each function draws one waveform whose truth is known."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,23 @@ _TONE_BANDS = ((0.2, 0.7), (1.3, 1.8), (2.2, 2.8))  # of the nominal frequency
 LEARNING_TIME = 0.7
 
 Course = Callable[[np.ndarray], np.ndarray]
+
+
+class Swing(NamedTuple):
+    """A slow sine."""
+
+    depth: float  #: rad, or a share of the magnitude
+    frequency: float  #: Hz
+    phase: float
+
+
+def swung(swings: Sequence[Swing], time: np.ndarray, derivative: int = 0) -> np.ndarray:
+    """Their sum, or a derivative of it."""
+    total = np.zeros(len(time))
+    for depth, frequency, phase in swings:
+        pace = math.tau * frequency
+        total += depth * pace**derivative * np.sin(pace * time + phase + derivative * math.pi / 2)
+    return total
 
 
 @dataclass(frozen=True)
@@ -55,6 +73,7 @@ class Event:
     response: complex = 1  #: of that to the fundamental
     snr: float | None = None  #: dB, where the family sets its own
     judged_from: float | None = None  #: s, where the family sets its own
+    swings: tuple[Swing, ...] = ()  #: of the phase
 
 
 @dataclass(frozen=True)
@@ -75,8 +94,10 @@ class Draw:
         carrier = np.exp(-2j * np.pi * scene.nominal_frequency * time)
         return Truth(
             self._level(time) * self._turning(time) * carrier * self.event.response,
-            scene.frequency + self.event.ramp * ramped,
-            self.event.ramp * (ramped > 0),
+            scene.frequency
+            + self.event.ramp * ramped
+            + swung(self.event.swings, time, 1) / math.tau,
+            self.event.ramp * (ramped > 0) + swung(self.event.swings, time, 2) / math.tau,
         )
 
     def samples(self, duration: float) -> np.ndarray:
@@ -109,15 +130,15 @@ class Draw:
 
     def _turning(self, time: np.ndarray) -> np.ndarray:
         turns = self.scene.frequency * time + self.event.ramp / 2 * self._ramped(time) ** 2
-        return np.exp(2j * np.pi * turns)
+        return np.exp(2j * np.pi * turns + 1j * swung(self.event.swings, time))
 
 
-def _polar(size: float, degrees: float) -> complex:
+def polar(size: float, degrees: float) -> complex:
     return complex(size * np.exp(1j * math.radians(degrees)))
 
 
-def _start(scene: Scene) -> complex:
-    return _polar(1, scene.between(0, 360))
+def first_phasor(scene: Scene) -> complex:
+    return polar(1, scene.between(0, 360))
 
 
 def _decaying(time: np.ndarray, start: float, constant: float) -> np.ndarray:
@@ -125,15 +146,13 @@ def _decaying(time: np.ndarray, start: float, constant: float) -> np.ndarray:
 
 
 def phase_jump(scene: Scene) -> Event:
-    before = _start(scene)
-    return Event((scene.onset,), (before, before * _polar(1, scene.sign() * scene.between(3, 90))))
+    before = first_phasor(scene)
+    return Event((scene.onset,), (before, before * polar(1, scene.sign() * scene.between(3, 90))))
 
 
 def sag(scene: Scene) -> Event:
-    before = _start(scene)
-    during = before * _polar(
-        scene.between(0.4 if scene.dirty else 0.1, 0.9), scene.between(-40, 20)
-    )
+    before = first_phasor(scene)
+    during = before * polar(scene.between(0.4 if scene.dirty else 0.1, 0.9), scene.between(-40, 20))
     return Event((scene.onset, scene.onset + scene.cycles(2.5, 10)), (before, during, before))
 
 
@@ -153,8 +172,8 @@ def _with_offsets(scene: Scene, event: Event, faults: tuple[int, ...]) -> Event:
 
 
 def fault_current(scene: Scene) -> Event:
-    load = _start(scene)
-    fault = load * _polar(scene.between(3, 20), scene.between(-85, -20))
+    load = first_phasor(scene)
+    fault = load * polar(scene.between(3, 20), scene.between(-85, -20))
     edges = (scene.onset, scene.onset + scene.cycles(2.5, 8))
     return _with_offsets(scene, Event(edges, (load, fault, load)), (0,))
 
@@ -170,8 +189,8 @@ def reclosing(scene: Scene) -> Event:
 
 
 def jump_and_ramp(scene: Scene) -> Event:
-    before = _start(scene)
-    after = before * _polar(1, scene.between(-25, 25))
+    before = first_phasor(scene)
+    after = before * polar(1, scene.between(-25, 25))
     return Event((scene.onset,), (before, after), ramp=2.0 * scene.sign())
 
 
@@ -181,7 +200,7 @@ def _tones(scene: Scene, frequencies: list[float]) -> Event:
     def added(time: np.ndarray, _: np.ndarray) -> np.ndarray:
         return np.sum([size * np.cos(2 * np.pi * f * time + phase) for f, size, phase in tones], 0)
 
-    return Event(levels=(_start(scene),), added=added, judged_from=LEARNING_TIME)
+    return Event(levels=(first_phasor(scene),), added=added, judged_from=LEARNING_TIME)
 
 
 def mirrored_pair(scene: Scene) -> Event:
@@ -240,7 +259,9 @@ def inrush(scene: Scene) -> Event:
         pulses = np.abs(turning) * _cap(np.cos(np.angle(turning)), threshold(time))
         return (pulses - turning.real) * (time >= scene.onset)
 
-    return Event((scene.onset,), (_start(scene), _start(scene)), envelope=envelope, added=added)
+    return Event(
+        (scene.onset,), (first_phasor(scene), first_phasor(scene)), envelope=envelope, added=added
+    )
 
 
 def pulsed_current(scene: Scene) -> Event:
@@ -251,20 +272,22 @@ def pulsed_current(scene: Scene) -> Event:
         cosine = turning.real
         return (_cap(cosine, threshold) - _cap(-cosine, threshold)) / 2 - cosine
 
-    return Event(levels=(_start(scene),), added=added)
+    return Event(levels=(first_phasor(scene),), added=added)
 
 
 def flicker(scene: Scene) -> Event:
     depth = 10 ** scene.between(-2.9, -1.3)
     return Event(
-        levels=(_start(scene),), envelope=lambda t: 1 + depth * np.sin(2 * np.pi * 8.8 * t)
+        levels=(first_phasor(scene),), envelope=lambda t: 1 + depth * np.sin(2 * np.pi * 8.8 * t)
     )
 
 
 def eight_bits(scene: Scene) -> Event:
     step = math.sqrt(2) / scene.between(60, 120)
-    return Event(levels=(_start(scene),), distort=lambda values: step * np.round(values / step))
+    return Event(
+        levels=(first_phasor(scene),), distort=lambda values: step * np.round(values / step)
+    )
 
 
 def noise(scene: Scene) -> Event:
-    return Event(levels=(_start(scene),), snr=scene.between(30, 80))
+    return Event(levels=(first_phasor(scene),), snr=scene.between(30, 80))

@@ -23,7 +23,6 @@ from .result import FieldResult, Finding
 
 DRAWS = 100  #: of each family, by default
 
-_SAMPLE_RATES = (4000, 4800, 6400, 10_000, 12_800, 25_600, 50_000)  # Hz
 _OFF_NOMINAL = 0.4  # Hz
 _BEFORE, _AFTER = 0.2, 0.3  # s that are judged before the first edge and after the last
 _STEADY = 2.0  # s that are judged of a signal with no edge
@@ -51,12 +50,17 @@ def comply_field(
     if count < 1:
         raise PmuError(f"draws must be at least 1, not {draws}")
     nominals = NOMINAL_FREQUENCIES if nominal_frequency is None else (nominal_frequency,)
-    rates = _SAMPLE_RATES if sample_rate is None else (sample_rate,)
-    plans = [
-        Plan(sample_rate=rate, nominal_frequency=nominal, reporting_rate=reporting_rate, seed=seed)
+    rates_of = {
+        n: FAMILIES[n].sample_rates if sample_rate is None else (sample_rate,) for n in names
+    }
+    rates = sorted({rate for own in rates_of.values() for rate in own})
+    plans = {
+        (nominal, rate): Plan(
+            sample_rate=rate, nominal_frequency=nominal, reporting_rate=reporting_rate, seed=seed
+        )
         for nominal in nominals
         for rate in rates
-    ]
+    }
     bounded = (
         isinstance(estimator, str)
         and estimator in ESTIMATORS
@@ -64,17 +68,17 @@ def comply_field(
     )
 
     @cache
-    def subject(plan: int) -> Subject:
+    def subject(plan: tuple[float, float]) -> Subject:
         return make_subject(
             plans[plan], estimator, **options, **({"uncertainty": True} if bounded else {})
         )
 
     errors: dict[str, Errors] = {}
     for name in names:
-        parts = []
+        parts, own = [], [plan for plan in plans if plan[1] in rates_of[name]]
         for number in range(count):
             random = np.random.default_rng([seed, zlib.crc32(name.encode()), number])
-            parts.append(_play(subject(random.integers(len(plans))), name, number, random))
+            parts.append(_play(subject(own[random.integers(len(own))]), name, number, random))
             if progress:
                 progress((len(errors) + len(parts) / count) / len(names))
         errors[name] = Errors(
@@ -112,7 +116,7 @@ def _play(subject: Subject, family: str, number: int, random: np.random.Generato
     scene = Scene(random, nominal, plan.sample_rate, frequency, onset, dirty=number % 2 == 1)
     draw = Draw(scene, FAMILIES[family].draw(scene))
     edges = np.array(draw.event.edges)
-    start = onset - _BEFORE if len(edges) else max(subject.lead, draw.event.judged_from or 0)
+    start = max(subject.lead, draw.event.judged_from or (onset - _BEFORE if len(edges) else 0))
     stop = edges[-1] + _AFTER + subject.lead if len(edges) else start + _STEADY
     reports = subject.run(draw.samples(stop + subject.tail)[None], 0)
 
@@ -151,4 +155,5 @@ def _play(subject: Subject, family: str, number: int, random: np.random.Generato
         spread((reports.status & Status.TRANSIENT) != 0, False),
         np.abs(sizes),
         np.array(bounds),
+        np.full(len(due), plan.sample_rate),
     )
