@@ -48,7 +48,7 @@ parameters:
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels * harmonics}'}
-- {label: frequency, dtype: float, vlen: '${channels * harmonics}', hide: '${not curves}'}
+- {label: frequency, dtype: float, vlen: '${channels * harmonics}', hide: '${not curves}', optional: '${not curves}'}
 
 outputs:
 - {label: phasor, dtype: complex, vlen: '${channels * harmonics}'}

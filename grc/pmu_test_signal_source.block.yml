@@ -87,7 +87,7 @@ parameters:
 
 outputs:
 - {label: out, dtype: float, multiplicity: '${phases}'}
-- {label: pulse, dtype: float, hide: '${not pps}'}
+- {label: pulse, dtype: float, hide: '${not pps}', optional: '${not pps}'}
 - {domain: message, id: plan, optional: true}
 
 asserts:

@@ -163,7 +163,9 @@ private:
             d_past.extend(w, d_settled);
             d_memory.learn(d_past, now, d_frequency, !fit);
         }
-        if (is_plain(fit) && !expects_course())
+        const bool is_whole =
+            is_interfered && fit->residual < tuning::whole_fit / 10 * fit->freedom * fit->energy;
+        if (is_plain(fit) && (is_whole || !expects_course()))
             return from_fit(w, *fit, bins.bin_width);
 
         if (!fit && is_aftermath && !was_course && d_void_sides < most_void_sides &&
@@ -222,7 +224,9 @@ private:
         estimate result = from_taper(w, d_hann, bin_width, may_separate);
         if (!followed)
             return result;
-        if (followed->value.deviation * (expects_course() ? 1 : 3) < result.deviation)
+        const bool is_expected =
+            expects_course() || d_past.had_spike_since(w.first) || d_last_course == w.number - 1;
+        if (followed->value.deviation * (is_expected ? 1 : tuning::confused) < result.deviation)
             result = from_course(w, *followed);
 
         // Nothing holds. That is flagged where neither fit can vouch for the phasor.

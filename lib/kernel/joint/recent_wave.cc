@@ -121,6 +121,7 @@ void recent_wave::mend_before(int end, double period)
                 worst(mended) < (may_be_echo ? 1 : 2) * worst(x + k - before)) {
                 std::copy_n(mended, length, x + k - before);
                 take_changes(k - before);
+                d_spike = d_end - std::int64_t{size() - first - k - before} * d_block;
                 break;
             }
         }

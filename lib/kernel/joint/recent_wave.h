@@ -20,6 +20,9 @@ public:
     //! \param cycle samples, roughly
     void mend_spikes(double cycle);
 
+    //! Whether one has been mended at or after this sample.
+    bool had_spike_since(std::int64_t sample) const { return d_spike >= sample; }
+
     int size() const { return static_cast<int>(d_points.size()); }
     const double* last(int count) const { return d_points.data() + size() - count; }
 
@@ -45,6 +48,7 @@ private:
     void mend_before(int end, double period);
 
     int d_block;
+    std::int64_t d_spike = -1; // the sample of the last
     std::vector<float> d_triangle;
     std::int64_t d_end = 0;     // the sample after the last point's
     int d_most, d_unmended = 0; // points

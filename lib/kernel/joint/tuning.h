@@ -13,7 +13,7 @@ namespace gr::pmu::kernel::tuning {
 inline constexpr double unrest_memory = 0.3;
 
 //! A steady fit's bias, in its deviations, from which the course is the better fit. [swing]
-inline constexpr double swinging = 1.2;
+inline constexpr double swinging = 2;
 
 //! The same for the magnitude, as a share of it. Real mains stays under this. [bench: mains]
 inline constexpr double sagging = 2e-4;
@@ -39,7 +39,7 @@ inline constexpr double steady_apart = 4;
 //! A course's misfit over the white noise, in power, from which it does not hold; and the bound, as
 //! a share of the phasor, from which such a report is flagged.
 //! [test_real_mains_is_seldom_transient]
-inline constexpr double rough = 10, doubtful_phasor = 0.01;
+inline constexpr double rough = 10, doubtful_phasor = 0.02;
 
 // The course
 

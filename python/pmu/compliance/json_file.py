@@ -15,7 +15,7 @@ from .result import Result
 FORMAT = "gr-pmu compliance", 1
 
 
-class _StoredPoint(TypedDict):
+class _StoredPoint(TypedDict, total=False):
     label: str
     series: str
     value: float
@@ -101,7 +101,11 @@ def _store_outcome(outcome: Outcome) -> dict[str, object]:
                 "worst": _finite(outcome.worst(metric)),
                 "limit": limit,
                 "ratio": _finite(outcome.ratio(metric)),
-                "uncertainty": _finite(outcome.uncertainty.get(metric, 0)),
+                **(
+                    {"uncertainty": _finite(doubt)}
+                    if (doubt := outcome.uncertainty.get(metric))
+                    else {}
+                ),
             }
             for metric, limit in outcome.limits.items()
         },
@@ -120,7 +124,7 @@ def _load_outcome(stored: _StoredTest) -> Outcome:
 
 
 def _store_point(point: Point) -> _StoredPoint:
-    return {
+    stored: _StoredPoint = {
         "label": point.label,
         "series": point.series,
         "value": point.value,
@@ -128,8 +132,10 @@ def _store_point(point: Point) -> _StoredPoint:
         "unending": [metric for metric, error in point.errors.items() if math.isinf(error)],
         "fault": point.fault,
         "not_run": point.not_run,
-        "mean_errors": {name: _finite(mean) for name, mean in point.means.items()},
     }
+    if point.means:
+        stored["mean_errors"] = {name: _finite(mean) for name, mean in point.means.items()}
+    return stored
 
 
 def _load_point(stored: _StoredPoint, limits: dict[str, float]) -> Point:

@@ -24,7 +24,8 @@ class SignalSource(Player):
         super().__init__(
             "pmu_test_signal_source", schedule.chunks, schedule.channels, plan.sample_rate, start
         )
-        self.plan, self.schedule = plan, schedule
+        self.plan = plan
+        self.schedule = schedule
         self.message_port_register_out(PLAN_PORT)
 
     def truth(self, time: np.ndarray) -> Truth:
