@@ -224,9 +224,11 @@ private:
         estimate result = from_taper(w, d_hann, bin_width, may_separate);
         if (!followed)
             return result;
-        const bool is_expected =
-            expects_course() || d_past.had_spike_since(w.first) || d_last_course == w.number - 1;
-        if (followed->value.deviation * (is_expected ? 1 : tuning::confused) < result.deviation)
+        const bool has_spike = d_past.had_spike_since(w.first);
+        if (followed->value.deviation * (expects_course() ? 1
+                                         : has_spike      ? 3
+                                                          : tuning::confused) <
+            result.deviation)
             result = from_course(w, *followed);
 
         // Nothing holds. That is flagged where neither fit can vouch for the phasor.

@@ -105,6 +105,7 @@ void recent_wave::mend_before(int end, double period)
                 most = std::max(most, kink(v + n));
             return most;
         };
+        const double size_of_spike = worst(own);
         // The narrowest first. A spike's first point may be too small to show.
         for (const auto& [lead, width] :
              {std::pair(0, 1), {1, 1}, {0, 2}, {1, 2}, {1, 3}, {1, 4}}) {
@@ -117,11 +118,13 @@ void recent_wave::mend_before(int end, double period)
             for (int n = 0; n < length; ++n)
                 mended[n] = x[k - before + n] + bridged[n] - own[n];
             const bool may_be_echo = first + k < 2 * whole + span;
-            if (worst(bridged) < std::min(0.7 * limit, worst(own) / 3) &&
+            if (worst(bridged) < std::min(0.7 * limit, size_of_spike / 3) &&
                 worst(mended) < (may_be_echo ? 1 : 2) * worst(x + k - before)) {
                 std::copy_n(mended, length, x + k - before);
                 take_changes(k - before);
-                d_spike = d_end - std::int64_t{size() - first - k - before} * d_block;
+                const auto [low, high] = std::minmax_element(x, x + count);
+                if (size_of_spike > tuning::large_spike * (*high - *low))
+                    d_spike = d_end - std::int64_t{size() - first - k - before} * d_block;
                 break;
             }
         }

@@ -20,7 +20,7 @@ public:
     //! \param cycle samples, roughly
     void mend_spikes(double cycle);
 
-    //! Whether one has been mended at or after this sample.
+    //! Whether a large one has been mended at or after this sample.
     bool had_spike_since(std::int64_t sample) const { return d_spike >= sample; }
 
     int size() const { return static_cast<int>(d_points.size()); }

@@ -13,7 +13,7 @@ namespace gr::pmu::kernel::tuning {
 inline constexpr double unrest_memory = 0.3;
 
 //! A steady fit's bias, in its deviations, from which the course is the better fit. [swing]
-inline constexpr double swinging = 2;
+inline constexpr double swinging = 1.2;
 
 //! The same for the magnitude, as a share of it. Real mains stays under this. [bench: mains]
 inline constexpr double sagging = 2e-4;
@@ -58,6 +58,10 @@ inline constexpr int moving_harmonics = 7;
 
 //! Medians of the kinks, or six deviations, beyond which a kink may be a spike. [mixture]
 inline constexpr double spike_medians = 9;
+
+//! A kink, as a share of the waveform's range, that spoils the taper. Real mains has smaller ones
+//! that are no spikes. [test_it_is_no_noisier_than_i_ipdft_on_real_recordings]
+inline constexpr double large_spike = 0.015;
 
 // The tones
 
