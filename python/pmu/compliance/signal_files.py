@@ -178,7 +178,7 @@ def _rated(schedule: Schedule) -> np.ndarray:
 
 def _record(schedule: Schedule, chunks: Callable[[], Chunks]) -> Record:
     plan, peaks = schedule.plan, _rated(schedule) * CREST
-    is_secondary = _rated(schedule)[0] < 1000  # V; a test set divides primary values by its ratios
+    is_secondary = bool(_rated(schedule)[0] < 1000)  # V; a test set scales primary values
     return Record(
         [replace(channel, is_secondary=is_secondary) for channel in channels_of(schedule)],
         plan.sample_rate,
