@@ -12,6 +12,7 @@ from chains import Card, formula_tve, harmonic_tve, steady_tve
 from gnuradio import blocks, gr, pmu
 from gnuradio.pmu import compliance
 from gnuradio.pmu.cli.main import main
+from gnuradio.pmu.compliance.source import SignalSource
 from gnuradio.pmu.core.environment import core
 
 CARD = Card(8000, delay=0.7, ppm=60, wander=0.3, gain=0.7, coupling=2)
@@ -304,6 +305,11 @@ def test_the_aligner_says_what_it_cannot_find():
     source = pmu.test_signal_source(8000, tests="phase", marks=True, quick=True)
     with pytest.raises(pmu.PmuError, match="no test signals"):
         through_blocks(source, pmu.estimator_block(8000), pmu.signal_aligner(8000))
+
+
+def test_the_plan_comes_though_the_source_never_gets_its_turn(monkeypatch):
+    monkeypatch.setattr(SignalSource, "work", lambda *_: -1)
+    assert unaligned("frequency", lambda x: x).passed
 
 
 def unaligned(tests, change, estimator="joint", repeat=False, **options):

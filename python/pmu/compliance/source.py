@@ -33,10 +33,10 @@ class SignalSource(Player):
         truth = self.schedule.truth(time)
         return truth._replace(phasor=truth.phasor * self.schedule.stimulus.level)
 
-    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        if not self.played:
-            self.message_port_pub(PLAN_PORT, pmt.to_pmt(keywords_of(self.schedule)))
-        return super().work(input_items, output_items)
+    def start(self) -> bool:
+        # No block works until all have started, so the plan is there before any report can end.
+        self.message_port_pub(PLAN_PORT, pmt.to_pmt(keywords_of(self.schedule)))
+        return super().start()
 
 
 def test_signal_source(
