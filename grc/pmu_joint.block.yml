@@ -74,6 +74,16 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: dead_level
+  label: Dead line under (%)
+  dtype: real
+  default: '5'
+  hide: part
+- id: declared_voltage
+  label: Declared voltage (0 = its own)
+  dtype: raw
+  default: '0'
+  hide: part
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -104,6 +114,7 @@ asserts:
 - ${full_scale >= 0}
 - ${rocof_window == 0 or 2 / nominal_frequency <= rocof_window <= 60}
 - ${2 <= cycles <= 20}
+- ${0 <= dead_level < 100}
 
 templates:
   imports: from gnuradio import pmu
@@ -123,6 +134,8 @@ templates:
         reference=${reference},
         cycles=${cycles},
         rate_tags=${rate_tags},
+        dead_level=${dead_level},
+        declared_voltage=${declared_voltage},
     )
     pmu.terminate_outputs(self, self.${id})
     pmu.watch(self, self.${id})
@@ -139,6 +152,8 @@ documentation: |-
   The uncertainty outputs are 99 % bounds on the error of estimation. They do not cover the transducer or the clock.
 
   Reference channels, such as [0, 1, 2] for three voltages, set one frequency, at which every channel is then measured, however small or distorted. A dead channel reads near zero. For two grids write {(0, 1, 2): [3, 4, 5], (6, 7, 8): []}.
+
+  A line whose reference voltages are all under the dead level has no frequency or ROCOF, unless its waveform still shows the grid's. Its phasors are still measured.
 
   Two cycles give the least latency, and three the lower noise.
 

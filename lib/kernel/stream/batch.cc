@@ -59,13 +59,20 @@ private:
     std::vector<float*> d_ends;
 };
 
-std::size_t run_group(const method_ptr& algorithm, stream_settings settings,
+stream_settings part_of(stream_settings settings, std::size_t first, std::size_t channels)
+{
+    if (auto& levels = settings.declared; levels.size() == settings.channels)
+        levels = std::vector(levels.begin() + first, levels.begin() + first + channels);
+    settings.channels = channels;
+    return settings;
+}
+
+std::size_t run_group(const method_ptr& algorithm, const stream_settings& settings,
                       const sample_array& array, std::size_t first, std::size_t channels,
                       const report_columns& out)
 {
     const std::size_t harmonics = algorithm->harmonics(), pitch = settings.channels * harmonics;
-    settings.channels = channels;
-    stream group(algorithm, settings);
+    stream group(algorithm, part_of(settings, first, channels));
     const std::size_t width = group.width();
 
     const bool in_place = array.sample_stride == 1;
@@ -128,7 +135,7 @@ void report_columns::write(std::size_t index, const report* reports, std::size_t
 std::size_t most_rows(const method_ptr& algorithm, stream_settings settings, std::size_t samples)
 {
     if (settings.groups.empty())
-        settings.channels = std::min<std::size_t>(settings.channels, 1);
+        settings = part_of(settings, 0, std::min<std::size_t>(settings.channels, 1));
     const stream checked(algorithm, settings);
     return static_cast<std::size_t>(samples / checked.sample_rate() * settings.reporting_rate) + 2;
 }

@@ -14,10 +14,19 @@ std::size_t fewest_samples(const timing& span, double sample_rate)
     return static_cast<std::size_t>((span.before + span.after) * sample_rate * 0.997);
 }
 
+estimate exactly(double frequency)
+{
+    estimate common;
+    common.frequency = frequency;
+    common.deviation = 0;
+    return common;
+}
+
 } // namespace
 
 channel::channel(const method& algorithm, const input_format& input,
-                 const stream_settings& settings, int grid_rate, std::size_t index)
+                 const stream_settings& settings, int grid_rate, std::size_t index,
+                 line_watch* line)
     : d_estimator(algorithm.make(input, grid_rate)),
       d_harmonics(algorithm.harmonics()),
       d_is_judged(algorithm.is_judged()),
@@ -25,6 +34,7 @@ channel::channel(const method& algorithm, const input_format& input,
       d_column(index * d_harmonics),
       d_monitor(fewest_samples(algorithm.span(input), input.sample_rate), input.sample_rate,
                 algorithm.nominal_frequency(), settings.full_scale),
+      d_line(line),
       d_nrmse_reach(
           settings.nrmse ? std::min(algorithm.span(input).before, algorithm.span(input).after) : 0),
       d_estimates(estimator::max_batch * d_harmonics),
@@ -84,6 +94,8 @@ void channel::run(const slot* slots, std::size_t count, const float* samples,
         fundamental.status |= flags;
         if (valid && s.row && d_nrmse_reach > 0)
             fundamental.nrmse = static_cast<float>(nrmse(windows[i], fundamental, d_nrmse_reach));
+        if (valid && d_line && !d_line->admits(fundamental, std::norm(fundamental.phasor)))
+            drop_frequency(fundamental);
         if (!d_has_second_pass)
             write(s, estimates, flags);
     }
@@ -138,6 +150,28 @@ void channel::follow(const slot& s, std::size_t index, const estimate& common)
         value.nrmse = static_cast<float>(nrmse(w, value, d_nrmse_reach));
     report& out = s.row[d_column] = value;
     out.phasor *= s.carrier;
+}
+
+double channel::power(std::size_t index, double frequency) const
+{
+    estimate value = own(index);
+    if (value.status & (status::gap | status::bad_samples))
+        return INFINITY;
+    if (value.status & status::no_signal)
+        d_estimator->follow(d_windows[index], index, exactly(frequency), value);
+    return std::norm(value.phasor);
+}
+
+void channel::go_dead(const slot& s, std::size_t index, double frequency)
+{
+    // The last frequency grows stale, so a channel that is sure of its own is measured at that.
+    constexpr double sure = 0.01; // Hz
+    const estimate& value = own(index);
+    const bool is_sure = value.valid() && !value.one_sided && value.deviation < sure;
+    if (!is_sure)
+        follow(s, index, exactly(frequency));
+    if (s.row[d_column].valid())
+        drop_frequency(s.row[d_column]);
 }
 
 } // namespace gr::pmu::kernel

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/stream/edge_finder.h"
+#include "kernel/stream/line_watch.h"
 #include "kernel/stream/monitor.h"
 #include "kernel/stream/rocof.h"
 
@@ -19,8 +20,9 @@ struct slot {
 
 class channel {
 public:
+    //! \param line for a channel that is its own reference; else null
     channel(const method& algorithm, const input_format& input, const stream_settings& settings,
-            int grid_rate, std::size_t index);
+            int grid_rate, std::size_t index, line_watch* line);
 
     //! Fills this channel's part of each slot's row.
     //! \param origin index, since the last break, of samples[0] and quadrature[0]
@@ -36,6 +38,13 @@ public:
     //! Replaces that report by one at a frequency that is common to several channels.
     void follow(const slot& s, std::size_t index, const estimate& common);
 
+    //! The square of a slot's fundamental; if it has none, of what it holds at this frequency.
+    //! Infinite where samples are missing.
+    double power(std::size_t index, double frequency) const;
+
+    //! Replaces that report by one with no frequency, for a line whose last one is given.
+    void go_dead(const slot& s, std::size_t index, double frequency);
+
     //! Once the channels have followed: the second pass, where the method has one.
     void finish(const slot* slots, std::size_t count);
 
@@ -47,6 +56,7 @@ private:
     bool d_is_judged, d_has_second_pass;
     std::size_t d_column;
     monitor d_monitor;
+    line_watch* d_line;
     double d_nrmse_reach; // s; 0 if not wanted
     window d_windows[estimator::max_batch];
     std::vector<estimate> d_estimates;

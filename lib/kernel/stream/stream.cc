@@ -27,6 +27,13 @@ constexpr double history_cycles = 2.5;
 // Kept before that again, since steering may move a window back.
 constexpr std::int64_t spare_samples = 2;
 
+template <typename Action>
+void for_each_of(const channel_group& group, const Action& action)
+{
+    for (const auto* list : {&group.reference, &group.followers})
+        std::for_each(list->begin(), list->end(), action);
+}
+
 void check_time(const utc_time& time)
 {
     constexpr std::int64_t year_2262 = 9'214'646'400;
@@ -53,16 +60,22 @@ const stream_settings& checked(const stream_settings& settings, const method& al
             "the ROCOF window must be from two cycles to 60 s, not ", settings.rocof_window, " s");
     require(settings.groups.empty() || algorithm.follows_reference(),
             "this estimator measures each channel alone: use joint, or leave the reference out");
+    require(settings.dead_level >= 0 && settings.dead_level < 100,
+            "the dead level is in %, from 0 to under 100, not ", settings.dead_level);
+    require(settings.declared.empty() || settings.declared.size() == settings.channels,
+            "give one declared voltage, or one for each of the ", settings.channels, " channels");
+    for (const double level : settings.declared)
+        require(level >= 0 && std::isfinite(level), "a declared voltage must be above 0, not ",
+                level);
     std::vector<bool> grouped(settings.groups.empty() ? 0 : settings.channels);
     for (const channel_group& group : settings.groups) {
         require(!group.reference.empty(), "a reference needs at least one channel");
-        for (const auto* list : {&group.reference, &group.followers})
-            for (const std::size_t c : *list) {
-                require(c < settings.channels, "the reference names channel ", c,
-                        ", but they are numbered from 0 to ", settings.channels - 1);
-                require(!grouped[c], "the reference names channel ", c, " twice");
-                grouped[c] = true;
-            }
+        for_each_of(group, [&](std::size_t c) {
+            require(c < settings.channels, "the reference names channel ", c,
+                    ", but they are numbered from 0 to ", settings.channels - 1);
+            require(!grouped[c], "the reference names channel ", c, " twice");
+            grouped[c] = true;
+        });
     }
     return settings;
 }
@@ -86,6 +99,7 @@ public:
           d_kept(settings.channels * (settings.is_complex ? 2 : 1)),
           d_lanes(d_kept.size())
     {
+        watch_lines();
         restart(settings.start_time, settings.sample_rate);
     }
 
@@ -182,6 +196,7 @@ public:
         d_method = std::move(algorithm);
         d_settings = settings;
         d_input.uncertainty = settings.uncertainty;
+        watch_lines();
         restart(d_clock.time_of(d_total), rate);
     }
 
@@ -214,6 +229,21 @@ private:
         ++d_epoch;
     }
 
+    // They outlast a break. A group has that of its first reference.
+    void watch_lines()
+    {
+        d_lines.clear();
+        if (!d_method->is_judged() || d_method->harmonics() > 1 || d_method->has_second_pass())
+            return;
+        for (std::size_t c = 0; c < d_settings.channels; ++c)
+            d_lines.emplace_back(d_method->nominal_frequency(),
+                                 d_settings.reporting_rate * d_thinning,
+                                 d_settings.dead_level / 100,
+                                 d_settings.declared.empty() ? 0 : d_settings.declared[c]);
+    }
+
+    line_watch* line_of(std::size_t c) { return d_lines.empty() ? nullptr : &d_lines[c]; }
+
     // The next sample is the first of an unbroken stretch.
     void restart(const utc_time& time, double rate)
     {
@@ -231,8 +261,12 @@ private:
         const int grid_rate = d_settings.reporting_rate * d_thinning;
         d_common.assign(d_settings.groups.size(), {});
         d_channels.clear();
+        std::vector<bool> grouped(d_settings.channels);
+        for (const channel_group& group : d_settings.groups)
+            for_each_of(group, [&](std::size_t c) { grouped[c] = true; });
         for (std::size_t c = 0; c < d_settings.channels; ++c)
-            d_channels.emplace_back(*d_method, d_input, d_settings, grid_rate, c);
+            d_channels.emplace_back(*d_method, d_input, d_settings, grid_rate, c,
+                                    grouped[c] ? nullptr : line_of(c));
 
         const double ahead =
             d_started ? seconds_between({d_next.second, d_next.fraction()}, time) : 0;
@@ -318,7 +352,8 @@ private:
         }
     }
 
-    // With no reference alive, each channel's own report stands.
+    // Where no reference has a frequency, yet the line is not dead, each channel's own report
+    // stands.
     void share_frequency(const channel_group& group, common_frequency& source, const slot& s,
                          std::size_t index)
     {
@@ -326,10 +361,26 @@ private:
         for (const std::size_t c : group.reference)
             d_references.push_back(&d_channels[c].own(index));
         const auto common = source.combine(d_references);
-        if (common && s.row)
-            for (const auto* list : {&group.reference, &group.followers})
-                for (const std::size_t c : *list)
-                    d_channels[c].follow(s, index, *common);
+        line_watch* line = line_of(group.reference[0]);
+        const double power = line ? strongest(group, *line, index) : 0;
+        if (common && (!line || line->admits(*common, power))) {
+            if (s.row)
+                for_each_of(group, [&](std::size_t c) { d_channels[c].follow(s, index, *common); });
+        }
+        else if (line && line->is_dead(power) && s.row)
+            for_each_of(group,
+                        [&](std::size_t c) { d_channels[c].go_dead(s, index, line->frequency()); });
+    }
+
+    // The power of a group's strongest reference. The void ones count only if the rest are dead.
+    double strongest(const channel_group& group, const line_watch& line, std::size_t index) const
+    {
+        double power = 0;
+        for (const bool valid : {true, false})
+            for (const std::size_t c : group.reference)
+                if (d_channels[c].own(index).valid() == valid && (valid || line.is_dead(power)))
+                    power = std::max(power, d_channels[c].power(index, line.frequency()));
+        return power;
     }
 
     method_ptr d_method;
@@ -342,6 +393,7 @@ private:
     std::vector<channel> d_channels;
     std::vector<common_frequency> d_common; // one for each group
     std::vector<const estimate*> d_references;
+    std::vector<line_watch> d_lines; // one for each channel, or none
 
     sample_clock d_clock;
     std::uint32_t d_epoch = 0;

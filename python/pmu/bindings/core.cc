@@ -264,13 +264,16 @@ void bind_stream(py::module& m)
         .def(py::init([](double sample_rate, int reporting_rate, std::size_t channels,
                          std::pair<std::int64_t, double> start, bool is_complex, double full_scale,
                          bool nrmse, bool uncertainty, double rocof_window,
-                         const std::vector<std::array<std::vector<std::size_t>, 2>>& groups) {
+                         const std::vector<std::array<std::vector<std::size_t>, 2>>& groups,
+                         double dead_level, std::vector<double> declared) {
             stream_settings settings{
                 sample_rate, reporting_rate, channels, {start.first, start.second},
                 is_complex,  full_scale,     nrmse,    uncertainty,
                 rocof_window};
             for (const auto& [reference, followers] : groups)
                 settings.groups.push_back({reference, followers});
+            settings.dead_level = dead_level;
+            settings.declared = std::move(declared);
             return settings;
         }));
 

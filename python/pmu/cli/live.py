@@ -13,6 +13,7 @@ from ..run.serve.settings import live_settings
 from .event_options import add_event_options
 from .options import (
     add_calibration_option,
+    add_dead_level_option,
     add_estimator_options,
     add_grid_options,
     add_pulse_options,
@@ -70,6 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_estimator_options(parser)
     add_report_options(parser)
     add_reference_option(parser, "with --phases 3, each set of voltages")
+    add_dead_level_option(parser)
     _add_clock(parser)
     _add_outputs(parser)
     _add_stream(parser)

@@ -11,6 +11,7 @@ from .batch import add_batch_options, run_batch
 from .event_options import add_event_options, thresholds
 from .options import (
     add_calibration_option,
+    add_dead_level_option,
     add_estimator_options,
     add_grid_options,
     add_pulse_options,
@@ -37,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "symmetrical components",
     )
     add_reference_option(parser, "with --three-phase or --power, each set of voltages")
+    add_dead_level_option(parser)
     parser.add_argument("--power", metavar="FILE", help="write each circuit's fundamental power")
     parser.add_argument(
         "--cluster", metavar="ADDRESS", help="spread the recordings over a Dask scheduler's workers"

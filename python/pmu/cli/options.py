@@ -6,7 +6,8 @@ from typing import cast
 from ..core.checks import NOMINAL_FREQUENCIES
 from ..core.errors import PmuError
 from ..estimators.spelling import choice_of, parse_estimator
-from ..estimators.table import DEFAULT_ESTIMATOR, ESTIMATORS, Choice
+from ..estimators.stream import DEAD_LEVEL
+from ..estimators.table import COMMON_OPTIONS, DEFAULT_ESTIMATOR, ESTIMATORS, Choice
 from ..live.pulse_lock import EDGES, Pulse
 from ..outputs.comtrade_file import DATA_TYPES, REVISIONS
 from .unused import refuse_unused
@@ -101,6 +102,17 @@ def add_report_options(parser: argparse.ArgumentParser, *, uncertainty: bool = T
         )
 
 
+def add_dead_level_option(parser: argparse._ActionsContainer) -> None:
+    """--dead-level."""
+    parser.add_argument(
+        "--dead-level",
+        type=float,
+        metavar="PERCENT",
+        help="of the declared or the earlier voltage, under which a line has no frequency of its "
+        f"own (default: {DEAD_LEVEL:g})",
+    )
+
+
 def add_reference_option(parser: argparse._ActionsContainer, default: str) -> None:
     """--reference; `default` says what it is when not given."""
     parser.add_argument(
@@ -113,7 +125,7 @@ def add_reference_option(parser: argparse._ActionsContainer, default: str) -> No
 
 def method_options(args: argparse.Namespace) -> Choice:
     """Those of `add_method_options` and `add_report_options` that were given, as keywords."""
-    names = ("cycles", "design", "length", "rocof_window", "uncertainty")
+    names = ("cycles", "design", "length", "uncertainty", *COMMON_OPTIONS)
     given = {name: getattr(args, name, None) for name in names}
     return cast(Choice, {name: value for name, value in given.items() if value is not None})
 

@@ -31,6 +31,8 @@ class StreamSettings:
         uncertainty: bool,
         rocof_window: float,
         groups: list[tuple[list[int], list[int]]],
+        dead_level: float,
+        declared: list[float],
         /,
     ) -> None: ...
 

@@ -4,7 +4,7 @@ from typing import cast
 
 from ..core.errors import PmuError
 from .function import FunctionName, named
-from .table import DEFAULT_ESTIMATOR, Choice, row_of
+from .table import COMMON_OPTIONS, DEFAULT_ESTIMATOR, Choice, row_of
 
 
 def parse_estimators(text: str) -> list[tuple[str, dict[str, object]]]:
@@ -36,7 +36,7 @@ def parse_estimator(text: str) -> tuple[str, dict[str, object]]:
         raise PmuError(f"write one estimator, as in joint,cycles=2, not {text!r}")
     name, options = chosen[0]
     name = named(name)
-    known = (*row_of(name).options, "rocof_window")
+    known = (*row_of(name).options, *COMMON_OPTIONS)
     if unknown := [option for option in options if option not in known]:
         raise PmuError(f"{name} has no option {unknown[0]!r}: it takes {', '.join(known)}")
     return name, options

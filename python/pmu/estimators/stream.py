@@ -3,19 +3,22 @@
 import math
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.checks import real_number, whole_number
+from ..core.checks import per_channel, real_number, whole_number
 from ..core.environment import core
 from ..core.errors import PmuError, PmuWarning
 from ..core.reports import Reports
 from ..core.timebase import TimeLike, parse_time, split_time
 from .reference import Reference, channel_groups
+
+#: % of its level, under which a line is dead.
+DEAD_LEVEL = 5.0
 
 #: Makes a method for a sample rate.
 Design = Callable[[float], core.Method]
@@ -35,14 +38,18 @@ class StreamSettings:
     uncertainty: bool = False
     rocof_window: float | None = None
     reference: Reference | None = None
+    dead_level: float | None = None
+    declared_voltage: float | Sequence[float] | None = None
 
     def for_kernel(self, method: core.Method) -> core.StreamSettings:
         """Checked, and with the method's defaults."""
         rate = method.nominal_frequency if self.reporting_rate is None else self.reporting_rate
+        channels = max(whole_number("channels", self.channels), 0)
+        declared = per_channel("declared voltages", self.declared_voltage, channels)
         return core.StreamSettings(
             real_number("sample rate", self.sample_rate),
             whole_number("reporting rate", rate),
-            max(whole_number("channels", self.channels), 0),
+            channels,
             split_time(parse_time(self.start_time)),
             bool(self.complex_input),
             real_number("full scale", self.full_scale or 0),
@@ -50,6 +57,8 @@ class StreamSettings:
             bool(self.uncertainty),
             real_number("ROCOF window", self.rocof_window or 0),
             channel_groups(self.reference, self.channels),
+            real_number("dead level", DEAD_LEVEL if self.dead_level is None else self.dead_level),
+            [real_number("declared voltage", level or 0) for level in declared],
         )
 
 

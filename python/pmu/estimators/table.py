@@ -38,6 +38,7 @@ class Choice(TypedDict, total=False):
     taps: ArrayLike
     uncertainty: bool
     rocof_window: float | None
+    dead_level: float | None
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,9 @@ ESTIMATORS = {
 }
 
 DEFAULT_ESTIMATOR = "joint"
-_NOT_A_METHODS = ("estimator", "uncertainty", "rocof_window")  # keys of a `Choice`
+#: The keys of a `Choice` that every estimator takes.
+COMMON_OPTIONS = ("rocof_window", "dead_level")
+_NOT_A_METHODS = ("estimator", "uncertainty", *COMMON_OPTIONS)
 
 
 def row_of(estimator: str | Function) -> Estimator:
@@ -126,6 +129,8 @@ def estimate(
     uncertainty: bool = False,
     rocof_window: float | None = None,
     reference: Reference | None = None,
+    dead_level: float | None = None,
+    declared_voltage: float | Sequence[float] | None = None,
     **options: object,
 ) -> Reports:
     """Synchrophasors, frequency and ROCOF of `samples`, which has shape (n,) or (n, channels).
@@ -148,6 +153,10 @@ def estimate(
     `reference` lists the columns, from 0, that set one common frequency; only `joint` takes it.
     Every channel is then measured at that frequency, however small or distorted. For several
     grids give a mapping, such as `{(0, 1, 2): [3, 4, 5], (6, 7, 8): []}`.
+
+    A line under `dead_level` (5 %) of `declared_voltage`, or else of its own earlier level, has no
+    frequency unless its waveform still shows the grid's. Give one RMS value, or one for each
+    column, with 0 for a column that has none.
     """
     given = Given(samples, sample_rate, nominal_frequency, start_time, full_scale)
     method = _method(estimator, given.sample_rate, given.nominal_frequency, reporting_rate, options)
@@ -156,6 +165,8 @@ def estimate(
         nrmse=nrmse,
         uncertainty=uncertainty,
         rocof_window=rocof_window,
+        dead_level=dead_level,
+        declared_voltage=declared_voltage,
     )
     interferer = row_of(estimator).finds_interferer
     threads = 1 if isinstance(named(estimator), FunctionName) else threads  # Python runs in one
@@ -179,6 +190,8 @@ def estimator_block(
     rocof_window: float | None = None,
     reference: Reference | None = None,
     rate_tags: bool = True,
+    dead_level: float | None = None,
+    declared_voltage: float | Sequence[float] | None = None,
     **options: object,
 ) -> MethodBlock:
     """`estimate` as a GNU Radio block with one input a channel.
@@ -204,6 +217,8 @@ def estimator_block(
         uncertainty,
         rocof_window,
         reference,
+        dead_level,
+        declared_voltage,
     )
     return MethodBlock(design, options, settings, interferer=interferer, rate_tags=rate_tags)
 
@@ -223,6 +238,7 @@ def estimator_meter(
             settings,
             uncertainty=bool(choice.get("uncertainty")),
             rocof_window=choice.get("rocof_window"),
+            dead_level=choice.get("dead_level"),
         ),
         columns,
     )
@@ -236,11 +252,17 @@ def estimator_timing(
     reporting_rate: float | None = None,
     uncertainty: bool = False,
     rocof_window: float | None = None,
+    dead_level: float | None = None,
     **options: object,
 ) -> Timing:
     """How much signal, in seconds, an estimator needs around each report's instant."""
     method = _method(estimator, sample_rate, nominal_frequency, reporting_rate, options)
     settings = StreamSettings(
-        sample_rate, 1, reporting_rate, uncertainty=uncertainty, rocof_window=rocof_window
+        sample_rate,
+        1,
+        reporting_rate,
+        uncertainty=uncertainty,
+        rocof_window=rocof_window,
+        dead_level=dead_level,
     )
     return method_timing(method, settings)

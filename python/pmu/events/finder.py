@@ -52,6 +52,15 @@ def groups_of(channels: Sequence[Channel], wiring: Wiring) -> list[Group]:
     ]
 
 
+def declared_levels(groups: Sequence[Group], thresholds: Thresholds, count: int) -> list[float]:
+    """Each of `count` columns' declared voltage, in the samples' unit; 0 where it has none."""
+    levels = [0.0] * count
+    for group in groups:
+        for column, gain in zip(group.columns, group.gains, strict=True):
+            levels[column] = group.is_voltage * (thresholds.declared_voltage or 0) / abs(gain or 1)
+    return levels
+
+
 class _Seconds(Generic[_Rows]):
     """Gives rows to `take` a second at a time, so that how they were cut makes no difference."""
 
@@ -146,7 +155,9 @@ class EventFinder:
         self._cycle_meter = CycleMeter(sample_rate, nominal_frequency, columns) if columns else None
         self._meter = None
         if voltages and not is_given_reports:
-            settings = StreamSettings(sample_rate, len(self._voltage_columns))
+            levels = declared_levels(groups, thresholds, max(columns) + 1)
+            own = [levels[column] for column in self._voltage_columns]
+            settings = StreamSettings(sample_rate, len(own), declared_voltage=own)
             self._meter = estimator_meter({}, nominal_frequency, settings, self._voltage_columns)
 
     @property

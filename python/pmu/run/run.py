@@ -21,7 +21,7 @@ from ..estimators.stream import StreamSettings
 from ..estimators.subgroups import SubgroupMeter, Subgroups, last_order
 from ..estimators.table import Choice, estimator_meter
 from ..events.event import Event, Thresholds
-from ..events.finder import EventFinder, groups_of
+from ..events.finder import EventFinder, declared_levels, groups_of
 from ..wiring.calibration import calibrated, corrections, multiples, needs_correction
 from ..wiring.channel import Channel
 from ..wiring.circuits import Wiring
@@ -60,6 +60,9 @@ class Settings:
             self.reporting_rate,
             full_scale=self.full_scale,
             reference=self.reference,
+            declared_voltage=declared_levels(
+                groups_of(self.channels, self.wiring), self.thresholds, len(self.channels)
+            ),
         )
 
     def meter(self, start_time: TimeLike | None = None) -> Meter:

@@ -26,6 +26,9 @@ struct stream_settings {
     bool uncertainty = false;
     double rocof_window = 0; //!< s over which ROCOF is the mean; 0 leaves it to the estimator
     std::vector<channel_group> groups = {}; //!< a channel in none is measured alone
+    double dead_level = 5; //!< % of its level, under which a line has no frequency of its own
+    //! Each channel's level, RMS. With 0, or none, it is what the channel has had so far.
+    std::vector<double> declared = {};
 };
 
 //! When a row of reports is for.

@@ -10,7 +10,7 @@ from ...core.files import FilePath
 from ...core.keys import Positive, checked, read_toml
 from ...estimators.function import named
 from ...estimators.spelling import choice_of
-from ...estimators.table import Choice
+from ...estimators.table import COMMON_OPTIONS, Choice
 from ...events.event import THRESHOLD_KEYS, Thresholds
 
 SOURCES = ("audio", "soapy", "sv", "replay")
@@ -30,7 +30,7 @@ _NEEDS = {
     "uncertainty": ("output", "influx"),
     "thresholds": ("events",),
 }
-_METHOD_KEYS = ("cycles", "design", "length", "rocof_window", "uncertainty")
+_METHOD_KEYS = ("cycles", "design", "length", "uncertainty", *COMMON_OPTIONS)
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,7 @@ class LiveSettings:
     rocof_window: float | None = None
     uncertainty: bool = False
     reference: list[str] | None = None
+    dead_level: float | None = None
     # The clock
     pps_channel: str | None = None
     pps_edge: str | None = None
@@ -113,6 +114,8 @@ class LiveSettings:
         if sum(map(self._has, SOURCES)) != 1:
             raise PmuError("give one source: --audio, --soapy, --sv or --replay")
         for name, needed in _NEEDS.items():
+            if name == "thresholds" and self._declares_only():
+                continue
             if self._has(name) and not any(map(self._has, needed)):
                 what = "the thresholds are" if name == "thresholds" else f"--{name} is"
                 raise PmuError(f"{what} for use with --{' or --'.join(needed)}".replace("_", "-"))
@@ -122,6 +125,11 @@ class LiveSettings:
             raise PmuError("--source-error is for the time that an SDR or a recording gives itself")
         if self.duration and self.duration > 1e10:
             raise PmuError("--duration is in seconds: leave it out to run until stopped")
+
+    def _declares_only(self) -> bool:
+        """The declared voltage also tells when a line is dead."""
+        declared = self.thresholds.declared_voltage if self.thresholds else None
+        return bool(declared) and self.thresholds == Thresholds(declared)
 
     def _has(self, name: str) -> bool:
         return getattr(self, name) is not None and getattr(self, name) is not False
