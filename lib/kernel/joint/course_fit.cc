@@ -1,7 +1,7 @@
 #include "kernel/joint/course_fit.h"
-#include "kernel/joint/designs.h"
 #include "kernel/joint/orthonormal.h"
 #include "kernel/joint/tuning.h"
+#include "kernel/simd/table_cache.h"
 
 #include <utility>
 
@@ -98,8 +98,9 @@ std::optional<course> course_fitter::fit(const window& w, const recent_wave& wav
     const double steering = w.sample_rate / d_sample_rate;
     const auto key = static_cast<int>(std::lround(frequency / steering / carrier_step));
     const double turn = key * carrier_step * d_point;
+    static const table_cache<filters, std::pair<int, double>> banks;
     if (std::exchange(d_key, key) != key)
-        d_filters = designed(std::pair(d_points, turn), [&] { return design(turn); });
+        d_filters = banks.get({d_points, turn}, [&] { return design(turn); });
     const filters& bank = *d_filters;
     const double middle = wave.middle_of(d_points) / d_sample_rate, reach = d_points * d_point / 2;
     const double instant = (w.first + w.centre) / d_sample_rate;
@@ -169,7 +170,7 @@ std::optional<course> course_fitter::fit(const window& w, const recent_wave& wav
         both[k].rocof = (values[k][2] / values[k][0] - rate * rate).imag() / (2 * pi);
     }
 
-    course result{both[0], 0, 0, 0, false};
+    course result{both[0], 0, 0, 0};
     estimate& value = result.value;
     for (double& variance : variances)
         variance *= noise;
@@ -202,8 +203,8 @@ std::optional<course> course_fitter::fit(const window& w, const recent_wave& wav
     result.roughness = std::min(noise, wave.aperiodic()) / wave.white();
     const double mean = std::reduce(d_data.begin(), d_data.end()) / d_points;
     const double power = std::inner_product(d_data.begin(), d_data.end(), d_data.begin(), 0.0);
-    result.is_distorted = power / d_points - mean * mean > peak * peak;
-    if (!std::isfinite(value.frequency + value.frequency_uncertainty + value.rocof))
+    if (power / d_points - mean * mean > peak * peak ||
+        !std::isfinite(value.frequency + value.frequency_uncertainty + value.rocof))
         return std::nullopt;
     return result;
 }

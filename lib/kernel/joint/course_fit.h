@@ -14,7 +14,6 @@ struct course {
     double own_deviation;   //!< Hz, without what the tones may have left
     double plain_deviation; //!< Hz: what the same noise would give a steady fit
     double roughness;       //!< the variance that the highest terms find, over the white noise's
-    bool is_distorted;      //!< so much that what its harmonics do would leak into the course
 };
 
 class course_fitter {
@@ -22,7 +21,8 @@ public:
     //! \param step from one window to the next, in windows
     course_fitter(int block, double sample_rate, int nominal_frequency, int cycles, double step);
 
-    //! Nothing if there are too few points.
+    //! Nothing if there are too few points, or if harmonics outweigh the fundamental: what they do
+    //! would leak into the course.
     //! \param frequency of the fundamental, roughly
     //! \param tones are subtracted first
     std::optional<course> fit(const window& w, const recent_wave& wave, double frequency,

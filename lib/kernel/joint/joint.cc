@@ -14,24 +14,13 @@ namespace gr::pmu::kernel {
 
 namespace {
 
-// No model is tried on a tone further from nominal than this share.
-constexpr double search_range = 0.2;
+using namespace tuning;
 
-// For this long after an edge, in s, a window that the bins' models miss is fitted as a waveform.
-constexpr double aftermath = 0.5;
-
-// That ends once this many in a row have held no fundamental.
-constexpr int most_void_sides = 2;
-
-// Under the taper, an interferer that was found is looked for in this many further windows.
-constexpr int separation_tries = 3;
-
-// Hz from a common frequency. Within the first, a channel's own phasor is as good as one fitted at
-// that frequency. Beyond the second and its noise, the channel is not on that grid.
-constexpr double same_frequency = 0.02, other_frequency = 0.1;
-
-// Variances of its noise that a phasor must exceed for there to be a fundamental.
-constexpr double least_significance = 16;
+// From one window to the next, in windows.
+double step_of(int nominal_frequency, int cycles, int grid_rate)
+{
+    return static_cast<double>(nominal_frequency) / (cycles * grid_rate);
+}
 
 class joint_estimator : public estimator {
 public:
@@ -42,7 +31,7 @@ public:
           d_tapered(taper, input.sample_rate, grid_rate),
           d_hann(bin_count(options.cycles)),
           d_fitter(input.uncertainty),
-          d_chooser(static_cast<double>(nominal_frequency) / (options.cycles * grid_rate)),
+          d_chooser(step_of(nominal_frequency, options.cycles, grid_rate)),
           d_two_cycles(2 * grid_rate / nominal_frequency),
           d_cycle(input.sample_rate / nominal_frequency),
           d_nominal_frequency(nominal_frequency),
@@ -51,7 +40,7 @@ public:
           d_past(input.sample_rate, nominal_frequency),
           d_memory(d_past.block(), input.sample_rate, nominal_frequency),
           d_courses(d_past.block(), input.sample_rate, nominal_frequency, options.cycles,
-                    static_cast<double>(nominal_frequency) / (options.cycles * grid_rate)),
+                    step_of(nominal_frequency, options.cycles, grid_rate)),
           d_unrest(
               std::max(1, grid_rate / nominal_frequency),
               std::max(1, (options.cycles * grid_rate + nominal_frequency / 2) / nominal_frequency),
@@ -60,7 +49,7 @@ public:
           d_wave_fitter(nominal_frequency)
     {
         if (input.uncertainty)
-            d_bounds.emplace(static_cast<double>(nominal_frequency) / (options.cycles * grid_rate));
+            d_bounds.emplace(step_of(nominal_frequency, options.cycles, grid_rate));
         d_following_bounds = d_bounds;
     }
 
@@ -163,9 +152,7 @@ private:
             d_past.extend(w, d_settled);
             d_memory.learn(d_past, now, d_frequency, !fit);
         }
-        const bool is_whole =
-            is_interfered && fit->residual < tuning::whole_fit / 10 * fit->freedom * fit->energy;
-        if (is_plain(fit) && (is_whole || !expects_course()))
+        if (is_plain(fit) && (!expects_course() || (is_exact(*fit) && may_bins_hold())))
             return from_fit(w, *fit, bins.bin_width);
 
         if (!fit && is_aftermath && !was_course && d_void_sides < most_void_sides &&
@@ -185,6 +172,15 @@ private:
         return fit && fit->model.type != joint_model::kind::modulated;
     }
 
+    static bool is_exact(const joint_fit& fit)
+    {
+        return fit.model.type == joint_model::kind::interfered &&
+               fit.residual < exact_fit * fit.freedom * fit.energy;
+    }
+
+    // They have room for one interferer.
+    bool may_bins_hold() const { return d_memory.tones().size() < 2; }
+
     bool expects_course() const { return !d_memory.tones().empty() || d_unrest.swings(); }
 
     std::optional<course> follow_course(const window& w, double bin, double bin_width)
@@ -192,48 +188,47 @@ private:
         if (!in_range(bin))
             return std::nullopt;
         // Tones move the bins' frequency further than it moves from one window to the next.
-        const double rough = bin * bin_width;
-        const double frequency = std::abs(rough - d_frequency) < 2 ? d_frequency : rough;
+        const double pulled = bin * bin_width;
+        const double frequency =
+            std::abs(pulled - d_frequency) < largest_pull ? d_frequency : pulled;
         d_past.extend(w, d_settled);
         d_past.mend_spikes(w.sample_rate / frequency);
         const auto found = d_courses.fit(w, d_past, frequency, d_memory.tones());
-        const bool is_usable =
-            found && !found->is_distorted && in_range(found->value.frequency / bin_width);
-        return is_usable ? found : std::nullopt;
+        return found && in_range(found->value.frequency / bin_width) ? found : std::nullopt;
     }
 
     estimate fit_or_course(const window& w, const joint_fit& fit,
                            const std::optional<course>& followed, double bin_width)
     {
-        if (!followed || followed->own_deviation > tuning::confused * deviation(fit) * bin_width)
+        if (!followed || ((may_bins_hold() || is_exact(fit)) &&
+                          followed->own_deviation > confused * deviation(fit) * bin_width))
             return from_fit(w, fit, bin_width);
         const estimate result = from_course(w, *followed);
         d_doubt = !is_plain(fit) || d_unrest.swings() || d_memory.tones().empty() ||
                   std::abs(fit.frequency * bin_width - result.frequency) >
-                      tuning::agreement * followed->own_deviation;
+                      agreement * followed->own_deviation;
         return result;
     }
 
     estimate course_or_taper(const window& w, const std::optional<course>& followed, bool is_near,
                              double bin_width)
     {
-        const bool is_rough = followed && followed->roughness > tuning::rough;
+        const bool is_rough = followed && followed->roughness > rough;
         if (followed && !is_rough && expects_course())
             return from_course(w, *followed);
         const bool may_separate = is_near && (!d_chooser.was_usual() || d_separations > 0);
-        estimate result = from_taper(w, d_hann, bin_width, may_separate);
+        estimate result = from_taper(w, bin_width, may_separate);
         if (!followed)
             return result;
-        const bool has_spike = d_past.had_spike_since(w.first);
-        if (followed->value.deviation * (expects_course() ? 1
-                                         : has_spike      ? 3
-                                                          : tuning::confused) <
-            result.deviation)
+        const double margin = d_past.had_spike_since(w.first) ? spiked : confused;
+        if (followed->value.deviation * (expects_course() ? 1 : margin) < result.deviation)
             result = from_course(w, *followed);
+        else
+            d_unrest.note(w.number, result, followed->plain_deviation);
 
         // Nothing holds. That is flagged where neither fit can vouch for the phasor.
         const auto& best = d_chooser.best();
-        const double doubtful = tuning::doubtful_phasor * std::abs(result.phasor);
+        const double doubtful = doubtful_phasor * std::abs(result.phasor);
         if (is_rough && followed->value.phasor_uncertainty > doubtful &&
             !(best && 3 * std::sqrt(best->residual / best->freedom) < doubtful))
             result.status |= status::transient;
@@ -254,7 +249,7 @@ private:
         d_doubt = true;
         d_last_course = w.number;
         if (!expects_course() && !d_chooser.has_model()) // a step too small to be an edge, perhaps
-            result.rocof_cycles = 1;
+            result.rocof_cycles = 2;
         d_unrest.note(w.number, result, found.plain_deviation);
         remember(w, result, result.deviation);
         if (!d_memory.tones().empty() && !d_tones.empty() && !d_unrest.swings())
@@ -274,9 +269,10 @@ private:
             return;
         const estimate& steady = found->value;
         const double apart = std::abs(steady.frequency - value.frequency);
-        d_apart += (std::min(std::pow(apart / value.deviation, 2), 30.0) - d_apart) / 32;
-        if (d_apart > tuning::steady_apart || apart > 6 * value.deviation ||
-            steady.deviation > 2 * value.deviation)
+        d_apart +=
+            (std::min(std::pow(apart / value.deviation, 2), far_apart) - d_apart) / apart_memory;
+        if (d_apart > steady_apart || std::pow(apart / value.deviation, 2) > far_apart ||
+            steady.deviation > noisier * value.deviation)
             return;
         value.phasor_uncertainty += static_cast<float>(std::abs(steady.phasor - value.phasor));
         value.frequency_uncertainty += static_cast<float>(apart);
@@ -285,15 +281,16 @@ private:
     }
 
     // A taper keeps down what no model holds.
-    estimate from_taper(const window& w, spectrum& hann, double bin_width, bool may_separate)
+    estimate from_taper(const window& w, double bin_width, bool may_separate)
     {
         d_steady = 0;
-        const tone steady = find_steady(hann, d_options.image_passes, d_tapered.samples(w),
+        const tone steady = find_steady(d_hann, d_options.image_passes, d_tapered.samples(w),
                                         w.centre, real_signal{});
-        const tone_fit tones = may_separate ? find_tones(hann, steady, d_options, real_signal{})
-                                            : fit_steady(hann, steady);
+        const tone_fit tones = may_separate ? find_tones(d_hann, steady, d_options, real_signal{})
+                                            : fit_steady(d_hann, steady);
         d_separations = tones.interferer ? separation_tries : std::max(d_separations - 1, 0);
         estimate result = to_estimate(tones, d_tapered.bin_width(), unfiltered);
+        result.rocof_cycles = 2;
         const auto& best = d_chooser.best();
         d_doubt = result.valid() && in_range(result.frequency / bin_width);
         result.deviation = static_cast<float>(bin_width);
@@ -325,7 +322,7 @@ private:
     void remember(const window& w, estimate& value, double deviation)
     {
         value.deviation = static_cast<float>(deviation);
-        if (!(deviation < 0.2)) // Hz
+        if (!(deviation < believable))
             return;
         d_frequency = value.frequency;
         d_sides.believe(w, value.frequency, deviation);
@@ -364,9 +361,8 @@ private:
         }
         remember(w, result, deviation(fit) * bin_width);
         d_unrest.note(w.number, result, result.deviation);
-        const bool may_hide_more =
-            fit.residual / (fit.freedom * fit.energy) >
-            (fit.model.type == kind::interfered ? tuning::whole_fit : tuning::hidden_tone);
+        const bool may_hide_more = fit.residual / (fit.freedom * fit.energy) >
+                                   (fit.model.type == kind::interfered ? whole_fit : hidden_tone);
         d_doubt = !steady || may_hide_more || d_unrest.is_restless();
         if (d_bounds) {
             d_bounds->apply(w, fit, bin_width, result);

@@ -1,4 +1,5 @@
 #include "kernel/joint/model_choice.h"
+#include "kernel/joint/tuning.h"
 
 #include <utility>
 
@@ -6,6 +7,7 @@ namespace gr::pmu::kernel {
 
 namespace {
 
+using namespace tuning;
 using kind = joint_model::kind;
 
 // Simplest first. A drift comes before an interferer, which could mimic it.
@@ -16,28 +18,7 @@ constexpr joint_model candidates[] = {
     {kind::modulated, 2},  {kind::interfered, 4}, {kind::modulated, 3},  {kind::modulated, 4},
 };
 
-// Residuals, as shares of the bins' energy.
-constexpr double rounding = 1e-13;    // of float32, for each degree of freedom
-constexpr double negligible = 1e-8;   // too small to hide a step
-constexpr double slight = 3e-7;       // may pass for noise without proof
-constexpr double unremarkable = 1e-5; // less than a step of 3 % leaves
-
-// A residual above the noise is accepted if it is under this share of a steady tone's. Modulation
-// that the cluster almost follows leaves less, and a step far more.
-constexpr double remnant = 1e-3;
-
-constexpr double most_evidence = 200;
-constexpr double outlier_slack = 2.5;  // past the limit of noise, but still taken for noise
-constexpr double burst_slack = 20;     // a burst of it, which is not learnt
-constexpr double patience = 2.5;       // windows; a step has left by then
-constexpr double longest_review = 200; // windows
-
-constexpr double usual_spread = 5; // of a residual over its recent mean
-constexpr double rough = 1e-3;     // share of the energy that no further model will bring close
-
-// Where noise has explained all but this share of recent windows, one that it does not is news.
-constexpr double rare_misses = 0.05;
-constexpr double recent = 20; // windows
+constexpr double rounding = 1e-13; // of float32: a share of the energy, for each degree of freedom
 
 bool is_plain(const joint_model& model)
 {
@@ -48,8 +29,8 @@ bool is_plain(const joint_model& model)
 // pass it on. They are taken only for something that stands well out of it.
 double least_gain(const joint_fit& fit)
 {
-    const double gain = fit.model.type == kind::modulated    ? 100
-                        : fit.model.type == kind::interfered ? 20
+    const double gain = fit.model.type == kind::modulated    ? modulation_gain
+                        : fit.model.type == kind::interfered ? interferer_gain
                                                              : 1;
     return fit.freedom < 4 ? gain * gain * gain : gain;
 }
@@ -57,7 +38,7 @@ double least_gain(const joint_fit& fit)
 // A fit that leaves more than this, noise or not, is no better than a tapered window.
 bool is_close(const joint_fit& fit)
 {
-    const double share = least_gain(fit) > 1 ? 5e-7 : 5e-6;
+    const double share = least_gain(fit) > 1 ? close_rich_fit : close_plain_fit;
     return fit.residual < share * fit.freedom * fit.energy;
 }
 
@@ -82,15 +63,15 @@ bool noise_tracker::favours(const joint_fit& richer, const joint_fit& simpler) c
     const bool searched = !same_kind && richer.model.type == kind::interfered;
     const bool distorted =
         simpler.model.harmonics > 0 || (same_kind && simpler.residual > slight * simpler.energy);
-    const double needed =
-        !distorted ? 20 + 3 * extra + (searched ? 6 : 0) : (same_kind ? 2 : 10) + 2 * extra;
+    const proof needed = distorted ? (same_kind ? more_harmonics : other_kind)
+                                   : (searched ? first_interferer : first_term);
     if (!same_kind && richer.residual * least_gain(richer) > simpler.residual)
         return false;
     const auto test = [&](double evidence) {
         const double freedom = evidence + richer.freedom;
         const double pooled = evidence * d_level + freedom * floor_of(simpler);
-        return freedom * std::log((pooled + simpler.residual) / (pooled + richer.residual)) >
-               needed;
+        return is_significant(pooled + simpler.residual, pooled + richer.residual, freedom, extra,
+                              needed);
     };
     return test(0) || (explains(richer, outlier_slack) && test(d_evidence));
 }
@@ -119,7 +100,8 @@ std::optional<joint_fit> model_chooser::resume(joint_fitter& fitter)
     if (!review)
         fit = fitter.fit(d_last->model, d_last->frequency, d_last->interferer_pole);
     if (fit && d_noise.explains(*fit) && is_close(*fit) &&
-        !(fit->model.type == kind::interfered && fit->interferer_energy < 30 * d_noise.level())) {
+        !(fit->model.type == kind::interfered &&
+          fit->interferer_energy < lasting_interferer * d_noise.level())) {
         d_noise.learn(*fit, d_step);
         d_misses -= d_misses / recent;
         return d_last = fit;
@@ -152,7 +134,8 @@ bool model_chooser::try_plain(joint_fitter& fitter, double bin,
     auto best = known && known->model == steady ? known : fitter.fit(steady, bin);
     d_steady_residual = best ? best->residual : 0;
     const double most = usual_spread * d_habit->level;
-    const double least = best && best->residual > rough * best->energy ? most : d_habit->level;
+    const double least =
+        best && best->residual > hopeless_fit * best->energy ? most : d_habit->level;
     if (best && best->residual > least * best->freedom && fitter.allows(drifting, bin)) {
         const auto fit =
             known && known->model == drifting ? known : fitter.fit(drifting, best->bin);
@@ -160,7 +143,7 @@ bool model_chooser::try_plain(joint_fitter& fitter, double bin,
             best = fit;
     }
     const double level = best ? best->residual / best->freedom : fitter.level();
-    if (!(level < most) || (level < 0.02 * d_habit->level && best && best->freedom > 4))
+    if (!(level < most) || (level < fallen * d_habit->level && best && best->freedom > 4))
         return false;
     if (d_misses < rare_misses && best && !d_noise.explains(*best))
         return false;
@@ -234,7 +217,7 @@ std::optional<joint_fit> model_chooser::accept(bool review)
 
     // Noise that has fallen a long way, or has stayed high for longer than a step, is learnt anew.
     if (d_unexplained >= patience ||
-        (best->freedom > 4 && best->residual < 0.02 * best->freedom * d_noise.level()))
+        (best->freedom > 4 && best->residual < fallen * best->freedom * d_noise.level()))
         d_noise.forget();
     const bool is_slight = best->residual < slight * best->energy;
     const bool is_noise = d_noise.is_known() ? d_noise.explains(*best, outlier_slack)

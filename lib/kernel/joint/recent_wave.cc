@@ -71,19 +71,11 @@ void recent_wave::mend_before(int end, double period)
     const int first = std::max(end - 2 * whole - 2 * widest, whole + 2), count = end - first;
     if (count < 12)
         return;
-    const double u = period - whole; // Lagrange's cubic
-    const double weights[] = {-u * (u - 1) * (u - 2) / 6, (u + 1) * (u - 1) * (u - 2) / 2,
-                              -(u + 1) * u * (u - 2) / 2, (u + 1) * u * (u - 1) / 6};
     double* x = &d_points[first];
     d_changes.resize(count);
     double* change = d_changes.data();
-    const auto take_changes = [&](int from) {
-        for (int k = from; k < count; ++k)
-            change[k] = x[k] - (weights[0] * x[k - whole + 1] + weights[1] * x[k - whole] +
-                                weights[2] * x[k - whole - 1] + weights[3] * x[k - whole - 2]);
-    };
     const auto kink = [](const double* v) { return std::abs(v[0] - 2 * v[-1] + v[-2]); };
-    take_changes(0);
+    changes_over(period, x, 0, count, change);
     d_sizes.resize(count - 2);
     for (int k = 2; k < count; ++k)
         d_sizes[k - 2] = kink(change + k);
@@ -121,7 +113,7 @@ void recent_wave::mend_before(int end, double period)
             if (worst(bridged) < std::min(0.7 * limit, size_of_spike / 3) &&
                 worst(mended) < (may_be_echo ? 1 : 2) * worst(x + k - before)) {
                 std::copy_n(mended, length, x + k - before);
-                take_changes(k - before);
+                changes_over(period, x, k - before, count, change);
                 const auto [low, high] = std::minmax_element(x, x + count);
                 if (size_of_spike > tuning::large_spike * (*high - *low))
                     d_spike = d_end - std::int64_t{size() - first - k - before} * d_block;

@@ -1,20 +1,11 @@
 #include "kernel/joint/side_fit.h"
+#include "kernel/joint/tuning.h"
 
 namespace gr::pmu::kernel {
 
 namespace {
 
-// An instant within this many cycles of an edge may lie on its other side.
-constexpr double doubtful_cycles = 0.15;
-
-// For this many cycles after an edge, the frequency before it is believed.
-constexpr double believed_cycles = 6;
-
-// A channel that is then this many Hz from it is no longer fed by the grid.
-constexpr double astray = 1;
-
-// An offset in a fit that leaves more than this share of the power may stand for something else.
-constexpr double close_fit = 3e-5;
+using namespace tuning;
 
 double instant_of(const window& w) { return static_cast<double>(w.first) + w.centre; }
 
@@ -30,9 +21,8 @@ side_fitter::side_fitter(double sample_rate, int nominal_frequency)
 
 void side_fitter::believe(const window& w, double frequency, double deviation)
 {
-    constexpr double spacing = 0.04; // s; a slope over less is mostly noise
     const double time = instant_of(w) / w.sample_rate;
-    if (time - d_steady[0].time >= spacing) {
+    if (time - d_steady[0].time >= slope_span) {
         d_steady[1] = d_steady[0];
         d_steady[0] = {time, frequency, 0, deviation};
     }

@@ -1,7 +1,7 @@
 #include "kernel/joint/tone_memory.h"
-#include "kernel/joint/designs.h"
 #include "kernel/joint/tuning.h"
 #include "kernel/simd/summary.h"
+#include "kernel/simd/table_cache.h"
 
 #include <numeric>
 
@@ -298,7 +298,8 @@ void tone_memory::fit_fundamental(double band)
 {
     const int points = static_cast<int>(d_slow.size());
     const double step = d_decimation / d_rate;
-    d_band = designed(std::tuple(points, step, band), [&] { return within(band, d_times); });
+    static const table_cache<orthonormal, std::tuple<int, double, double>> bands;
+    d_band = bands.get({points, step, band}, [&] { return within(band, d_times); });
 
     d_fit.start(d_slow.data(), points);
     const auto add = [&](const auto& value) { add_pair(d_fit, value); };

@@ -1,6 +1,5 @@
-// The tuned values that choose between the joint estimator's regimes, and those of the course and
-// the tones. See docs/joint.md. Each was set on the family of `comply --field`, the test or the
-// benchmark that is named in brackets.
+// The tuned values of the joint estimator. See docs/joint.md. Each was set on the family of `comply
+// --field`, the test or the benchmark that is named in brackets.
 #pragma once
 
 #include <cmath>
@@ -8,6 +7,21 @@
 namespace gr::pmu::kernel::tuning {
 
 // Regimes
+
+//! The share of nominal beyond which no model is tried. The monitor voids a report from 0.15.
+inline constexpr double search_range = 0.2;
+
+//! s after an edge in which a window that the bins' models miss is fitted as a waveform.
+inline constexpr double aftermath = 0.5;
+
+//! That ends once this many in a row have held no fundamental.
+inline constexpr int most_void_sides = 2;
+
+//! Windows in which the taper looks again for an interferer that it has found.
+inline constexpr int separation_tries = 3;
+
+//! Hz of deviation, from which a reading is mostly noise, and the next edge does not start from it.
+inline constexpr double believable = 0.2;
 
 //! s over which the unrest of the reports is averaged: over a period of a 5 Hz swing. [swing]
 inline constexpr double unrest_memory = 0.3;
@@ -25,9 +39,18 @@ inline constexpr double restless = 4;
 //! further tone: beside an interferer, and with none. [several-tones, mixture]
 inline constexpr double whole_fit = 3e-9, hidden_tone = 1e-7;
 
+//! The same, under which a fit with one interferer leaves nothing for the course to find.
+inline constexpr double exact_fit = 3e-10;
+
 //! A course this many times less sure than the bins' fit has met something that they explain, such
 //! as an interferer that has just set in. [test_an_interferer_that_sets_in_is_soon_removed]
 inline constexpr double confused = 8;
+
+//! The course must be as many times surer than the taper, or this many beside a large spike.
+inline constexpr double spiked = 3;
+
+//! Hz by which tones may pull the bins' frequency, while the course keeps its last carrier.
+inline constexpr double largest_pull = 2;
 
 //! Deviations within which the bins agree with the course, and need no help. [bench: estimators]
 inline constexpr double agreement = 4;
@@ -36,10 +59,110 @@ inline constexpr double agreement = 4;
 //! as steady beside tones. [several-tones]
 inline constexpr double steady_apart = 4;
 
+//! The same for a single window; the windows in that mean; and the steady fit's deviation over the
+//! course's, from which it is no use.
+inline constexpr double far_apart = 30, apart_memory = 32, noisier = 2;
+
 //! A course's misfit over the white noise, in power, from which it does not hold; and the bound, as
 //! a share of the phasor, from which such a report is flagged.
 //! [test_real_mains_is_seldom_transient]
 inline constexpr double rough = 10, doubtful_phasor = 0.02;
+
+// Following a reference
+
+//! Hz from the common frequency. Within the first, a channel's own phasor is as good as one fitted
+//! at that frequency. Beyond the second and its noise, the channel is not on that grid.
+inline constexpr double same_frequency = 0.02, other_frequency = 0.1;
+
+//! Variances of its noise that a phasor must exceed for there to be a fundamental.
+inline constexpr double least_significance = 16;
+
+// The bins' models
+
+//! Residuals, as shares of the bins' energy: too small to hide a step; small enough to pass for
+//! noise without proof; and less than a step of 3 % leaves.
+inline constexpr double negligible = 1e-8, slight = 3e-7, unremarkable = 1e-5;
+
+//! The same for each degree of freedom, from which a plain or a richer fit is no better than the
+//! taper.
+inline constexpr double close_plain_fit = 5e-6, close_rich_fit = 5e-7;
+
+//! A residual above the noise is accepted under this share of a steady tone's. Modulation that the
+//! cluster almost follows leaves less, and a step far more.
+inline constexpr double remnant = 1e-3;
+
+//! Times that these models must cut the residual, since they would pass real noise on.
+inline constexpr double modulation_gain = 100, interferer_gain = 20;
+
+//! Levels of the noise under which an interferer has gone.
+inline constexpr double lasting_interferer = 30;
+
+//! Degrees of freedom behind the noise level, and the share of it at which it is learnt anew.
+inline constexpr double most_evidence = 200, fallen = 0.02;
+
+//! Times the limit of noise: still learnt as noise; and a burst, which is borne but not learnt.
+inline constexpr double outlier_slack = 2.5, burst_slack = 20;
+
+//! Windows: by when a step has left; and at most between two searches of every model.
+inline constexpr double patience = 2.5, longest_review = 200;
+
+//! The habit of trying only the plain models. It ends with a residual of this many times its mean;
+//! and a fit that leaves this share of the energy is not worth a drift.
+inline constexpr double usual_spread = 5, hopeless_fit = 1e-3;
+
+//! Where noise has explained all but this share of so many windows, one that it does not is news.
+inline constexpr double rare_misses = 0.05, recent = 20;
+
+// One side of an edge
+
+//! Cycles from an edge: within which an instant may lie on its other side; and for which the
+//! frequency before it is believed.
+inline constexpr double doubtful_cycles = 0.15, believed_cycles = 6;
+
+//! Hz from that belief, at which a channel is then no longer fed by the grid.
+inline constexpr double astray = 1;
+
+//! s over which the belief's slope is taken, and for which it lasts.
+inline constexpr double slope_span = 0.04, ramp_life = 0.1;
+
+//! What a grid's frequency and ROCOF do at an edge, as deviations in Hz and Hz/s: as a rule, and at
+//! most.
+inline constexpr double usual_frequency_step = 0.01, usual_rocof_step = 0.7;
+inline constexpr double any_frequency_step = 5, any_rocof_step = 3;
+
+//! The waveform overrules the belief if that costs it this many variances of the noise. What a real
+//! fault leaves is slow, so the residual is taken for no more than a few independent parts.
+inline constexpr double contradiction = 25, independent_parts = 4;
+
+//! Deviations in a bound, the noise being little known.
+inline constexpr double side_coverage = 3.3;
+
+//! Cycles: of the shortest side; and that a further term, even harmonics and a change of size need,
+//! since in a shorter stretch they stand for each other.
+inline constexpr double shortest_side = 0.55, term_cycles = 0.9, even_cycles = 1.2,
+                        growth_cycles = 2.2;
+
+//! The last harmonic that every fit has, and the last that one may take.
+inline constexpr int last_usual_harmonic = 13, last_harmonic = 25;
+
+//! No term is taken that makes the phasor's variance this many times that of a plain DFT.
+inline constexpr double most_inflation = 1000;
+
+//! Of an offset, in 1/s.
+inline constexpr double fastest_decay = 400, usual_decay = 30, slowest_decay = 1;
+
+//! An offset in a fit that leaves more than this share of the power may stand for something else.
+inline constexpr double close_fit = 3e-5;
+
+//! An end whose misses have this many times the power of the others' is left out.
+inline constexpr double spoilt = 4;
+
+//! A fit that leaves this share of the power may span a second edge. One of so many cycles then
+//! takes its place, if it does so many times better.
+inline constexpr double poor_fit = 8e-3, brief_cycles = 0.85, brief_gain = 50;
+
+//! A first fit whose fundamental has less than this share of the noise's power is given up.
+inline constexpr double hopeless = 0.4;
 
 // The course
 
@@ -102,14 +225,31 @@ inline constexpr double tone_floors = 4.5;
 //! As many as `least_squares` has columns for.
 inline constexpr unsigned most_tones = 8;
 
+// Significance
+
+//! What the likelihood ratio of a richer fit must pass: this much, and more for each new column.
+struct proof {
+    double base, each;
+};
+
+//! For a waveform's fit: chance passes it about once in 10^4 times.
+inline constexpr proof any_term{12, 2.5};
+
+//! For the bins of a pure tone, once in 10^6 times; an interferer has been searched for.
+inline constexpr proof first_term{20, 3}, first_interferer{26, 3};
+
+//! A signal that is known to be distorted is likely to hold more.
+inline constexpr proof more_harmonics{2, 2}, other_kind{10, 2};
+
 } // namespace gr::pmu::kernel::tuning
 
 namespace gr::pmu::kernel {
 
-//! Whether `extra` columns have cut a residual by more than chance would, about once in 10^4 times.
-inline bool is_significant(double before, double after, int freedom, int extra)
+//! Whether `extra` columns have cut a residual by more than chance would.
+inline bool is_significant(double before, double after, double freedom, int extra,
+                           tuning::proof needed = tuning::any_term)
 {
-    return freedom * std::log(before / after) > 12 + 2.5 * extra;
+    return freedom * std::log(before / after) > needed.base + needed.each * extra;
 }
 
 } // namespace gr::pmu::kernel

@@ -7,32 +7,12 @@ namespace gr::pmu::kernel {
 
 namespace {
 
-constexpr int last_usual_harmonic = 13, last_harmonic = 25;
-constexpr double brief_cycles = 0.85;
-constexpr double poor_fit = 8e-3; // share of the power
-constexpr double shortest = 0.55; // cycles
+using namespace tuning;
 
-// What a grid's frequency may do at an edge: standard deviations, in Hz and Hz/s.
-constexpr double usual_frequency_step = 0.01, usual_rocof_step = 0.7;
-constexpr double any_frequency_step = 5, any_rocof_step = 3;
-constexpr double no_step = 1e-3;
-
-// The waveform overrules the belief if that costs it this many variances of the noise. What a real
-// fault leaves is slow, so the residual is taken for no more than a few independent parts.
-constexpr double contradiction = 25, independent_parts = 4;
-
-constexpr double coverage = 3.3; // standard deviations in a bound, the noise being little known
+constexpr double no_step = 1e-3; // the deviation of what is given
 
 // A straight line through the phase is good to 1e-5 while the frequency is this near, in Hz.
 constexpr double linear_range = 0.02;
-
-// A first fit whose fundamental has less than this share of the noise's power is given up.
-constexpr double hopeless = 0.4;
-
-// No term is taken that makes the phasor's variance this many times that of a plain DFT.
-constexpr double most_inflation = 1000;
-
-constexpr double fastest_decay = 400, usual_decay = 30, slowest_decay = 1; // 1/s
 
 double square(double x) { return x * x; }
 
@@ -40,7 +20,6 @@ double square(double x) { return x * x; }
 
 belief belief::at(double later) const
 {
-    constexpr double ramp_life = 0.1; // s
     const double elapsed = later - time, kept = 1 / (1 + square(elapsed / ramp_life / 2));
     return {
         later, frequency + kept * rocof * elapsed, kept * rocof,
@@ -55,7 +34,7 @@ std::optional<wave_result> wave_fitter::fit(const coarse_wave& wave, int from, i
     d_prior = prior;
     d_tones = &tones;
     const double cycle = 1 / (d_nominal_frequency * d_step);
-    if (to - from < std::max(shortest * cycle, 6.0))
+    if (to - from < std::max(shortest_side * cycle, 6.0))
         return std::nullopt;
 
     const auto take = [&](int first, int last, bool goes_on = false) {
@@ -86,7 +65,7 @@ std::optional<wave_result> wave_fitter::fit(const coarse_wave& wave, int from, i
         for (const int first : {here - brief + 1, here - brief / 2, here - 1}) {
             const int start = std::clamp(first, from, to - brief);
             const bool alive = take(start, start + brief);
-            if ((better = noise() < poor / 50)) {
+            if ((better = noise() < poor / brief_gain)) {
                 found = alive;
                 break;
             }
@@ -213,9 +192,9 @@ bool wave_fitter::is_needed(term candidate)
 {
     const double cycles = d_times.size() * d_step * d_nominal_frequency;
     // In a short stretch, the harmonics and an offset or a change of size can stand for each other.
-    const double cycles_needed = candidate == growth           ? 2.2
-                                 : candidate == even_harmonics ? 1.2
-                                                               : 0.9;
+    const double cycles_needed = candidate == growth           ? growth_cycles
+                                 : candidate == even_harmonics ? even_cycles
+                                                               : term_cycles;
     if (d_has[candidate] || cycles < cycles_needed || d_fit.freedom() < 6)
         return false;
     const int columns = d_fit.size();
@@ -396,7 +375,7 @@ int wave_fitter::spoilt_end(bool first)
     const double* left = d_fit.residuals();
     const double* end = first ? left : left + points - part;
     const double own = std::inner_product(end, end + part, end, 0.0);
-    return own / part > 4 * (d_fit.residual() - own) / (points - part) ? 2 * part : 0;
+    return own / part > spoilt * (d_fit.residual() - own) / (points - part) ? 2 * part : 0;
 }
 
 // Real noise is not white, and a fault is not steady. What further slow terms would take up shows
@@ -455,7 +434,7 @@ wave_result wave_fitter::conclude(double gain)
         result.value.phasor = given.phasor / gain;
         result.value.frequency = given.frequency;
         result.value.phasor_uncertainty =
-            static_cast<float>(coverage * std::sqrt(given.phasor_variance));
+            static_cast<float>(side_coverage * std::sqrt(given.phasor_variance));
         return result;
     }
     const double deviation =
@@ -485,19 +464,19 @@ wave_result wave_fitter::conclude(double gain)
     value.rocof = chosen.rocof;
     result.tells_rocof = released.rocof_variance < square(usual_rocof_step) / 2;
     const auto bound = [](double distance, double variance, double least) {
-        return static_cast<float>(distance + coverage * std::sqrt(variance) + least);
+        return static_cast<float>(distance + side_coverage * std::sqrt(variance) + least);
     };
     value.phasor_uncertainty = bound(std::abs(chosen.phasor - open.phasor), open.phasor_variance,
                                      2e-5 * std::abs(chosen.phasor));
     value.frequency_uncertainty =
         bound(std::abs(chosen.frequency - open.frequency), open.frequency_variance, 1e-5);
     value.rocof_uncertainty = bound(std::abs(chosen.rocof - open.rocof), open.rocof_variance, 1e-3);
-    value.deviation = static_cast<float>(value.frequency_uncertainty / coverage);
+    value.deviation = static_cast<float>(value.frequency_uncertainty / side_coverage);
     // So soon after an edge, a phase that is still on its way looks like another frequency.
     if (contradicted)
         value.frequency_uncertainty +=
             static_cast<float>(std::abs(chosen.frequency - d_prior.frequency));
-    result.deviation = contradicted ? value.frequency_uncertainty / coverage
+    result.deviation = contradicted ? value.frequency_uncertainty / side_coverage
                                     : std::sqrt(chosen.frequency_variance);
     result.noise = white / std::norm(chosen.phasor);
     return result;

@@ -1,4 +1,4 @@
-// Tables of a method that depend on the run rate: built once, shared by every channel.
+// Tables that take far longer to make than to use: built once, and shared by every channel.
 #pragma once
 
 #include <map>
@@ -7,22 +7,26 @@
 
 namespace gr::pmu::kernel {
 
-template <typename Tables>
+//! The usual key is a run rate.
+template <typename Tables, typename Key = int>
 class table_cache {
 public:
+    //! `build()` must depend on the key alone.
     template <typename Build>
-    std::shared_ptr<const Tables> get(int run_rate, const Build& build) const
+    std::shared_ptr<const Tables> get(const Key& key, const Build& build) const
     {
+        constexpr std::size_t most_kept = 256;
         const std::lock_guard lock(d_mutex);
-        auto& tables = d_tables[run_rate];
-        if (!tables)
-            tables = std::make_shared<const Tables>(build());
-        return tables;
+        if (const auto found = d_tables.find(key); found != d_tables.end())
+            return found->second;
+        if (d_tables.size() >= most_kept)
+            d_tables.clear();
+        return d_tables[key] = std::make_shared<const Tables>(build());
     }
 
 private:
     mutable std::mutex d_mutex;
-    mutable std::map<int, std::shared_ptr<const Tables>> d_tables;
+    mutable std::map<Key, std::shared_ptr<const Tables>> d_tables;
 };
 
 } // namespace gr::pmu::kernel

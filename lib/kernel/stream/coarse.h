@@ -11,6 +11,18 @@
 
 namespace gr::pmu::kernel {
 
+//! Points [from, to), each less the waveform `period` points earlier, by Lagrange's cubic.
+inline void changes_over(double period, const double* x, int from, int to, double* changes)
+{
+    const int whole = static_cast<int>(period);
+    const double u = period - whole;
+    const double weights[] = {-u * (u - 1) * (u - 2) / 6, (u + 1) * (u - 1) * (u - 2) / 2,
+                              -(u + 1) * u * (u - 2) / 2, (u + 1) * u * (u - 1) / 6};
+    for (int k = from; k < to; ++k)
+        changes[k] = x[k] - (weights[0] * x[k - whole + 1] + weights[1] * x[k - whole] +
+                             weights[2] * x[k - whole - 1] + weights[3] * x[k - whole - 2]);
+}
+
 struct coarse_wave {
     coarse_wave(double sample_rate, int nominal_frequency)
         : block(std::max(1, static_cast<int>(sample_rate / nominal_frequency / 40 + 1e-3)))

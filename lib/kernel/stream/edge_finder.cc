@@ -261,16 +261,9 @@ std::int64_t edge_finder::inspect(const window& w, std::int64_t to)
 int edge_finder::take_changes(int from)
 {
     const double period = d_period / d_wave.block;
-    const int whole = static_cast<int>(period);
-    const double u = period - whole; // Lagrange's cubic
-    const double weights[] = {-u * (u - 1) * (u - 2) / 6, (u + 1) * (u - 1) * (u - 2) / 2,
-                              -(u + 1) * u * (u - 2) / 2, (u + 1) * u * (u - 1) / 6};
-    const double* x = d_wave.points.data();
     d_changes.resize(d_wave.size());
-    const int first = std::max(from, whole + 2);
-    for (int k = first; k < d_wave.size(); ++k)
-        d_changes[k] = x[k] - (weights[0] * x[k - whole + 1] + weights[1] * x[k - whole] +
-                               weights[2] * x[k - whole - 1] + weights[3] * x[k - whole - 2]);
+    const int first = std::max(from, static_cast<int>(period) + 2);
+    changes_over(period, d_wave.points.data(), first, d_wave.size(), d_changes.data());
     return first;
 }
 
