@@ -49,10 +49,14 @@ if TYPE_CHECKING:
     from .estimators.table import estimate as estimate
     from .estimators.table import estimator_block as estimator_block
     from .estimators.table import estimator_timing as estimator_timing
+    from .events.block import disturbance_recorder as disturbance_recorder
     from .events.block import event_detector as event_detector
+    from .events.block import fault_finder as fault_finder
     from .events.event import Event as Event
     from .events.event import Events as Events
     from .events.event import Thresholds as Thresholds
+    from .events.faults.fault import Fault as Fault
+    from .events.faults.fault import Faults as Faults
     from .gui.display import qt_display as qt_display
     from .gui.harmonics import qt_harmonics as qt_harmonics
     from .live.calibration_block import calibration as calibration
@@ -80,6 +84,7 @@ if TYPE_CHECKING:
     from .run.listen import listen as listen
     from .run.measure import measure as measure
     from .run.search import find_events as find_events
+    from .run.search import find_faults as find_faults
     from .run.serve.pmu import serve as serve
     from .run.show import show as show
     from .run.summary import Summary as Summary
@@ -149,7 +154,12 @@ _EXPORTS = {
     "write_script": "blocks.flowgraphs",
     "examples_folder": "blocks.flowgraphs",
     "find_events": "run.search",
+    "find_faults": "run.search",
+    "Fault": "events.faults.fault",
+    "Faults": "events.faults.fault",
     "event_detector": "events.block",
+    "fault_finder": "events.block",
+    "disturbance_recorder": "events.block",
     "Event": "events.event",
     "Events": "events.event",
     "Thresholds": "events.event",

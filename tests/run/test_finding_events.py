@@ -143,7 +143,7 @@ def test_hysteresis_a_declared_voltage_and_missing_samples(tmp_path, capfd):
     ],
 )
 def test_real_faults(recordings, name, phases, start):
-    summary = pmu.measure(recordings / "faults" / name)
+    summary = pmu.measure(recordings / "faults" / name, table=True)
     dip = next(event for event in summary.events if event.kind == "dip")
     assert [name.split()[0] for name in dip.began_on] == phases
     assert summary.events.elapsed(dip) == pytest.approx(start, abs=0.017)

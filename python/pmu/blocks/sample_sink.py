@@ -4,10 +4,11 @@ import sys
 from collections.abc import Callable
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
 from ..core.samples import Samples
-from ..core.untyped import WORK_DONE
+from ..core.untyped import WORK_DONE, Pmt
 from .quick import QuickBlock
 
 
@@ -38,6 +39,15 @@ class SampleSink(QuickBlock):
         )
         self._attempt(lambda: self._take(samples))
         return count if self._left and not self.error else WORK_DONE
+
+    def listen(self, port: str, handle: Callable[[Pmt], None]) -> None:
+        """Open one message port. `handle` is called between two calls of `take`."""
+        self._handle = handle
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), self.take_message)
+
+    def take_message(self, message: Pmt) -> None:  # GNU Radio looks a handler up by its name
+        self._attempt(lambda: self._handle(message))
 
     def end(self) -> None:
         """For `take` to call: these samples are the last."""

@@ -60,7 +60,7 @@ def run_batch(job: Callable[[argparse.Namespace, Task], Outcome], args: argparse
         args.parquet,
         args.calibration,
     )
-    args.has_table = plan.table is not None
+    args.has_table = bool(plan.tables)
     settings = repr(
         sorted((k, v) for k, v in vars(args).items() if k not in _HOW and k not in ENDINGS)
     )
@@ -78,11 +78,10 @@ def run_batch(job: Callable[[argparse.Namespace, Task], Outcome], args: argparse
             )
             shown += 1
         failures, earlier = failures + outcome.has_failed, earlier + outcome.was_done_before
-    if plan.table:
+    if plan.tables:
         before = f", {earlier} of them done before" * bool(earlier)
-        print(
-            f"\nWrote {printable(str(plan.table))}: {len(plan.tasks)} records{before}", file=screen
-        )
+        tables = printable(" and ".join(map(str, plan.tables)))
+        print(f"\nWrote {tables}: {len(plan.tasks)} records{before}", file=screen)
     if failures and len(plan.tasks) > 1:
         print(f"gr_pmu {args.command}: {failures} of {len(plan.tasks)} failed", file=sys.stderr)
     return _SOME_FAILED if failures else 0

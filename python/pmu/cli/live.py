@@ -8,6 +8,7 @@ from ..blocks.watch import FAILED, LOST_DEVICE
 from ..c37118.server import MAX_CLIENTS
 from ..core.errors import DeviceLost
 from ..events.event import THRESHOLD_KEYS
+from ..events.recorder import Keeping
 from ..run.serve.pmu import LivePmu
 from ..run.serve.settings import live_settings
 from .event_options import add_event_options
@@ -175,6 +176,14 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
         help="store the reports in InfluxDB, such as http://127.0.0.1:8086/pmu; "
         "a token is read from INFLUX_TOKEN",
     )
+    add("--faults", metavar="FILE", help="log what each disturbance was, once calm has returned")
+    add("--record", metavar="FOLDER", help="write the waveforms round each event, as COMTRADE")
+    for name, unit, text in (
+        ("before", "S", "how long before its start"),
+        ("after", "S", "how long after its start"),
+        ("quota", "MB", "beyond which the oldest records are removed"),
+    ):
+        add(f"--record-{name}", metavar=unit, help=f"{text} (default: {getattr(Keeping, name):g})")
     add("--gui", action="store_true", help="open the display")
     add("--quiet", action="store_true", help="show no status")
 

@@ -43,6 +43,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--cluster", metavar="ADDRESS", help="spread the recordings over a Dask scheduler's workers"
     )
+    parser.add_argument(
+        "--faults",
+        metavar="FILE",
+        help="write what each disturbance was: its phases, current, voltage and outcome; for "
+        "several recordings, one table of them all",
+    )
+    parser.add_argument(
+        "--table",
+        action="store_true",
+        default=None,
+        help="print every channel's means and every event, though there is a disturbance",
+    )
     add_event_options(parser, "; for several recordings, one table of them all")
 
 
@@ -66,6 +78,8 @@ def _measure(args: argparse.Namespace, task: Task) -> Outcome:
             reference=args.reference,
             power=task.files.get("power"),
             events=task.files.get("events"),
+            faults=task.files.get("faults"),
+            table=bool(args.table),
             thresholds=thresholds(args) or (Thresholds() if args.has_table else None),
             reporting_rate=args.reporting_rate,
             progress=progress.update,

@@ -22,6 +22,12 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         metavar="X[,X...]",
         help="probe ratio: one factor, or one for each chosen channel",
     )
+    add(
+        "--units",
+        metavar="LIST",
+        help="which are voltages and which currents, as V,A or kV,A: one for each chosen channel, "
+        "or for each three",
+    )
     add("--sample-rate", type=float, metavar="HZ", help="overrides the file's rate and stamps")
     add("--start-time", metavar="ISO8601", help="time of the first sample")
     for option, end in (("from", "start"), ("to", "end")):

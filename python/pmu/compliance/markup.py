@@ -18,6 +18,9 @@ th { border-bottom: 2px solid #888 } tr.first td { border-top: 1px solid #ddd }
 .verdict { font-size: 1.15em; font-weight: 600; padding: .5em .8em; margin: .4em 0;
            border-left: 6px solid; background: #f5f5f5 }
 img { width: 100% } section { break-inside: avoid } footer { color: #555; margin-top: 3em }
+@media print { body { margin: 0; padding: 0; font-size: 12px } .table { overflow: visible }
+               table { font-size: 10px; max-width: 100% } tr { break-inside: avoid }
+               th, td { padding: 1px 5px; white-space: normal; overflow-wrap: anywhere } }
 """
 
 

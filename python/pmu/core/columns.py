@@ -34,7 +34,8 @@ class Field:
     """A column after `time` and `elapsed_s`."""
 
     name: str
-    form: str  #: such as ".6f" or ".8g"; or "whole", "flag", "text" or "status"
+    #: Such as ".6f" or ".8g"; or "whole", "flag", "verdict" (1, 0 or none), "text" or "status"
+    form: str
     keys: Sequence[str] | Sequence[int] | None = None  #: where it is the same at every instant
     over_time: str = "mean"  #: or "rms", or "none" where an interval has no value
     has_extremes: bool = False  #: whether an interval gets its lowest and highest too
@@ -63,6 +64,14 @@ class Schema:
     kind: str
     width: int  #: rows for each instant
     fields: Sequence[Field]
+
+    def columns_of(self, rows: Sequence[Sequence[object]]) -> Values:
+        """From rows that have a value for each field."""
+        kinds = {"text": str, "flag": bool}
+        return {
+            field.name: np.array([row[place] for row in rows], kinds.get(field.form, float))
+            for place, field in enumerate(self.fields)
+        }
 
     def to_dataframe(
         self, time: np.ndarray, values: Values, origin: int | None = None

@@ -27,9 +27,9 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in encodable(text)).strip()
 
 
-def listed(names: Sequence[str], mark: str = ", ") -> str:
+def listed(names: Sequence[str], mark: str = ", ", most: int = 12) -> str:
     """Some names, for a message."""
-    return printable(mark.join([*names[:12], *["..."] * (len(names) > 12)]))
+    return printable(mark.join([*names[:most], *["..."] * (len(names) > most)]))
 
 
 def encodable(text: str) -> str:

@@ -15,20 +15,23 @@ from ..core.environment import core
 from ..core.errors import PmuError
 from ..core.reports import Labels, Reports, total_harmonic_distortion
 from ..core.samples import Samples
-from ..core.status import VOID
+from ..core.status import VOID, Status
 from ..core.timebase import TimeLike
 from ..core.waveforms import Waveforms
 from ..design.bank import LOWEST_SHARE, MOST_HARMONICS
 from .given import USUAL_FREQUENCY, Given
 from .meter import Meter
 from .methods import Grid, joint
-from .reference import Reference
+from .reference import Reference, channel_groups
 from .stream import StreamSettings, run_method
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 WINDOWS_A_SECOND = 5
+
+_MINUTE = 60 * WINDOWS_A_SECOND
+_UNSTEADY = int(VOID | Status.TRANSIENT | Status.NO_FUNDAMENTAL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,47 @@ class Subgroups:
         )
 
 
+class DipFlags:
+    """Flags the windows that lie in a dip or a swell as transient, as IEC 61000-4-30 asks.
+
+    A dip in any of `voltages` flags all channels. With None, each channel is judged by itself.
+    """
+
+    def __init__(self, voltages: Sequence[int] | None) -> None:
+        self._voltages = voltages
+        self._state: np.ndarray | None = None  # each channel's level; windows on it, and off it
+
+    def __call__(self, found: Subgroups) -> Subgroups:
+        """The next windows."""
+        rms, status = (
+            v.reshape(len(found.time), math.prod(v.shape[1:])) for v in (found.rms, found.status)
+        )
+        judged = slice(None) if self._voltages is None else list(self._voltages)
+        sizes, is_steady = rms[:, judged].astype(float), status[:, judged] & _UNSTEADY == 0
+        if self._state is None:
+            self._state = np.zeros((3, sizes.shape[1]))
+        (level, on, off), is_off = self._state, np.zeros(sizes.shape, bool)
+        for row, (size, steady) in enumerate(zip(sizes, is_steady, strict=True)):
+            # A rise in the first second is the end of a dip, and a minute's change is a new level.
+            is_new = steady & (
+                (on == 0) | ((size > 1.1 * level) & (on < WINDOWS_A_SECOND)) | (off > _MINUTE)
+            )
+            level[is_new] = size[is_new]
+            is_off[row] = (on > 0) & (abs(size - level) > 0.1 * level)
+            is_on = steady & ~is_off[row]
+            on += is_on
+            off[:] = (off + 1) * is_off[row]
+            level += np.where(is_on, (size - level) / _MINUTE, 0)
+        is_off = is_off if self._voltages is None else is_off.any(axis=1, keepdims=True)
+        flags = status | is_off * status.dtype.type(Status.TRANSIENT)
+        return replace(found, status=flags.reshape(found.status.shape))
+
+
+def references_of(reference: Reference | None, channels: int) -> list[int] | None:
+    """The voltages for `DipFlags`, where nothing else tells them."""
+    return [column for own, _ in channel_groups(reference, channels) for column in own] or None
+
+
 def subgroup_schema(names: Sequence[str], last: int) -> Schema:
     """A row for each channel and order. Over an interval, IEC 61000-4-30 takes the RMS."""
     fields = [
@@ -133,19 +177,23 @@ def estimate_subgroups(
     method = subgroups_method(int(given.nominal_frequency), last)
     settings = given.settings(WINDOWS_A_SECOND, reference)
     reports = run_method(method, given.samples, settings, per_harmonic=True, threads=threads)
-    return Subgroups.of(given.labelled(reports, method))
+    found = Subgroups.of(given.labelled(reports, method))
+    return DipFlags(references_of(reference, math.prod(found.rms.shape[1:])))(found)
 
 
 class SubgroupMeter(Meter):
     """`estimate_subgroups` of a stream, up to order `last`."""
 
-    def __init__(self, settings: StreamSettings, nominal_frequency: int, last: int) -> None:
+    def __init__(
+        self, settings: StreamSettings, nominal_frequency: int, last: int, voltages: Sequence[int]
+    ) -> None:
+        self._flagged = DipFlags(voltages)
         method, self._channels = subgroups_method(nominal_frequency, last), settings.channels
         super().__init__(lambda _: method, replace(settings, reporting_rate=WINDOWS_A_SECOND))
 
     def subgroups(self, samples: Samples) -> Iterator[Subgroups]:
         """The windows that these samples complete."""
-        return (by_channel(found, self._channels) for found in self.measure(samples))
+        return (self._flagged(by_channel(found, self._channels)) for found in self.measure(samples))
 
 
 def by_channel(found: Reports, channels: int) -> Subgroups:

@@ -108,6 +108,13 @@ class Event:
         )
 
 
+@dataclass(frozen=True)
+class Onset:
+    """An event has begun."""
+
+    start: int  #: ns, as an event's
+
+
 SCHEMA = Schema(
     "events",
     1,
@@ -141,13 +148,7 @@ def event_columns(events: Sequence[Event]) -> tuple[np.ndarray, Values]:
         )
         for e in events
     ]
-    values: Values = {
-        field.name: np.array(
-            [row[place] for row in rows], {"text": str, "flag": bool}.get(field.form, float)
-        )
-        for place, field in enumerate(SCHEMA.fields)
-    }
-    return np.array([event.start for event in events], "datetime64[ns]"), values
+    return np.array([event.start for event in events], "datetime64[ns]"), SCHEMA.columns_of(rows)
 
 
 class Events(list[Event]):
@@ -169,6 +170,10 @@ class Events(list[Event]):
         return SCHEMA.to_dataframe(*event_columns(self), self.origin)
 
     def __str__(self) -> str:
+        return self.table(_LISTED)
+
+    def table(self, most: int) -> str:
+        """The first so many."""
         if not self:
             return "No events"
         rows = [
@@ -179,9 +184,9 @@ class Events(list[Event]):
                 e.where(),
                 e.described(),
             )
-            for e in self[:_LISTED]
+            for e in self[:most]
         ]
-        more = f"\nand {len(self) - _LISTED} more: --events writes them all" * (len(self) > _LISTED)
+        more = f"\nand {len(self) - most} more: --events writes them all" * (len(self) > most)
         return (
             aligned([("Event", "Start (s)", "Lasts (s)", "Channels", "Size"), *rows], right=(1, 2))
             + more

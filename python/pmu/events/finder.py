@@ -17,7 +17,8 @@ from ..estimators.table import estimator_meter
 from ..wiring import labels
 from ..wiring.channel import Channel
 from ..wiring.circuits import Wiring
-from .event import Event, Events, Thresholds
+from .event import Event, Events, Onset, Thresholds
+from .faults.selection import sequences
 from .group import Group, Watch
 from .levels import Currents, Voltages
 from .motion import Motion
@@ -25,6 +26,8 @@ from .oscillations import Oscillations
 
 _LEAST = 0.03  # of the largest of its kind; below that it is a spare input or a residual
 _CLEAN_VOLTAGE, _CLEAN_CURRENT = 0.93, 0.3  # the fundamental's share of the RMS
+_CLEAN_STRAY = 0.98  # the same, for three voltages that are far from balanced
+_REPEATING = 0.25  # the share by which a load's phasor may move in a cycle
 
 
 _Rows = TypeVar("_Rows", Cycles, Reports)
@@ -98,6 +101,7 @@ class _Seconds(Generic[_Rows]):
 
 class EventFinder:
     """`tell` gets each event once it has ended, in an order that the samples alone decide.
+    `announce` gets its start as soon as that is known, which is within about two seconds.
 
     It measures the voltages with `joint`. A run that does the same to all channels may spare it
     that: say so with `is_given_reports`, and call `take_reports`.
@@ -111,10 +115,16 @@ class EventFinder:
         thresholds: Thresholds,
         tell: Callable[[Event], None],
         is_given_reports: bool = False,
+        announce: Callable[[Onset], None] | None = None,
     ) -> None:
         self._tell = tell
         self._found: list[Event] = []
-        watches = [Watch(g, nominal_frequency, thresholds, self._found.append) for g in groups]
+        self.notes: deque[str] = deque(maxlen=8)  #: the latest, on what could not be judged
+        self._announce, self._announced = announce, set[int]()
+        watches = [
+            Watch(g, nominal_frequency, thresholds, self._found.append, self.notes.append)
+            for g in groups
+        ]
         voltages = [watch for watch in watches if watch.group.is_voltage]
         currents = [watch for watch in watches if not watch.group.is_voltage]
         self._voltages = [
@@ -204,6 +214,13 @@ class EventFinder:
     def _tell_found(self) -> None:
         found = Events(self._found)
         self._found.clear()
+        if self._announce:
+            detectors: list[Voltages | Currents | Motion]
+            detectors = [*self._voltages, *self._currents, *self._motions]
+            begun = {c.open.start for one in detectors for c in one.comparators if c.open}
+            for start in sorted({*begun, *(event.start for event in found)} - self._announced):
+                self._announce(Onset(start))
+            self._announced = begun
         for event in found:
             self._tell(event)
 
@@ -219,25 +236,41 @@ class EventFinder:
         shares = np.abs(phasors) / rms
         for place, voltages in enumerate(self._voltages):
             part = self._parts[place]
-            is_clean = (shares[:, part] > _CLEAN_VOLTAGE) & self._is_large(0, place, rms)
+            is_large = self._is_large(0, place, rms)
+            is_pure = ((shares[:, part] > _CLEAN_STRAY) | ~is_large).all(axis=1, keepdims=True)
+            is_clean = (
+                (shares[:, part] > _CLEAN_VOLTAGE)
+                & is_large
+                & (is_pure | _is_supply(phasors[:, part]))
+            )
             voltages.add(times, rms[:, part], is_clean)
             self._oscillations[place].add(times, phasors[:, part], is_clean)
         for place, currents in enumerate(self._currents, len(self._voltages)):
             part = self._parts[place]
-            currents.add(
-                times,
-                rms[:, part],
-                (shares[:, part] > _CLEAN_CURRENT) & self._is_large(0, place, rms),
-            )
+            is_wave, own = shares[:, part] > _CLEAN_CURRENT, phasors[:, part]
+            repeats = is_wave[:-2] & (abs(own[2:] - own[:-2]) < _REPEATING * abs(own[2:]))
+            currents.add(times, rms[:, part], is_wave & self._is_large(0, place, rms), repeats)
 
     def _judge_reports(self, reports: Reports) -> None:
         reports = replace(reports, phasor=reports.phasor * self._gains[: reports.phasor.shape[1]])
         sizes = np.abs(reports.phasor)
         for place, motion in enumerate(self._motions):
             part = self._parts[place]
-            motion.add(
-                reports.channels(range(part.start, part.stop)), self._is_large(1, place, sizes)
+            is_known = self._voltages[place].level.value is not None or _is_supply(
+                reports.phasor[:, part]
             )
+            motion.add(
+                reports.channels(range(part.start, part.stop)),
+                self._is_large(1, place, sizes) & is_known,
+            )
+
+
+def _is_supply(phasors: np.ndarray) -> np.ndarray:
+    """For each row, whether they are roughly balanced. What spare inputs pick up is not."""
+    if phasors.shape[1] != 3:
+        return np.ones((len(phasors), 1), bool)
+    turning = abs(sequences(np.nan_to_num(phasors).T)[1:]).max(axis=0)
+    return (turning > 0.8 * np.fmax.reduce(abs(phasors), axis=1))[:, None]
 
 
 def basis_notes(events: Sequence[Event], thresholds: Thresholds) -> list[str]:

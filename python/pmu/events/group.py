@@ -30,6 +30,7 @@ class Watch:
     nominal_frequency: int
     thresholds: Thresholds
     tell: Callable[[Event], None]
+    note: Callable[[str], None]
 
 
 @dataclass

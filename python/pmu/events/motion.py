@@ -35,6 +35,14 @@ class Motion:
         self._slopes = np.empty((2, 0))  # the latest times and ROCOFs
         self._refined: dict[int, int] = {}  # where a ROCOF crossed its threshold -> its true start
 
+    @property
+    def comparators(self) -> list[Comparator]:
+        """Those of frequency and ROCOF whose excursion has lasted long enough to count."""
+        shortest = (_SHORTEST - 0.5) * self._cycle
+        return [
+            c for c in self._excursions.values() if c.open and c.open.end - c.open.start >= shortest
+        ]
+
     def add(self, new: Reports, is_clean: np.ndarray) -> None:
         """Take a second's reports of the group. `is_clean` marks those of a grid's voltage."""
         sizes = np.abs(new.phasor)

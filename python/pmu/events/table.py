@@ -1,25 +1,38 @@
-"""Events as a table."""
+"""Events and faults as tables."""
 
+import numpy as np
+
+from ..core.columns import Values
 from ..core.files import FilePath
 from ..core.timebase import FIRST_REAL_TIME
 from ..outputs.table_file import Storing, TableFile
 from .event import SCHEMA, Event, Events, event_columns
+from .faults import fault
+from .faults.fault import Fault, Faults
 
 
 def write_events(path: FilePath, events: Events, storing: Storing) -> None:
     """The table has its header though there are none."""
-    table: TableFile[Event] = TableFile(path, SCHEMA, storing)
-    table.write(*event_columns(events))
+    _write(TableFile(path, SCHEMA, storing), *event_columns(events))
+
+
+def write_faults(path: FilePath, faults: Faults, storing: Storing) -> None:
+    """Likewise."""
+    _write(TableFile(path, fault.SCHEMA, storing), *fault.fault_columns(faults))
+
+
+def _write(table: TableFile[object], time: np.ndarray, values: Values) -> None:
+    table.write(time, values)
     table.close(even_empty=True)
 
 
-class EventLog(TableFile[Event]):
-    """A row for each event as it ends."""
+class EventLog(TableFile[Event | Fault]):
+    """A row for each event as it ends; or, if it `takes` those, for each fault."""
 
-    takes = Event
-
-    def __init__(self, path: FilePath) -> None:
-        super().__init__(path, SCHEMA, Storing(flush=True, is_sparse=True))
+    def __init__(self, path: FilePath, takes: type = Event) -> None:
+        self.takes = takes
+        schema = SCHEMA if takes is Event else fault.SCHEMA
+        super().__init__(path, schema, Storing(flush=True, is_sparse=True))
         self._has_begun = False
 
     def begin_at(self, first: int) -> None:
@@ -28,5 +41,7 @@ class EventLog(TableFile[Event]):
             self.count_from(first)
         self._has_begun = True
 
-    def receive(self, event: Event, /) -> None:
-        self.write(*event_columns([event]))
+    def receive(self, found: Event | Fault, /) -> None:
+        self.write(
+            *event_columns([found]) if isinstance(found, Event) else fault.fault_columns([found])
+        )

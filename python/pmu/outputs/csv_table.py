@@ -57,6 +57,8 @@ def _column(field: Field, values: Values) -> tuple[str, int, np.ndarray, list[st
     flat, texts = field.coded(values)
     if field.form == "flag":
         return "s", 0, flat, ["0", "1"]
+    if field.form == "verdict":
+        return "s", 0, np.nan_to_num(flat, nan=2), ["0", "1", ""]
     if texts:
         return "s", 0, flat, [text_cell(encodable(text)) for text in texts]
     form = ".0f" if field.form == "whole" else field.form

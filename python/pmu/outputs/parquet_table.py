@@ -200,6 +200,8 @@ def _array(values: np.ndarray, kind: "pyarrow.DataType | None" = None) -> "pyarr
 
 def _column(field: Field, values: Values, rows: int) -> "pyarrow.Array":
     flat, texts = field.coded(values)
+    if field.form == "verdict":
+        return pyarrow.array([None if np.isnan(v) else bool(v) for v in flat], pyarrow.bool_())
     is_text = field.form in ("text", "status")
     kind = (
         np.int32

@@ -17,9 +17,11 @@ from ..estimators.reference import Reference
 from ..estimators.stream import MethodBlock, StreamSettings
 from ..estimators.subgroups import (
     WINDOWS_A_SECOND,
+    DipFlags,
     Subgroups,
     by_channel,
     last_order,
+    references_of,
     subgroup_schema,
     subgroups_method,
 )
@@ -41,12 +43,12 @@ class SubgroupFile(TableFile[Subgroups]):
 class _Decoding(Writer[Reports]):
     """For the estimator block's ports, which hold all the values of a window in a row."""
 
-    def __init__(self, file: SubgroupFile | None, channels: int) -> None:
-        self._file, self._channels = file, channels
+    def __init__(self, file: SubgroupFile | None, channels: int, flagged: DipFlags) -> None:
+        self._file, self._channels, self._flagged = file, channels, flagged
 
     def receive(self, found: Reports, /) -> None:
         if self._file:
-            self._file.receive(by_channel(found, self._channels))
+            self._file.receive(self._flagged(by_channel(found, self._channels)))
 
     def close(self) -> None:
         if self._file:
@@ -105,9 +107,8 @@ class subgroup_block(gr.hier_block2):
         self._estimator = estimator = MethodBlock(lambda _: method, {}, settings)
         storing = Storing(flush=True, every=every)
         file = SubgroupFile(path, channel_names(names, count), last, storing) if path else None
-        self._sink = WriterSink(
-            "pmu_subgroup_log", _Decoding(file, count), count * method.harmonics, path=path
-        )
+        log = _Decoding(file, count, DipFlags(references_of(reference, count)))
+        self._sink = WriterSink("pmu_subgroup_log", log, count * method.harmonics, path=path)
         self._splitter = _Splitter(count, last, harmonics)
         sizes = [gr.sizeof_float * count * orders for orders in (harmonics + 1, harmonics + 1, 1)]
         gr.hier_block2.__init__(

@@ -60,6 +60,10 @@ class Recording:
         #: whether the channels and their order are the user's choice
         self.chosen = options.channels is not None and len(str(options.channels).strip("[]() ")) > 0
         self._scale = _factors(options.scale, len(self._columns))
+        for column, unit in zip(
+            self._columns, _units(options.units, len(self._columns)), strict=False
+        ):
+            named[column] = replace(named[column], unit=unit)
         if options.base_units:
             self._scale = self._scale * [labels.quantity(named[c]).factor for c in self._columns]
             named = [labels.in_base_unit(channel) for channel in named]
@@ -132,6 +136,14 @@ class Recording:
         part = self._copy()
         part._narrow(start, stop)
         return part
+
+    def with_lead(self, seconds: float) -> "Recording":
+        """The same part, with up to this much of what the file has before it."""
+        whole, stop = self._copy(), self.offset + self.duration
+        whole._skipped, whole.length = 0, self._skipped + self.length
+        whole.gaps, whole.unsynchronised = self._stored.gaps, self._stored.unsynchronised
+        whole.trigger = None if self.trigger is None else self.trigger + self.offset
+        return whole.part(self.offset - seconds, stop)
 
     def select(self, numbers: Sequence[int]) -> "Recording":
         """The file's channels of these numbers, from 1. Those that were chosen keep their scale."""
@@ -338,6 +350,17 @@ def _distinctly_named(channels: Sequence[Channel]) -> list[Channel]:
         )
         for number, (c, name) in enumerate(zip(channels, names, strict=True), 1)
     ]
+
+
+def _units(given: str | Sequence[str] | None, count: int) -> list[str]:
+    units = [unit.strip() for unit in (given.split(",") if isinstance(given, str) else given or ())]
+    if unknown := [unit for unit in units if not labels.quantity(Channel("", unit)).by_unit]:
+        raise PmuError(f"a unit is V or A, or a multiple such as kV, not {unknown[0]!r}")
+    if len(units) not in (0, 1, count, count / 3):
+        raise PmuError(
+            f"{len(units)} units for {count} channel(s): give one, one each, or one for each three"
+        )
+    return [unit for unit in units for _ in range(count // len(units))]
 
 
 def _factors(scale: float | Sequence[float] | None, count: int) -> np.ndarray:

@@ -83,6 +83,8 @@ class ReadOptions:
     trust_clock: bool | None = None  #: whether a merging unit's local clock is good
     currents: int | None = None  #: how many of its values, which come first, are currents
     base_units: bool | None = None  #: whether to give kV, mA and the like as V and A
+    #: in place of the file's: one, one a chosen channel, or one for each three
+    units: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -134,6 +136,7 @@ class ReadKeywords(TypedDict, total=False):
     trust_clock: bool | None
     currents: int | None
     base_units: bool | None
+    units: str | Sequence[str] | None
 
 
 @dataclass(frozen=True)

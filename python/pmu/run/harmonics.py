@@ -35,8 +35,8 @@ from .overview import Overview
 from .page import PageMaker
 from .prepared import prepare
 from .results import result_files
-from .run import Run, Settings
-from .search import EventList
+from .run import Settings
+from .search import Search
 from .summary import Summary, closing_notes
 
 if TYPE_CHECKING:
@@ -116,7 +116,7 @@ def measure_harmonics(
     about = {"recording": printable(recording.path.name), "reporting_rate": rate, **asdict(bank)}
     storing = Storing(recording.origin, every=every, settings=about | prepared.about)
     overview = Overview(len(names), count, parse_time(recording.origin), bool(plot))
-    search = EventList(recording, settings.thresholds)
+    search = Search(recording, settings, bool(html), bool(html))
     page = PageMaker(recording, settings) if html else None
     results: list[Result] = [(output, TABLE), (power, TABLE), (subgroups, TABLE)]
     with result_files([*results, (plot, PICTURE), (html, PAGE)], prepared.files) as files:
@@ -125,14 +125,19 @@ def measure_harmonics(
             ReportFile(files[output], names, storing, count) if output else None,
             HarmonicPowerFile(files[power], wiring.circuits, count, storing) if power else None,
             SubgroupFile(files[subgroups], names, last, storing) if subgroups else None,
-            *((search, *page.writers) if page else ()),
+            *(page.writers if page else ()),
         ]
-        Run(settings, writers).play(prepared.source)
+        search.play(prepared.source, writers)
         if not overview.count:
             raise PmuError("it is too short to give a report")
         files.write(plot, draw)
         if page:
-            files.write(html, lambda path: page.write(path, search.events()))
+            found = search.events(), search.faults()
+            spectra, rows = (
+                overview.rms_magnitude.reshape(-1, count),
+                _rows(overview, recording, count),
+            )
+            files.write(html, lambda path: page.write(path, *found, spectra, rows))
 
     strayed = overview.flagged[Status.OFF_PASSBAND].reshape(-1, bank.harmonics)
     if strayed.any():
@@ -151,7 +156,7 @@ def measure_harmonics(
         str(bank),
         f"{nominal} Hz nominal ({how}), {rate} reports a second: {overview.count} "
         f"report{'s' * (overview.count > 1)}",
-        _table(overview, recording, bank.harmonics),
+        aligned(_rows(overview, recording, bank.harmonics), right=range(1, 5)),
     ]
     notes = closing_notes(recording, nominal, overview, notes)
     return Summary(recording, recording.names, overview, notes, lines, files.written)
@@ -241,7 +246,7 @@ def _steady(recording: Recording, bank: Bank, rate: int, notes: list[str]) -> Ba
     return replace(bank, order=0, tuning=frequency)
 
 
-def _table(overview: Overview, recording: Recording, harmonics: int) -> str:
+def _rows(overview: Overview, recording: Recording, harmonics: int) -> list[tuple[str, ...]]:
     spectra = overview.rms_magnitude.reshape(-1, harmonics)
     rows = []
     for index, (channel, spectrum) in enumerate(zip(recording.channels, spectra, strict=True)):
@@ -259,4 +264,4 @@ def _table(overview: Overview, recording: Recording, harmonics: int) -> str:
                 overview.flags(column),
             )
         )
-    return aligned([_HEADER, *rows], right=range(1, 5))
+    return [_HEADER, *rows]

@@ -10,7 +10,7 @@ from ..core.errors import PmuError
 from ..core.files import FilePath
 from ..core.guard import PAGE, PICTURE, TABLE, Result
 from ..core.reports import UNCERTAINTIES, Reports
-from ..core.tables import aligned, figure, printable
+from ..core.tables import printable
 from ..core.timebase import NANOSECONDS, parse_time
 from ..core.writer import Writer
 from ..estimators.function import named
@@ -23,7 +23,7 @@ from ..estimators.table import (
     row_of,
 )
 from ..events.event import Thresholds
-from ..events.table import write_events
+from ..events.table import write_events, write_faults
 from ..live.pulse_lock import Pulse
 from ..outputs.power_file import PowerFile
 from ..outputs.report_file import ReportFile
@@ -35,21 +35,21 @@ from ..wiring.channel import Channel
 from ..wiring.circuits import Wiring, find_circuits
 from ..wiring.sequences import SEQUENCES, SIGNS
 from . import fitting
+from .channel_tables import levels_table, means_table
 from .circuit_totals import NO_CIRCUIT, CircuitTotals
 from .overview import Overview
 from .page import PageMaker
 from .prepared import prepare
 from .ranking import rank_channels
 from .results import result_files
-from .run import Run, Settings
-from .search import EventList
+from .run import Settings
+from .search import Search
 from .summary import Summary, closing_notes
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-_ALWAYS_SEARCHED = 10.0  # s
-_HEADER = ("Channel", "Valid", "Mean RMS", "Mean Hz", "Lowest", "Highest", "Peak Hz/s", "Flags")
+_ALWAYS_SEARCHED = 20.0  # s
 
 
 def measure(
@@ -68,13 +68,17 @@ def measure(
     thresholds: Thresholds | None = None,
     calibration: Calibration | FilePath | None = None,
     pps_channel: Pulse | str | int | None = None,
+    faults: FilePath | None = None,
+    table: bool = False,
     **choice: "Unpack[Choice]",
 ) -> Summary:
     """What `gr_pmu measure` does: play a recording of any length, in constant memory.
 
-    `output`, `power` and `events` name CSV or Parquet files, `plot` a picture and `html` a page.
-    `every`, such as "10min", sums the first two up by intervals. Events are looked for if those
-    two, or `thresholds`, ask for them, and always in a recording of up to ten seconds.
+    `output`, `power`, `events` and `faults` name CSV or Parquet files, `plot` a picture and `html`
+    a page. `every`, such as "10min", sums the first two up by intervals. Events and faults are
+    looked for if their files, the page or `thresholds` ask for them, and always in a recording of
+    up to twenty seconds. The summary of that then has the values before, during and after the
+    gravest; with `table`, every channel's means instead.
 
     `three_phase` finds the sets of
     phases and adds their symmetrical components. With that or `power`, each set of voltages is the
@@ -94,7 +98,8 @@ def measure(
     if not _fits(recording, nominal, rate, options):
         raise fitting.too_short(recording, nominal, _suggestion(recording, nominal, options))
     is_asked = bool(events or html or thresholds)
-    is_searched = is_asked or recording.duration <= _ALWAYS_SEARCHED
+    is_short = recording.duration <= _ALWAYS_SEARCHED
+    is_searched = is_asked or is_short or bool(faults)
     wiring = find_circuits(recording) if three_phase or power or is_searched or plot else Wiring()
     if three_phase and not wiring.sets:
         raise PmuError(_no_sets(recording))
@@ -129,40 +134,46 @@ def measure(
     extras = UNCERTAINTIES if options.get("uncertainty") else ()
     notes = _method_notes(options)
 
-    overview = Overview(len(names), None, parse_time(recording.origin), bool(plot))
+    overview = Overview(len(names), None, parse_time(recording.origin), bool(plot) or is_short)
     totals = CircuitTotals(settings, bool(power))
-    search = EventList(recording, settings.thresholds)
+    search = Search(recording, settings, is_asked or is_short, is_searched)
     page = PageMaker(recording, settings) if html else None
-    results: list[Result] = [(output, TABLE), (power, TABLE), (events, TABLE)]
+    results: list[Result] = [(output, TABLE), (power, TABLE), (events, TABLE), (faults, TABLE)]
     with result_files([*results, (html, PAGE), (plot, PICTURE)], prepared.files) as files:
         writers: list[Writer | None] = [
             overview,
             totals,
             ReportFile(files[output], names, storing, extras=extras) if output else None,
             PowerFile(files[power], wiring.circuits, storing) if power else None,
-            search if is_searched else None,
             *(page.writers if page else ()),
         ]
-        Run(settings, writers).play(prepared.source)
+        search.play(prepared.source, writers)
         if not overview.count:
             raise PmuError("it is too short to give a report")
-        found = search.events()
+        found, told = search.events(), search.faults()
+        files.write(faults, lambda path: write_faults(path, told, Storing(recording.origin)))
         files.write(events, lambda path: write_events(path, found, Storing(recording.origin)))
         if page:
-            files.write(html, lambda path: page.write(path, found))
+            files.write(html, lambda path: page.write(path, found, told))
         files.write(plot, lambda path: notes.extend(_draw(path, recording, settings, overview)))
 
-    notes += ["the means are over the whole recording, its events included"] * bool(found)
-    notes += found.notes if found or is_asked else []
+    if told and is_short and not table:
+        levels = levels_table(told.gravest(1)[0], settings, overview, told.origin)
+    else:
+        levels = means_table(overview, names, units, table)
+    if (found or told) and (table or not (told and is_short) or totals.lines()):
+        notes.append("the means are over the whole recording, its events included")
+    notes += found.notes if found or is_asked else found.notes[:-1]
+    notes += wiring.notes if told and not (three_phase or power) else []
     lines = [
         f"{options['estimator']}, {nominal} Hz nominal ({how}), {rate} reports a second: "
         f"{overview.count} report{'s' * (overview.count > 1)}",
-        _table(overview, names, units),
+        levels,
         *totals.lines(),
     ]
     notes = closing_notes(recording, nominal, overview, totals.notes(overview) + notes)
-    told = found if found or is_asked else None
-    return Summary(recording, names, overview, notes, lines, files.written, told)
+    searched = found if found or is_asked else None, told if is_searched else None
+    return Summary(recording, names, overview, notes, lines, files.written, *searched, table)
 
 
 def _reported(settings: Settings) -> tuple[list[str], list[str]]:
@@ -254,20 +265,3 @@ def _suggestion(recording: Recording, nominal: int, options: Choice) -> str | No
                 f"--start-time {start}"
             )
     return None
-
-
-def _table(overview: Overview, names: list[str], units: list[str]) -> str:
-    frequencies = (overview.mean_frequency, overview.lowest_frequency, overview.highest_frequency)
-    magnitudes = overview.mean_magnitude
-    rows = [
-        (
-            name,
-            str(overview.valid[column]),
-            figure(magnitudes[column], ".6g", unit),
-            *(figure(values[column], ".4f") for values in frequencies),
-            figure(overview.largest_rocof[column], ".3f"),
-            overview.flags(column),
-        )
-        for column, (name, unit) in enumerate(zip(names, units, strict=True))
-    ]
-    return aligned([_HEADER, *rows], right=range(1, 7))

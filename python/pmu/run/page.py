@@ -1,7 +1,8 @@
 """What the interactive report shows of a recording: all of it thinned, and its events in full."""
 
-import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,16 +14,16 @@ from ..core.tables import printable
 from ..core.timebase import NANOSECONDS, parse_time
 from ..core.writer import Callback, Writer
 from ..design.bank import Bank
-from ..estimators.reference import channel_groups
-from ..events.event import Events
+from ..events.event import Event, Events, Onset
+from ..events.faults.fault import Faults
 from ..plots.course import Course
-from ..plots.envelope import Envelope
-from ..plots.page.document import Chart, Line, Mark, Page, write_page
+from ..plots.envelope import Envelope, Lines
+from ..plots.page.document import Chart, Mark, Page, write_page
+from ..plots.page.flags import Flags
 from ..recordings.recording import Recording
 from ..wiring import labels
-from ..wiring.power import circuit_power
-from ..wiring.sequences import SEQUENCES, sequence_components
-from .ranking import Ranking, rank_channels
+from .page_charts import Charts, report_table, status_charts
+from .ranking import rank_channels
 from .run import Settings
 from .spectra import Spectra
 from .summary import heading
@@ -30,12 +31,44 @@ from .summary import heading
 _POINTS = 3000  # of a recording that is thinned
 _WHOLE = 560_000  # samples, over the channels, up to which nothing is thinned
 _DETAIL = 700_000  # values round events
-_MOST_CHANNELS, _MOST_SETS, _MOST_STATUS, _MOST_EVENTS = 16, 4, 24, 2000
-_IS_TRIP = re.compile(r"trip|52|break|\bcb", re.I)
-_AROUND, _WARM_UP = 0.2, 0.3  # s
+_MOST_CHANNELS, _MOST_EVENTS = 16, 2000
+_AROUND = 0.2  # s
+_LATE = 8  # s after which a report's events have been told
+_MOST_KEPT = 1 << 22  # values of the reports round them
 
-#: Times, and values (rows, columns).
-Lines = tuple[np.ndarray, np.ndarray]
+Span = tuple[float, float]
+
+
+class _Details:
+    """Keeps the rows round the instants that it is told of, soon after they have passed."""
+
+    def __init__(self) -> None:
+        self.instants: deque[float] = deque(maxlen=_MOST_EVENTS)
+        self._recent: deque[Lines] = deque()
+        self._kept: list[Lines] = []
+        self._size = 0
+
+    def add(self, rows: Lines) -> None:
+        while len(self._recent) > 1 and self._recent[0].time[-1] < self._recent[-1].time[0] - _LATE:
+            self._sift(self._recent.popleft())
+        self._recent.append(rows)
+
+    def _sift(self, rows: Lines) -> None:
+        if self.instants and self._size < _MOST_KEPT:
+            is_near = _within(rows.time, [(at - _AROUND, at + _AROUND) for at in self.instants])
+            if is_near.any():
+                self._kept.append(Lines(rows.time[is_near], rows.values[is_near]))
+                self._size += self._kept[-1].values.size
+
+    def within(self, spans: list[Span]) -> tuple[np.ndarray, np.ndarray]:
+        parts = [*self._kept, *self._recent]
+        time, values = (np.concatenate([part[k] for part in parts]) for k in (0, 1))  # type: ignore[misc]
+        return time[chosen := _within(time, spans)], values[chosen]
+
+
+def _within(time: np.ndarray, spans: list[Span]) -> np.ndarray:
+    starts, stops = np.sort(np.reshape(spans, (-1, 2)), axis=0).T
+    return np.searchsorted(starts, time, "right") > np.searchsorted(stops, time)
 
 
 class PageMaker:
@@ -43,38 +76,31 @@ class PageMaker:
 
     def __init__(self, recording: Recording, settings: Settings) -> None:
         self._recording, self._settings = recording, settings
-        self._wiring = wiring = settings.wiring
-        self._nominal = nominal = settings.nominal_frequency
+        wiring, nominal = settings.wiring, settings.nominal_frequency
         self._origin, count = parse_time(recording.origin), len(recording.channels)
-        self._has_bounds = False
-        self._course = Course(count)
+        self._course, self._flags, self._details = Course(count), Flags(), _Details()
         self._spectra = Spectra(recording, nominal)
         self.writers: list[Writer] = [
             Callback(Samples, self._take_samples),
             Callback(Reports, self._take_reports),
             self._spectra,
         ]
-        # Five for each channel; then three for each set, and two for each circuit.
-        self._values = Envelope(
-            5 * count + 3 * len(wiring.sets) + 2 * len(wiring.circuits), _POINTS
-        )
+        if recording.duration * settings.reporting_rate > _POINTS:
+            self.writers += [Callback(Onset, self._take_event), Callback(Event, self._take_event)]
+        self._trigger = None if recording.trigger is None else recording.trigger + recording.offset
+        self._details.instants += [] if self._trigger is None else [self._trigger]
+        self._values: Envelope | None = None
         is_short = (
             recording.length * min(count, _MOST_CHANNELS) <= _WHOLE
             and recording.length * count < 40 * _WHOLE
         )
-        self._waves = Envelope(count, recording.length if is_short else _POINTS)
+        self._waves = Envelope(count, recording.length if is_short else _POINTS, not is_short)
         self._samples = 0
         self._gains = np.array([channel.gain for channel in settings.channels], np.float32)
-        self._anchor = next(
-            (
-                s.columns[0]
-                for s, kind in zip(wiring.sets, wiring.kinds, strict=True)
-                if kind == labels.VOLTAGE
-            ),
-            None,
-        )
-        if recording.duration * nominal <= _POINTS:  # over longer, absolute angles only spin
-            self._anchor = None
+        sets = zip(wiring.sets, wiring.kinds, strict=True)
+        voltages = (found.columns[0] for found, kind in sets if kind == labels.VOLTAGE)
+        # Over longer, absolute angles only spin.
+        self._anchor = next(voltages, None) if recording.duration * nominal > _POINTS else None
 
     def _take_samples(self, samples: Samples) -> None:
         numbers = self._samples + np.arange(len(samples))
@@ -82,74 +108,51 @@ class PageMaker:
         self._waves.add(time, np.column_stack(samples.channels) * self._gains)
         self._samples += len(samples)
 
-    def _fundamentals(self, reports: Reports) -> Reports:
-        method, count = self._settings.method, len(self._settings.channels)
-        step = method.harmonics if isinstance(method, Bank) else 1
-        return reports.map(lambda values: values[:, : count * step : step])
+    def _take_event(self, event: Event | Onset) -> None:
+        start = (event.start - self._origin) / NANOSECONDS
+        self._details.instants.append(start + (event.duration if isinstance(event, Event) else 0))
 
     def _take_reports(self, reports: Reports) -> None:
-        reports = self._fundamentals(reports)
-        self._has_bounds = reports.frequency_uncertainty is not None
-        time, values = self._table(reports)
-        self._values.add(time, values)
-        is_noise = reports.status & Status.NO_FUNDAMENTAL != 0
-        self._course.add(
-            time,
-            Reports(
-                reports.time,
-                np.where(is_noise, 0, reports.phasor),
-                reports.frequency,
-                reports.rocof,
-                reports.status,
-            ),
-        )
+        method, count = self._settings.method, len(self._settings.channels)
+        step = method.harmonics if isinstance(method, Bank) else 1
+        reports = reports.map(lambda values: values[:, : count * step : step])
+        time = (reports.time.view(np.int64) - self._origin) / NANOSECONDS
+        table = report_table(reports, self._settings, self._anchor)
+        self._values = self._values or Envelope(table.shape[1], _POINTS, True)
+        self._values.add(time, table)
+        self._details.add(Lines(time, table))
+        self._flags.add(time, reports.status)
+        phasor = np.where(reports.status & Status.NO_FUNDAMENTAL, 0, reports.phasor)
+        self._course.add(time, replace(reports, phasor=phasor, phasor_uncertainty=None))
 
-    def _table(self, reports: Reports) -> Lines:
-        phasor, wiring = reports.phasor, self._wiring
-        turned = phasor if self._anchor is None else phasor * phasor[:, [self._anchor]].conj()
-        angle = np.where(reports.status & Status.NO_FUNDAMENTAL, np.nan, np.angle(turned, deg=True))
-        bound = (
-            np.full(phasor.shape, np.nan)
-            if reports.frequency_uncertainty is None
-            else reports.frequency_uncertainty
-        )
-        columns = [np.abs(phasor), angle, reports.frequency - self._nominal, reports.rocof, bound]
-        if wiring.sets:
-            columns.append(
-                np.abs(
-                    sequence_components(
-                        reports.channels([c for s in wiring.sets for c in s.columns])
-                    ).phasor
-                )
-            )
-        for circuit in wiring.circuits:
-            power = circuit_power(reports, circuit)
-            columns += [power.active, power.reactive]
-        return (reports.time.view(np.int64) - self._origin) / NANOSECONDS, np.column_stack(columns)
-
-    def write(self, path: Path, events: Events) -> None:
-        """Once the recording has been played."""
-        recording = self._recording
-        ranking = rank_channels(recording, self._wiring, self._course)
+    def write(
+        self,
+        path: Path,
+        events: Events,
+        faults: Faults,
+        spectra: np.ndarray | None = None,
+        table: Sequence[Sequence[str]] = (),
+    ) -> None:
+        """Once the recording has been played. A bank's `spectra` and its `table` come first."""
+        recording, count = self._recording, len(self._recording.channels)
+        assert self._values
+        ranking = rank_channels(recording, self._settings.wiring, self._course)
         columns = [*ranking.live, *ranking.rest][:_MOST_CHANNELS]
-        waves, values = self._waves.line(), self._values.line()
-        count = len(recording.channels)
-        if self._values.stride > 1:  # an angle has no extremes, and a bound only its widest
-            first, _, high = (np.repeat(points, 2, axis=0) for points in self._values.points())
-            values[1][:, count : 2 * count], values[1][:, 4 * count : 5 * count] = (
-                first[:, count : 2 * count],
-                high[:, 4 * count : 5 * count],
-            )
-        spans = self._spans(events, len(columns)) if self._waves.stride > 1 else []
-        for (start, stop), part in zip(spans, self._stretches(spans), strict=True):
-            waves = _with_detail(waves, (part[0], part[1] * self._gains), start, stop)
-            if self._values.stride > 1:
-                values = _with_detail(values, self._measured(part, values), start, stop)
+        waves, values, firsts = self._waves.line(), self._values.line(), self._values.firsts()
+        spans = self._spans(events, len(columns))
+        for time, samples in self._stretches(spans if self._waves.stride > 1 else []):
+            waves = waves.with_rows(time, samples * self._gains)
+        if self._values.stride > 1:
+            widest = np.repeat(self._values.points()[2][:, 4 * count : 5 * count], 2, axis=0)
+            values.values[:, 4 * count : 5 * count] = widest
+            detail = self._details.within(spans)
+            values, firsts = values.with_rows(*detail), firsts.with_rows(*detail)
         notes = [*recording.notes, *events.notes]
-        if self._waves.stride > 1:
+        if self._waves.stride > 1 or self._values.stride > 1:
+            full = ", and every point round the trigger and the gravest events" * bool(spans)
             notes.append(
-                f"the lines are thinned to their extremes, but for {len(spans)} stretch(es) "
-                "round the trigger and events: --from and --to show any other in full"
+                f"a thinned line has each stretch's extremes, at their own times{full}: --from "
+                "and --to show any part in full"
             )
         notes += [f"{len(columns)} of its {count} channels are here: --channels chooses others"] * (
             len(columns) < count
@@ -157,71 +160,70 @@ class PageMaker:
         notes += [f"the first {_MOST_EVENTS} of {len(events)} events are listed"] * (
             len(events) > _MOST_EVENTS
         )
-        marks = [
-            Mark(
-                events.elapsed(e),
-                e.duration,
-                e.kind.replace("_", " "),
-                e.where(),
-                e.described(),
-                e.has_ended,
-            )
-            for e in events[:_MOST_EVENTS]
+        maker = Charts(recording, self._settings, columns, ranking.shown or columns[:1])
+        charts: list[Chart] = [
+            *([] if spectra is None else [maker.spectrum("Spectrum", spectra, columns)]),
+            *maker.waveforms(waves),
+            *maker.reports(values, firsts, self._anchor),
+            *self._flags.charts(maker.shown, recording.names),
+            *status_charts(recording),
+            *self._spectra.charts(maker, has_spectrum=spectra is None),
         ]
-        charts = [
-            *self._charts(waves, values, columns, ranking),
-            *self._status(),
-            *self._spectra.charts(columns, ranking.shown),
-        ]
-        trigger = None if recording.trigger is None else recording.trigger + recording.offset
         about = (
             f"{heading(recording).partition(': ')[2]}; {self._settings.name}, "
-            f"{self._nominal} Hz nominal, {self._settings.reporting_rate} reports a second"
+            f"{self._settings.nominal_frequency} Hz nominal, "
+            f"{self._settings.reporting_rate} reports a second"
         )
         span = (recording.offset, recording.offset + recording.duration)
         origin = None if recording.start_time is None else self._origin
+        told, marks = _marks(events, faults)
+        opening = faults.index(faults.gravest(1)[0]) if faults and spectra is None else None
+        title = printable(recording.path.name)
         write_page(
             path,
             Page(
-                printable(recording.path.name), about, span, origin, trigger, charts, marks, notes
+                title,
+                about,
+                span,
+                origin,
+                self._trigger,
+                charts,
+                marks,
+                notes,
+                told,
+                opening,
+                table,
             ),
         )
 
-    def _spans(self, events: Events, channels: int) -> list[tuple[float, float]]:
+    def _spans(self, events: Events, channels: int) -> list[Span]:
         """Round the trigger and each event's two ends, the gravest first, as room allows."""
         recording = self._recording
-        cost = (
-            recording.sample_rate * (channels + 2) + self._settings.reporting_rate * 6 * channels
-        )  # values a second
+        cost = recording.sample_rate * (channels + 2) + self._settings.reporting_rate * 6 * channels
         reach = min(_AROUND, _DETAIL / cost / 2.01)
-        instants = [] if recording.trigger is None else [recording.trigger + recording.offset]
+        instants = [] if self._trigger is None else [self._trigger]
         for event in sorted(events, key=lambda e: -abs(np.nan_to_num(e.percent, nan=100) - 100)):
             instants += [events.elapsed(event), events.elapsed(event) + event.duration]
-        spans: list[tuple[float, float]] = []
+        spans: list[Span] = []
         for instant in instants[:_MOST_EVENTS]:
-            start, stop = (
-                max(instant - reach, recording.offset),
-                min(instant + reach, recording.offset + recording.duration),
-            )
+            start = max(instant - reach, recording.offset)
+            stop = min(instant + reach, recording.offset + recording.duration)
             touched = [span for span in spans if span[0] <= stop and span[1] >= start]
             merged = (min([start, *(s[0] for s in touched)]), max([stop, *(s[1] for s in touched)]))
             trial = [*(span for span in spans if span not in touched), merged]
             if sum(b - a for a, b in trial) * cost > _DETAIL:
                 break
-            spans = trial
+            spans = trial if stop - start > 2 / recording.sample_rate else spans
         return sorted(spans)
 
-    def _stretches(self, spans: list[tuple[float, float]]) -> Iterator[Lines]:
-        """Each span's samples, with some before and after."""
+    def _stretches(self, spans: list[Span]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each span's times and samples."""
         recording, rate = self._recording, self._recording.sample_rate
-        blocks, held, end = (
-            recording.blocks(),
-            np.empty((0, len(recording.channels)), np.float32),
-            0,
-        )
+        blocks, end = recording.blocks(), 0
+        held = np.empty((0, len(recording.channels)), np.float32)
         for start, stop in spans:
-            first = max(round((start - _WARM_UP - recording.offset) * rate), 0)
-            last = min(round((stop + _AROUND - recording.offset) * rate), recording.length)
+            first = max(round((start - recording.offset) * rate), 0)
+            last = min(round((stop - recording.offset) * rate), recording.length)
             if recording.can_seek:
                 samples = recording.part(first / rate, last / rate).samples
             else:
@@ -233,137 +235,31 @@ class PageMaker:
                 samples = held[len(held) - (end - first) : len(held) - (end - last)]
             yield recording.offset + (first + np.arange(len(samples))) / rate, samples
 
-    def _measured(self, part: Lines, otherwise: Lines) -> Lines:
-        start = np.datetime64(self._origin + round(part[0][0] * NANOSECONDS), "ns")
-        samples = Samples(list(np.ascontiguousarray(part[1].T)), 0)
-        found = [
-            self._settings.finished(one) for one in self._settings.meter(start).measure(samples)
-        ]
-        return self._table(self._fundamentals(Reports.concatenate(found))) if found else otherwise
 
-    def _charts(
-        self, waves: Lines, values: Lines, columns: list[int], ranking: Ranking
-    ) -> Iterator[Chart]:
-        names, units, wiring = self._recording.names, self._recording.units, self._wiring
-        shown, count, (time, table) = ranking.shown or columns[:1], len(names), values
-
-        def lines(source: np.ndarray, block: int, chosen: list[int], role: str = "") -> list[Line]:
-            return [
-                Line(
-                    names[c],
-                    source[:, block * count + c],
-                    columns.index(c),
-                    c in shown,
-                    role,
-                    units[c],
-                )
-                for c in chosen
-            ]
-
-        kinds = [
-            (units[c], labels.quantity(self._recording.channels[c]).kind) for c in range(count)
-        ]
-        panels = {
-            kind: [c for c in columns if kinds[c] == kind]
-            for kind in dict.fromkeys(kinds[c] for c in shown)
-        }
-        others = [c for c in columns if kinds[c] not in panels]
-        for (unit, kind), chosen in panels.items():
-            yield Chart(
-                f"{kind} waveforms".strip().capitalize(),
-                unit,
-                waves[0],
-                lines(waves[1], 0, chosen),
-            )
-        if others:
-            yield Chart("Other waveforms", "", waves[0], lines(waves[1], 0, others), is_folded=True)
-        for (unit, kind), chosen in panels.items():
-            yield Chart(
-                f"{kind} magnitudes".strip().capitalize(),
-                f"{unit} RMS",
-                time,
-                lines(table, 0, chosen, "magnitude"),
-            )
-        against = "" if self._anchor is None else f" against {names[self._anchor]}"
-        yield Chart(
-            f"Angles{against}",
-            "°",
-            time,
-            lines(table, 1, [c for c in columns if c not in others], "angle"),
+def _marks(events: Events, faults: Faults) -> tuple[list[Mark], list[Mark]]:
+    """The disturbances', and the events'."""
+    told = [
+        Mark(
+            faults.elapsed(f),
+            f.duration,
+            f.kind,
+            ", ".join(f.contact_texts(6)),
+            faults.told(f),
+            f.outcome != "still on",
         )
-        groups = [own for own, _ in channel_groups(self._settings.reference, count)]
-        grids = [own[0] for own in groups if own[0] in columns] or shown
-        grids = [c for c in grids if kinds[c][1] != labels.CURRENT] or grids
-        frequencies = lines(table, 2, grids)
-        for line, c in zip(frequencies, grids, strict=True):
-            line.bound = table[:, 4 * count + c] if self._has_bounds else None
-        rocofs = lines(table, 3, grids)
-        for line, c in zip([*frequencies, *rocofs], grids * 2, strict=True):
-            line.name = next(
-                (s.name for s in wiring.sets if list(s.columns) in groups and s.columns[0] == c),
-                line.name,
-            )
-            line.is_shown |= not set(grids) & set(shown)
-        band = ", with its 99 % bound" * self._has_bounds
-        yield Chart(f"Frequency{band}", "Hz", time, frequencies, offset=self._nominal)
-        yield Chart("ROCOF", "Hz/s", time, rocofs)
-        first = 5 * count
-        sets = sorted(enumerate(wiring.sets), key=lambda pair: pair[1].columns[0] not in shown)
-        for place, found in sets[:_MOST_SETS]:
-            three = [
-                Line(name, table[:, first + 3 * place + k], k) for k, name in enumerate(SEQUENCES)
-            ]
-            yield Chart(
-                f"Sequences of {found.name}",
-                f"{units[found.columns[0]]} RMS",
-                time,
-                three,
-                is_folded=found.columns[0] not in shown,
-            )
-        first += 3 * len(wiring.sets)
-        circuits = sorted(
-            enumerate(wiring.circuits), key=lambda pair: pair[1].currents[0] not in shown
+        for f in faults
+    ]
+    places = {id(fault): place for place, fault in enumerate(faults)}
+    marks = [
+        Mark(
+            events.elapsed(e),
+            e.duration,
+            e.kind.replace("_", " "),
+            e.where(),
+            e.described(),
+            e.has_ended,
+            places.get(id(owner)),
         )
-        for place, circuit in circuits[:_MOST_SETS]:
-            two = [
-                Line(name, table[:, first + 2 * place + k], k)
-                for k, name in enumerate(("active (W)", "reactive (var)"))
-            ]
-            yield Chart(
-                f"Fundamental power of {circuit.name}",
-                "",
-                time,
-                two,
-                is_folded=circuit.currents[0] not in shown,
-            )
-
-    def _status(self) -> Iterator[Chart]:
-        """Those that change, trips and breakers first and then as they do so."""
-        recording, every = self._recording, self._recording.status_channels
-        moved = sorted(
-            (c for c in every if len(c.changes)),
-            key=lambda c: (not _IS_TRIP.search(c.name), c.changes[0]),
-        )
-        if chosen := (moved or every)[:_MOST_STATUS]:
-            time = np.unique(
-                np.concatenate([[0, recording.duration], *(c.changes[:400] for c in chosen)])
-            )
-            lines = [Line(c.name, c.at(time).astype(float), 0) for c in chosen]
-            title = (
-                f"Status channels: {len(moved)} of {len(every)} change"
-                + f", and {len(chosen)} are shown" * (len(moved) > len(chosen))
-            )
-            yield Chart(title, "", time + recording.offset, lines, "status", is_folded=not moved)
-
-
-def _with_detail(whole: Lines, part: Lines, start: float, stop: float) -> Lines:
-    """`whole`, with the rows of `part` between these times in place of its own."""
-    (first, end), inner = (
-        np.searchsorted(whole[0], [start, stop]),
-        slice(*np.searchsorted(part[0], [start, stop])),
-    )
-    time, values = (
-        np.concatenate([own[:first], new[inner], own[end:]])
-        for own, new in zip(whole, part, strict=True)
-    )
-    return time, values
+        for e, owner in zip(events, faults.owners(events[:_MOST_EVENTS]), strict=False)
+    ]
+    return told, marks

@@ -20,7 +20,9 @@ from ..estimators.reference import Reference
 from ..estimators.stream import StreamSettings
 from ..estimators.subgroups import SubgroupMeter, Subgroups, last_order
 from ..estimators.table import Choice, estimator_meter
-from ..events.event import Event, Thresholds
+from ..events.event import Event, Onset, Thresholds
+from ..events.faults.fault import Fault
+from ..events.faults.finder import FaultFinder
 from ..events.finder import EventFinder, declared_levels, groups_of
 from ..wiring.calibration import calibrated, corrections, multiples, needs_correction
 from ..wiring.channel import Channel
@@ -129,6 +131,7 @@ class Run:
         self._meter: Meter | None = None
         self._subgroups: SubgroupMeter | None = None
         self._finder: EventFinder | None = None
+        self._finders: list[EventFinder | FaultFinder] = []
         self._shares_reports = False
         if settings:
             self._make_meters(settings)
@@ -138,22 +141,41 @@ class Run:
         with ExitStack() as ending:
             for writer in reversed(self.writers):
                 ending.callback(writer.close)
-            if self._finder:
-                ending.callback(self._finder.finish)
+            for finder in reversed(self._finders):
+                ending.callback(finder.finish)
             source.play(self._send)
+
+    @property
+    def notes(self) -> list[str]:
+        """On what the search for events could not judge."""
+        return list(self._finder.notes) if self._finder else []
 
     def _make_meters(self, settings: Settings) -> None:
         rate, nominal = settings.sample_rate, settings.nominal_frequency
         if Reports in self._receivers:
             self._meter = settings.meter()
         if Subgroups in self._receivers:
-            self._subgroups = SubgroupMeter(settings.stream(), nominal, last_order(rate, nominal))
-        if Event in self._receivers:
+            groups = groups_of(settings.channels, settings.wiring)
+            voltages = [column for group in groups if group.is_voltage for column in group.columns]
+            self._subgroups = SubgroupMeter(
+                settings.stream(), nominal, last_order(rate, nominal), voltages
+            )
+        if Event in self._receivers or Onset in self._receivers:
             self._shares_reports = bool(self._meter) and settings.suits_events
             groups = groups_of(settings.channels, settings.wiring)
             self._finder = EventFinder(
-                rate, nominal, groups, settings.thresholds, self._send, self._shares_reports
+                rate,
+                nominal,
+                groups,
+                settings.thresholds,
+                self._send,
+                self._shares_reports,
+                self._send if Onset in self._receivers else None,
             )
+            self._finders.append(self._finder)
+        if Fault in self._receivers:
+            finder = FaultFinder(rate, nominal, settings.channels, settings.wiring, self._send)
+            self._finders.append(finder)
 
     def _send(self, item: object) -> None:
         if isinstance(item, Samples) and self._settings and not item.is_lost:
@@ -168,5 +190,5 @@ class Run:
                 self._finder.take_reports(reports)
         for windows in self._subgroups.subgroups(samples) if self._subgroups else ():
             self._send(settings.corrected(windows))
-        if self._finder:
-            self._finder.take_samples(samples)
+        for finder in self._finders:
+            finder.take_samples(samples)

@@ -11,14 +11,15 @@ from ..core.reports import Reports
 from ..core.status import Status
 from ..core.tables import printable
 from ..core.timebase import FIRST_REAL_TIME, NANOSECONDS
-from ..plots.envelope import Envelope
-from ..plots.page.document import Chart, Line, Page, write_page
+from ..plots.envelope import Envelope, Lines
+from ..plots.page.document import Chart, Line, Page, line_of, write_page
+from ..plots.page.flags import Flags
 from ..recordings.reports.reader import read_reports
 from ..wiring import labels
 from ..wiring.channel import Channel, Wanted, choose_columns
 from .results import result_files
 
-_POINTS = 20_000  # beyond which the lines are thinned to their extremes
+_POINTS = 10_000  # beyond which the lines are thinned to their extremes
 _MOST_CHANNELS, _MOST_SHOWN = 24, 6
 _HOLE = 1.5  # usual steps
 
@@ -79,49 +80,41 @@ def _page(reports: Reports, title: str) -> Page:
     known = own.frequency[np.isfinite(own.frequency)]
     nominal = 60 if len(known) and np.median(known) > 55 else 50
 
-    def thinned(values: np.ndarray, has_extremes: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        envelope = Envelope(values.shape[1], _POINTS)
-        envelope.add(seconds, values)
-        time, line = envelope.line()
-        return time, line if has_extremes else np.repeat(
-            envelope.points()[0], len(time) // len(envelope.time), 0
-        )
+    every = list(range(len(names)))
+    is_dead = own.status & Status.NO_FUNDAMENTAL
+    angles = np.where(is_dead, np.nan, np.angle(own.phasor, deg=True))
+    envelope = Envelope(4 * len(names), _POINTS, True)
+    envelope.add(
+        seconds, np.hstack([np.abs(own.phasor), angles, own.frequency - nominal, own.rocof])
+    )
+    table, firsts = envelope.line(), envelope.firsts()
 
-    time, magnitudes = thinned(np.abs(own.phasor))
-
-    def lines(values: np.ndarray, columns: list[int], role: str = "") -> list[Line]:
+    def lines(source: Lines, block: int, columns: list[int]) -> list[Line]:
         return [
-            Line(names[c], values[:, c], c, c in columns[:_MOST_SHOWN], role, units[c])
+            line_of(names[c], source, block * len(names) + c, place, place < _MOST_SHOWN)
             for c in columns
+            for place in [kinds[:c].count(kinds[c])]
         ]
 
-    every = list(range(len(names)))
     charts = [
         Chart(
             f"{kind} magnitudes".strip().capitalize(),
             f"{unit} RMS".strip(),
-            time,
-            lines(magnitudes, [c for c in every if kinds[c] == (kind, unit)], "magnitude"),
+            table.time,
+            lines(table, 0, [c for c in every if kinds[c] == (kind, unit)]),
         )
         for kind, unit in dict.fromkeys(kinds)
     ]
     if reports.labels.has_angles:
-        angles = np.where(
-            own.status & Status.NO_FUNDAMENTAL, np.nan, np.angle(own.phasor, deg=True)
-        )
-        charts.append(Chart("Angles", "°", time, lines(thinned(angles, False)[1], every, "angle")))
+        charts.append(Chart("Angles", "°", table.time, lines(firsts, 1, every)))
+        for c, line in enumerate(charts[-1].lines):
+            line.sizes, line.scale = firsts.values[:, c], "".join(kinds[c])
     grids = [c for c in every if kinds[c][0] != labels.CURRENT] or every
-    frequencies = lines(thinned(own.frequency - nominal)[1], grids)
-    charts.append(Chart("Frequency", "Hz", time, frequencies, offset=nominal))
-    charts.append(Chart("ROCOF", "Hz/s", time, lines(thinned(own.rocof)[1], grids)))
-    flags = {n.lower(): (own.status & f.value).any(axis=1) for n, f in Status.__members__.items()}
-    if seen := [name for name, states in flags.items() if states.any()]:
-        states = thinned(np.column_stack([flags[name] for name in seen]).astype(float))[1]
-        charts.append(
-            Chart(
-                "Flags", "", time, [Line(n, states[:, k], k) for k, n in enumerate(seen)], "status"
-            )
-        )
+    charts.append(Chart("Frequency", "Hz", table.time, lines(table, 2, grids), offset=nominal))
+    charts.append(Chart("ROCOF", "Hz/s", table.time, lines(table, 3, grids)))
+    flags = Flags()
+    flags.add(seconds, own.status)
+    charts += flags.charts(every, names)
     span = float(seconds[0]), float(max(seconds[-1], seconds[0] + 1e-3))
     dated = origin if origin >= FIRST_REAL_TIME else None
     return Page(title, repr(reports).strip("<>"), span, dated, None, charts, None, notes)

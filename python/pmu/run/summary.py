@@ -1,5 +1,6 @@
 """What a run over a recording found, and the lines that tell of it."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +10,11 @@ from ..core.files import FilePath
 from ..core.tables import printable
 from ..estimators.table import estimate
 from ..events.event import Events
+from ..events.faults.fault import Fault, Faults
 from ..recordings.recording import Recording
 from .overview import Overview
+
+_MOST_FAULTS, _MOST_CONTACTS = 3, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,8 @@ class Summary:
     lines: list[str]  #: the method and the table
     written: list[FilePath]
     events: Events | None = None  #: None where they were not looked for
+    faults: Faults | None = None  #: likewise
+    lists_all: bool = False  #: whether every event is printed, and not summed up by disturbance
 
     def __str__(self) -> str:
         files = " and ".join(printable(str(path)) for path in self.written)
@@ -34,10 +40,17 @@ class Summary:
             for key in ("timed by", "left out")
             if key in details
         )
-        events = ["", str(self.events)] if self.events is not None else []
+        faults, loose = self.faults or Faults(), self.events
+        owners = faults.owners(loose or ())
+        if faults and loose is not None and not self.lists_all:
+            left = [event for event, owner in zip(loose, owners, strict=True) if not owner]
+            loose = Events(left, loose.origin) or None
+        most = 20 if self.lists_all else 4 if faults else 8
+        events = ["", loose.table(most)] if loose is not None else []
         return "\n".join(
             [
                 heading(self.recording),
+                *_fault_lines(faults, self.events or Events(), owners),
                 *guesses,
                 *self.lines,
                 *events,
@@ -45,6 +58,25 @@ class Summary:
                 *[f"Wrote {files}"] * bool(files),
             ]
         )
+
+
+def _fault_lines(faults: Faults, events: Events, owners: list[Fault | None]) -> list[str]:
+    shown, lines = faults.gravest(_MOST_FAULTS), []
+    for fault in (fault for fault in faults if fault in shown):
+        lines.append(faults.told(fault))
+        if fault is shown[0] and fault.contacts:
+            lines.append("  Status: " + ", ".join(fault.contact_texts(_MOST_CONTACTS)))
+        kinds = Counter(
+            e.kind.replace("_", " ")
+            for e, owner in zip(events, owners, strict=True)
+            if owner is fault
+        )
+        if kinds:
+            lines.append(
+                "  Events: " + ", ".join(kind + f" ({n})" * (n > 1) for kind, n in kinds.items())
+            )
+    more = len(faults) - len(shown)
+    return lines + [f"and {more} more: --faults writes them all"] * bool(more) + [""] * bool(lines)
 
 
 def start_of(recording: Recording) -> str:

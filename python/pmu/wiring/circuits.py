@@ -16,6 +16,7 @@ from .phase_sets import Glance, PhaseSet, find_sets, in_threes
 from .power import Circuit
 
 _OTHER_GRID = 0.05  # Hz between two sets that cannot be one's voltages and its currents
+_INITIALS = {"u": VOLTAGE, "v": VOLTAGE, "i": CURRENT}
 
 
 @dataclass
@@ -122,7 +123,12 @@ def _kinds(
 ) -> list[str]:
     quantities = [labels.quantity(channels[found.columns[0]]) for found in sets]
     kinds = [quantity.kind for quantity in quantities]
-    if any(quantity.kind and not quantity.by_unit for quantity in quantities):
+    initials = [
+        _INITIALS.get(labels.bare_name(channels[s.columns[0]])[:1].lower(), "") for s in sets
+    ]
+    if not any(kinds) and {VOLTAGE, CURRENT} <= set(initials):
+        kinds = initials
+    if any(kind and not one.by_unit for kind, one in zip(kinds, quantities, strict=True)):
         notes.append("where the file gives no usable unit, the names tell voltages from currents")
     for place, found in enumerate(sets):
         if kinds[place]:
@@ -136,7 +142,8 @@ def _kinds(
         kinds[place] = VOLTAGE if all(abs(own - grid) > _OTHER_GRID for grid in grids) else CURRENT
         if len(sets) > 1:
             notes.append(
-                f"no unit or name says what {found.name} is, so it is taken as {kinds[place]}"
+                f"no unit or name says what {found.name} is, so it is taken as {kinds[place]}: "
+                "see --units"
             )
     return kinds
 

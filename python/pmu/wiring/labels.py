@@ -129,3 +129,8 @@ def is_derived(channel: Channel) -> bool:
         "rad",
         "°",
     )
+
+
+def is_trip(name: str) -> bool:
+    """Whether a status channel's name speaks of a trip or a breaker."""
+    return bool(re.search(r"trip|52|break|\bcb|откл|выкл|跳", name, re.IGNORECASE))

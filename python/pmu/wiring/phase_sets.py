@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
@@ -98,6 +98,18 @@ def in_threes(channels: Sequence[Channel]) -> list[PhaseSet] | None:
         return None
     named = {found.columns: found for found, _ in _spelt(channels)}
     return [named.get(three, PhaseSet(three)) for three in threes]
+
+
+def by_names(channels: Sequence[Channel], found: PhaseSet) -> PhaseSet:
+    """The same set in the order of its channels' names, where those tell the phases."""
+    own = [channels[column] for column in found.columns]
+    for named, _ in _spelt(own):
+        return replace(
+            found,
+            columns=tuple(found.columns[c] for c in named.columns),
+            line_to_line=named.line_to_line,
+        )
+    return found
 
 
 def _alike(channels: Sequence[Channel], columns: Sequence[int]) -> bool:

@@ -3,11 +3,14 @@
 import base64
 import html
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
+
+from ..envelope import Lines
 
 
 @dataclass
@@ -18,9 +21,12 @@ class Line:
     values: np.ndarray
     colour: int  #: a place in the palette
     is_shown: bool = True
-    role: str = ""  #: "magnitude" or "angle" of the phasor diagram's arrow with this name
-    unit: str = ""
     bound: np.ndarray | None = None  #: shaded either side
+    shifts: np.ndarray | None = None  #: of a thinned line: from the axis to each value's own time
+    #: Of a line of angles: the magnitudes at the same times, for the phasor diagram
+    sizes: np.ndarray | None = None
+    scale: str = ""  #: arrows that have the same are drawn to one scale
+    is_dashed: bool = False
 
 
 @dataclass
@@ -34,11 +40,12 @@ class Chart:
     style: str = "lines"
     offset: float = 0  #: what was taken off the values, so that float32 holds them
     is_folded: bool = False
+    note: str = ""
 
 
 @dataclass(frozen=True)
 class Mark:
-    """An event."""
+    """An event, or a disturbance whose `size` is all that is to be said of it."""
 
     start: float
     duration: float
@@ -46,6 +53,7 @@ class Mark:
     channels: str
     size: str
     has_ended: bool = True
+    owner: int | None = None  #: the place of an event's disturbance
 
 
 @dataclass(frozen=True)
@@ -60,6 +68,9 @@ class Page:
     charts: list[Chart]
     marks: list[Mark] | None  #: None where events were not looked for
     notes: list[str]
+    faults: Sequence[Mark] = ()
+    opening: int | None = None  #: the place of the one that is shown first
+    table: Sequence[Sequence[str]] = ()  #: with its header; it follows the first chart
 
 
 def write_page(path: Path, page: Page) -> None:
@@ -68,9 +79,12 @@ def write_page(path: Path, page: Page) -> None:
     data = {
         "about": page.about,
         "span": page.span,
-        "origin": None if page.origin is None else page.origin / 1e6,
+        "origin": None if page.origin is None else divmod(page.origin, 1_000_000),  # ms and ns
         "trigger": page.trigger,
         "events": None if page.marks is None else [asdict(mark) for mark in page.marks],
+        "faults": [asdict(mark) for mark in page.faults],
+        "opening": page.opening,
+        "table": page.table,
         "notes": page.notes,
         "axes": [_packed(axis, "<f8") for axis in axes.values()],
         "charts": [
@@ -79,12 +93,15 @@ def write_page(path: Path, page: Page) -> None:
             for chart in page.charts
         ],
     }
-    licence = _part("uplot/LICENSE")
+    licence, own = (
+        _part("uplot/LICENSE"),
+        "\n".join(map(_part, ("series.js", "phasors.js", "page.js"))),
+    )
     text = _part("page.html").format(
         title=html.escape(page.title),
         style=_part("uplot/uPlot.min.css") + _part("page.css"),
         data=json.dumps(data).replace("<", "\\u003c"),
-        script=f"/* uPlot: {licence} */\n{_part('uplot/uPlot.iife.min.js')}\n{_part('page.js')}",
+        script=f"/* uPlot: {licence} */\n{_part('uplot/uPlot.iife.min.js')}\n{own}",
     )
     path.write_text(text, "utf-8", "replace")
 
@@ -98,9 +115,11 @@ def _packed(values: np.ndarray, kind: str = "<f4") -> str:
 
 
 def _line(line: Line) -> dict[str, object]:
-    bound = None if line.bound is None else _packed(line.bound)
-    return vars(line) | {
-        "values": _packed(line.values),
-        "bound": bound,
-        "is_shown": bool(line.is_shown),
-    }
+    packed = {k: _packed(v) for k, v in vars(line).items() if isinstance(v, np.ndarray)}
+    return vars(line) | packed | {"is_shown": bool(line.is_shown)}
+
+
+def line_of(name: str, source: Lines, column: int, colour: int, is_shown: bool = True) -> Line:
+    """One column."""
+    shifts = None if source.shifts is None else source.shifts[:, column]
+    return Line(name, source.values[:, column], colour, is_shown, shifts=shifts)

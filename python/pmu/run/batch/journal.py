@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ...core.files import writing
 from ...events.event import Event, Events
+from ...events.faults.fault import Fault, Faults
 from ...recordings.formats import files_of
 from .plan import Task
 from .workers import Outcome
@@ -22,7 +23,8 @@ class Journal:
     """A line of JSON for each. One counts while the recording, the `settings` and the files that
     were made of them are as they were."""
 
-    def __init__(self, path: Path, settings: str) -> None:
+    def __init__(self, path: Path, settings: str, needs_faults: bool = False) -> None:
+        self._needs_faults = needs_faults
         self._path, self._settings = path, _plain(settings)
         self._known: dict[str, tuple[object, Outcome]] = {}
         self._last_writers: dict[str, str] = {}  # a result -> the key of the run that made it
@@ -53,6 +55,7 @@ class Journal:
             "duration": outcome.duration,
             "origin": outcome.events.origin,
             "events": list(map(astuple, outcome.events)),
+            "faults": [astuple(replace(f, levels=(), waves=())) for f in outcome.faults],
             "results": _states(list(task.files.values())),
         }
         with writing(self._path), self._path.open("a") as file:
@@ -67,10 +70,24 @@ class Journal:
         self._last_writers |= dict.fromkeys(results, key)
         if "results" not in entry and "('estimator', '" in settings:
             return  # release 1.1 did not note the options written after an estimator's name
+        if self._needs_faults and "faults" not in entry:
+            return
+        faults = [Fault(*row) for row in entry.get("faults", ())]
+        faults = [
+            replace(f, contacts=tuple((n, on, at) for n, on, at in f.contacts)) for f in faults
+        ]
         found = [Event(*row) for row in entry["events"]]
         found = [replace(e, channels=tuple(e.channels), began_on=tuple(e.began_on)) for e in found]
         events = Events(found, entry["origin"])
-        outcome = Outcome(Path(), entry["text"], False, events, entry["duration"], True)
+        outcome = Outcome(
+            Path(),
+            entry["text"],
+            False,
+            events,
+            entry["duration"],
+            True,
+            Faults(faults, entry["origin"]),
+        )
         self._known[key] = entry.get("results"), outcome
 
     def _key(self, task: Task) -> str:

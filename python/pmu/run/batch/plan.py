@@ -23,10 +23,12 @@ ENDINGS = {
     "power": ".power.csv",
     "events": ".events.csv",
     "html": ".html",
+    "faults": ".faults.csv",
     "subgroups": ".subgroups.csv",
 }
 _FORMATS = {"plot": PICTURE, "html": PAGE}
 TABLE = "records.csv"  #: of all the records, in a folder of results
+FAULT_TABLE = "faults.csv"
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,12 @@ class Plan:
 
     tasks: list[Task]
     table: Path | None
+    fault_table: Path | None = None  #: likewise with their faults
+
+    @property
+    def tables(self) -> list[Path]:
+        """Those that there are. The journal lies beside the first."""
+        return [path for path in (self.table, self.fault_table) if path]
 
 
 def make_plan(
@@ -53,16 +61,21 @@ def make_plan(
     parquet: bool,
     calibration: Calibration | None = None,
 ) -> Plan:
-    """For several recordings each of `results` is a folder, but for the events' table."""
+    """For several recordings each of `results` is a folder, but for the tables of them all."""
     wanted = {name: os.fspath(path) for name, path in results.items() if path}
     given = [Path(name) for name in files]
     several = len(given) > 1 or given[0].is_dir() or needs_table
     if several and STANDARD_OUTPUT in wanted.values():
         raise PmuError("several recordings cannot share standard output: give -o a folder")
-    table = None
+    table = fault_table = None
+    if several and "faults" in wanted:
+        is_file = format_of(wanted["faults"]) in TABLE_FORMATS
+        fault_table = (
+            Path(wanted.pop("faults")) if is_file else Path(wanted["faults"]) / FAULT_TABLE
+        )
     if several and format_of(wanted.get("events", "")) in TABLE_FORMATS:
         table = Path(wanted.pop("events"))
-    elif several and ("events" in wanted or needs_table):
+    elif several and ("events" in wanted or (needs_table and not fault_table)):
         if not wanted:
             raise PmuError("give --events a file for the table of all records, or -o a folder")
         table = Path(wanted.get("events") or next(iter(wanted.values()))) / TABLE
@@ -73,7 +86,10 @@ def make_plan(
     }
     targets = {name: _targets(path, names, endings[name], several) for name, path in wanted.items()}
     refuse_overwriting(
-        [*(target for listed in targets.values() for target in listed), *filter(None, [table])],
+        [
+            *(target for listed in targets.values() for target in listed),
+            *filter(None, [table, fault_table]),
+        ],
         [file for path in paths for file in files_of(path)]
         + (calibration.files if calibration else []),
     )
@@ -86,7 +102,7 @@ def make_plan(
         Task(path, {name: listed[n] for name, listed in targets.items()})
         for n, path in enumerate(paths)
     ]
-    return Plan(tasks, table)
+    return Plan(tasks, table, fault_table)
 
 
 def journal_of(table: Path) -> Path:

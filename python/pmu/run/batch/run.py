@@ -16,6 +16,7 @@ from ...core.guard import TABLE, check_results
 from ...core.timebase import FIRST_REAL_TIME
 from ...estimators.function import named
 from ...events.event import SCHEMA, Event, Thresholds, event_columns
+from ...events.faults import fault
 from ...outputs.table_file import Storing, TableFile
 from ...recordings.calibration_file import as_calibration
 from ...recordings.recording import Recording, open_recording
@@ -26,9 +27,7 @@ from .journal import Journal
 from .plan import ENDINGS, Plan, Task, journal_of, make_plan
 from .workers import Job, Outcome, here, on_cluster
 
-_TABLE = replace(
-    SCHEMA, kind="records", fields=[*SCHEMA.fields, Field("record", "text"), Field("error", "text")]
-)
+_WHENCE = [Field("record", "text"), Field("error", "text")]
 
 
 def run_plan(
@@ -40,9 +39,9 @@ def run_plan(
     if cluster and jobs > 1:
         raise PmuError("--jobs is for this machine: a cluster's own workers set how many run")
     journal, outcomes = None, {}
-    if plan.table:
-        check_results([(plan.table, TABLE)])
-        journal = Journal(journal_of(plan.table), settings)
+    if plan.tables:
+        check_results([(table, TABLE) for table in plan.tables])
+        journal = Journal(journal_of(plan.tables[0]), settings, bool(plan.fault_table))
         outcomes = {task.path: known for task in plan.tasks if (known := journal.recall(task))}
         yield from outcomes.values()
     left = [task for task in plan.tasks if task.path not in outcomes]
@@ -53,20 +52,26 @@ def run_plan(
             journal.note(task, outcome)
             outcomes[task.path] = outcome
         yield outcome
-    if plan.table:
+    if plan.tables:
         for path in plan.tasks[0].files.values():  # a worker may have been killed
             remove_leftovers(path.resolve())
-        with replacing(plan.table) as temporary:
-            _write_table(temporary, [outcomes[task.path] for task in plan.tasks])
+        ordered = [outcomes[task.path] for task in plan.tasks]
+        for table, has_faults in ((plan.table, False), (plan.fault_table, True)):
+            if table:
+                with replacing(table) as temporary:
+                    _write_table(temporary, ordered, has_faults)
 
 
-def _write_table(path: Path, outcomes: list[Outcome]) -> None:
-    """A row for each event. A record with none has a row of kind `none`, and a bad one `error`."""
-    table: TableFile[Event] = TableFile(path, _TABLE, Storing())
+def _write_table(path: Path, outcomes: list[Outcome], has_faults: bool) -> None:
+    """A record with no event or fault has a row of kind `none`, and a bad one `error`."""
+    name, own = ("fault records", fault.SCHEMA) if has_faults else ("records", SCHEMA)
+    schema = replace(own, kind=name, fields=[*own.fields, *_WHENCE])
+    table: TableFile[Event] = TableFile(path, schema, Storing())
     for outcome in outcomes:
         origin, kind = outcome.events.origin, "error" if outcome.has_failed else "none"
         events = outcome.events or [Event(origin, outcome.duration, kind, (), np.nan, "")]
-        time, values = event_columns(events)
+        faults = outcome.faults or [fault.Fault(origin, outcome.duration, "", kind)]
+        time, values = fault.fault_columns(faults) if has_faults else event_columns(events)
         texts = {"record": str(outcome.path), "error": outcome.text * outcome.has_failed}
         table.count_from(origin if origin >= FIRST_REAL_TIME else None)
         table.write(
@@ -78,6 +83,7 @@ def _write_table(path: Path, outcomes: list[Outcome]) -> None:
 def outcome_of(task: Task, summary: Summary) -> Outcome:
     """What a job gives back."""
     outcome = Outcome(task.path, str(summary), duration=summary.recording.duration)
+    outcome = outcome if summary.faults is None else replace(outcome, faults=summary.faults)
     return outcome if summary.events is None else replace(outcome, events=summary.events)
 
 
@@ -104,8 +110,8 @@ def measure_many(
     """What `gr_pmu measure` does with several recordings or folders.
 
     `reading` is for `open_recording` and `options` for `measure`, whose results name folders here.
-    `events` names one table of all the records, and a run that has one resumes where it stopped.
-    `cluster` is the address of a Dask scheduler.
+    `events` and `faults` each name one table of all the records, and a run that has one resumes
+    where it stopped. `cluster` is the address of a Dask scheduler.
     """
     reading = reading or {}
     results = {name: str(options.pop(name) or "") for name in ENDINGS if name in options}
@@ -117,7 +123,7 @@ def measure_many(
     )
     if "estimator" in options:  # a function's source is a setting
         options["estimator"] = named(cast(str, options["estimator"]))
-    if plan.table:
+    if plan.tables:
         options["thresholds"] = options.get("thresholds") or Thresholds()
     with np.printoptions(threshold=sys.maxsize, floatmode="unique"):  # every tap counts
         settings = repr([sorted(reading.items()), sorted(options.items())])

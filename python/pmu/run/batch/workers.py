@@ -16,6 +16,7 @@ from ...core.extras import needing
 from ...core.notices import say
 from ...core.tables import printable
 from ...events.event import Events
+from ...events.faults.fault import Faults
 from ...recordings.recording import naming
 from .plan import Task
 
@@ -36,6 +37,7 @@ class Outcome:
     events: Events = field(default_factory=Events)
     duration: float = float("nan")  #: s of signal
     was_done_before: bool = False
+    faults: Faults = field(default_factory=Faults)
 
 
 Job = Callable[[Task], Outcome]

@@ -29,7 +29,7 @@ from ..run import Run, Settings
 from .inputs import Input, open_input
 from .settings import LiveSettings, live_settings
 from .status import StatusLine
-from .writers import ServerWriter, reported_channels, stores
+from .writers import ServerWriter, recording, reported_channels, stores
 
 _SEQUENCES = {"positive": "+", "all": "+-0"}
 
@@ -40,7 +40,7 @@ class Totals:
 
     reports: int
     void: int  #: reports in which a channel was void
-    dropped: int  #: rows and points that the logs and the database did not get
+    dropped: int  #: rows, points and records that were not stored
     line: str
 
     def __str__(self) -> str:
@@ -75,7 +75,7 @@ class LivePmu:
         inputs += [Path(given.config)] if given.config else []
         self._calibration = curves = as_calibration(given.calibration)
         inputs += curves.files if curves else []
-        check_results([(given.output, TABLE), (given.events, TABLE)], inputs)
+        check_results([(given.output, TABLE), (given.events, TABLE), (given.faults, TABLE)], inputs)
         graph = graph or gr.top_block("gr_pmu live")
         opened = opened or open_input(graph, given)
         if curves:
@@ -97,6 +97,7 @@ class LivePmu:
         names = [channel.name for channel in channels]
         is_served = given.serve is not None or given.serve_udp is not None or bool(given.send_udp)
         writers: list[Writer | None] = [*stores(given, names, is_served, curves)]
+        writers += recording(given, settings)
         if given.gui:
             from ...gui.display import qt_display
 

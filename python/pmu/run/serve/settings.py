@@ -12,6 +12,7 @@ from ...estimators.function import named
 from ...estimators.spelling import choice_of
 from ...estimators.table import COMMON_OPTIONS, Choice
 from ...events.event import THRESHOLD_KEYS, Thresholds
+from ...events.recorder import Keeping
 
 SOURCES = ("audio", "soapy", "sv", "replay")
 
@@ -28,7 +29,8 @@ _NEEDS = {
     "loop": ("replay",),
     "udp_data": ("serve",),
     "uncertainty": ("output", "influx"),
-    "thresholds": ("events",),
+    "thresholds": ("events", "record"),
+    **dict.fromkeys(("record_before", "record_after", "record_quota"), ("record",)),
 }
 _METHOD_KEYS = ("cycles", "design", "length", "uncertainty", *COMMON_OPTIONS)
 
@@ -93,6 +95,11 @@ class LiveSettings:
     rotate: str | None = None
     influx: str | None = None
     events: str | None = None
+    faults: str | None = None
+    record: str | None = None
+    record_before: float | None = None
+    record_after: Positive | None = None
+    record_quota: Positive | None = None
     gui: bool = False
     quiet: bool = False
     # C37.118.2
@@ -133,6 +140,13 @@ class LiveSettings:
 
     def _has(self, name: str) -> bool:
         return getattr(self, name) is not None and getattr(self, name) is not False
+
+    @property
+    def keeping(self) -> Keeping | None:
+        """The disturbance recorder's settings, if there is to be one."""
+        given = {name: getattr(self, f"record_{name}") for name in ("before", "after", "quota")}
+        own = {name: value for name, value in given.items() if value is not None}
+        return Keeping(self.record, **own) if self.record else None
 
     @property
     def choice(self) -> Choice:

@@ -1,6 +1,7 @@
 """The writers that a live PMU's settings describe."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from ...c37118.sink import c37118_sink
 from ...core.reports import UNCERTAINTIES, Reports
 from ...core.writer import Callback, Writer
 from ...estimators.stream import Timing
+from ...events.event import Event, Onset
+from ...events.faults.fault import Fault
+from ...events.recorder import Recorder
 from ...events.table import EventLog
 from ...outputs.background import Background
 from ...outputs.influx_client import InfluxClient
@@ -93,9 +97,25 @@ def stores(
         about = {"calibration": str(calibration)} if calibration else {}
         storing = Storing(flush=True, rotate=given.rotate, every=given.every, settings=about)
         logs.append(ReportFile(given.output, names, storing, extras=extras))
-    if given.events:
-        logs.append(events := EventLog(given.events))
-        others.append(Callback(Reports, lambda reports: events.begin_at(reports.time.item(0))))
+    kinds = ((given.events, Event), (given.faults, Fault))
+    if findings := [EventLog(path, kind) for path, kind in kinds if path]:
+        logs += findings
+        others += [Callback(Reports, partial(_begin, log)) for log in findings]
     if given.influx:
         others.append(InfluxWriter(InfluxClient(given.influx), names, given.station, extras))
     return [*(map(Background, logs) if must_not_wait else logs), *others]
+
+
+def _begin(log: EventLog, reports: Reports) -> None:
+    log.begin_at(reports.time.item(0))
+
+
+def recording(given: LiveSettings, settings: Settings) -> list[Writer]:
+    """The disturbance recorder and its trigger, if there is to be one."""
+    if not (keeping := given.keeping):
+        return []
+    channels = reported_channels(replace(settings, sequences=""))
+    recorder = Recorder(
+        keeping, channels, settings.sample_rate, settings.nominal_frequency, given.station
+    )
+    return [recorder, Callback(Onset, lambda onset: recorder.trigger(onset.start))]

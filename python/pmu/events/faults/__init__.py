@@ -1,0 +1,1 @@
+"""What happened in a disturbance, as a protection engineer would put it."""
