@@ -159,6 +159,13 @@ def test_what_is_no_fault(state):
     assert {fault.kind for fault in pmu.find_faults(feeder((0.5, *state)))} <= {"other"}
 
 
+@pytest.mark.parametrize("channels", ["VA,VB,VC", None])
+def test_a_line_that_feeds_no_fault_current_is_still_seen_to_trip(channels):
+    path = feeder((0.5, [1, 0.4, 1], [1, 0.6, 1]), (0.6, 0, 0))
+    (fault,) = pmu.find_faults(pmu.open_recording(path, channels=channels))
+    assert (fault.phases, fault.outcome) == ("B", "tripped") and abs(fault.duration - 0.1) < 0.005
+
+
 def test_an_earth_fault_with_no_earthed_neutral():
     (fault,) = pmu.find_faults(feeder((0.5, 1 - TURNS[2] / TURNS, 1)))
     assert (fault.kind, fault.phases, fault.earth) == ("fault", "C", True)

@@ -148,6 +148,10 @@ private:
         }
         const bool is_interfered = fit && fit->model.type == joint_model::kind::interfered;
         const double now = (w.first + w.centre) / (d_cycle * d_nominal_frequency);
+        if (edges.quiet && d_memory.beat(now, d_frequency) > plain_beat) {
+            d_memory.forget();
+            d_past.clear();
+        }
         if (d_memory.wants_past(now, d_doubt && !edges.quiet, is_interfered && !edges.quiet)) {
             d_past.extend(w, d_settled);
             d_memory.learn(d_past, now, d_frequency, !fit);
@@ -216,8 +220,7 @@ private:
         const bool is_rough = followed && followed->roughness > rough;
         if (followed && !is_rough && expects_course())
             return from_course(w, *followed);
-        const bool may_separate = is_near && (!d_chooser.was_usual() || d_separations > 0);
-        estimate result = from_taper(w, bin_width, may_separate);
+        estimate result = from_taper(w, bin_width, is_near);
         if (!followed)
             return result;
         const double margin = d_past.had_spike_since(w.first) ? spiked : confused;
@@ -271,8 +274,7 @@ private:
         const double apart = std::abs(steady.frequency - value.frequency);
         d_apart +=
             (std::min(std::pow(apart / value.deviation, 2), far_apart) - d_apart) / apart_memory;
-        if (d_apart > steady_apart || std::pow(apart / value.deviation, 2) > far_apart ||
-            steady.deviation > noisier * value.deviation)
+        if (d_apart > steady_apart || std::pow(apart / value.deviation, 2) > far_apart)
             return;
         value.phasor_uncertainty += static_cast<float>(std::abs(steady.phasor - value.phasor));
         value.frequency_uncertainty += static_cast<float>(apart);
@@ -288,7 +290,6 @@ private:
                                         w.centre, real_signal{});
         const tone_fit tones = may_separate ? find_tones(d_hann, steady, d_options, real_signal{})
                                             : fit_steady(d_hann, steady);
-        d_separations = tones.interferer ? separation_tries : std::max(d_separations - 1, 0);
         estimate result = to_estimate(tones, d_tapered.bin_width(), unfiltered);
         result.rocof_cycles = 2;
         const auto& best = d_chooser.best();
@@ -386,7 +387,7 @@ private:
     int d_nominal_frequency;
     double d_frequency;   // the last one measured
     bool d_doubt = false; // whether the last window held more than a steady tone and harmonics
-    int d_void_sides = 0, d_separations = 0;
+    int d_void_sides = 0;
     side_fitter d_sides;
     std::vector<double> d_tones; // that the last window with no edge held
     recent_wave d_past;

@@ -353,7 +353,6 @@ std::optional<joint_fit> joint_fitter::fit_tones(joint_fit fit)
             const double bin = unwarp(fit.interferer_pole);
             if (std::abs(bin - fit.bin) < least_separation)
                 return std::nullopt;
-            fit.interferer_energy = total(shares[1] * shares[1] / d_inverse_norms[1]);
             if (bin > slowest_interferer) {
                 fit.interferer_frequency = bin;
                 fit.interferer_magnitude =

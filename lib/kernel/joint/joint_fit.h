@@ -41,7 +41,6 @@ struct joint_fit {
     double frequency = 0; //!< at the instant
     double rocof = 0;     //!< at the instant; 0 for a steady fundamental
 
-    double interferer_energy = 0;          //!< that only it explains
     double interferer_frequency = unknown; //!< NaN for an offset that drifts or decays
     double interferer_magnitude = unknown; //!< RMS
 

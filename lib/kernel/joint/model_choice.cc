@@ -99,14 +99,11 @@ std::optional<joint_fit> model_chooser::resume(joint_fitter& fitter)
     std::optional<joint_fit> fit;
     if (!review)
         fit = fitter.fit(d_last->model, d_last->frequency, d_last->interferer_pole);
-    if (fit && d_noise.explains(*fit) && is_close(*fit) &&
-        !(fit->model.type == kind::interfered &&
-          fit->interferer_energy < lasting_interferer * d_noise.level())) {
+    if (fit && d_noise.explains(*fit) && is_close(*fit)) {
         d_noise.learn(*fit, d_step);
-        d_misses -= d_misses / recent;
         return d_last = fit;
     }
-    d_is_decided = d_was_usual = try_plain(fitter, d_last->frequency, fit);
+    d_is_decided = try_plain(fitter, d_last->frequency, fit);
     return d_is_decided ? accept(review) : std::nullopt;
 }
 
@@ -115,8 +112,7 @@ std::optional<joint_fit> model_chooser::search(joint_fitter& fitter, double bin)
     if (d_is_decided)
         return std::nullopt;
     const bool review = !d_last || d_until_review <= 0;
-    d_was_usual = !d_last && try_plain(fitter, bin, std::nullopt);
-    if (!d_was_usual)
+    if (d_last || !try_plain(fitter, bin, std::nullopt))
         try_all(fitter, bin, review);
     return accept(review);
 }
@@ -144,8 +140,6 @@ bool model_chooser::try_plain(joint_fitter& fitter, double bin,
     }
     const double level = best ? best->residual / best->freedom : fitter.level();
     if (!(level < most) || (level < fallen * d_habit->level && best && best->freedom > 4))
-        return false;
-    if (d_misses < rare_misses && best && !d_noise.explains(*best))
         return false;
     d_habit->level += 0.1 * (level - d_habit->level);
     d_best = best;
@@ -211,7 +205,6 @@ void model_chooser::learn_habit(double level, bool has_no_rival)
 std::optional<joint_fit> model_chooser::accept(bool review)
 {
     const auto& best = d_best;
-    d_misses += (!(best && is_close(*best) && d_noise.explains(*best)) - d_misses) / recent;
     if (!best || !is_close(*best))
         return d_last = std::nullopt;
 
@@ -223,14 +216,13 @@ std::optional<joint_fit> model_chooser::accept(bool review)
     const bool is_noise = d_noise.is_known() ? d_noise.explains(*best, outlier_slack)
                                              : is_slight || d_unexplained >= patience;
     d_unexplained = is_noise ? 0 : d_unexplained + d_step;
-    const double bearable = remnant * d_steady_residual + negligible * best->energy;
+    const double bearable = remnant * d_steady_residual;
     // A short record ends before its noise is known. A steady tone that fits this well stands.
     const bool stands = !d_noise.is_known() && best->model.type == kind::steady &&
                         best->residual < unremarkable * best->energy;
     if (is_noise)
         d_noise.learn(*best, d_step);
-    else if (best->residual > bearable && !stands &&
-             !(is_slight && d_noise.explains(*best, burst_slack)))
+    else if (best->residual > bearable && !stands)
         return d_last = std::nullopt;
     if (review || !(best->model == d_last->model))
         schedule_review(*best);

@@ -45,9 +45,6 @@ public:
     //! Whether a model accounted for the last window.
     bool has_model() const { return d_last.has_value(); }
 
-    //! Whether the last search found the window much like those before it, and was cut short.
-    bool was_usual() const { return d_was_usual; }
-
     //! Notes a window that no model was tried on.
     void skip()
     {
@@ -75,8 +72,6 @@ private:
     std::optional<joint_fit> d_last, d_best;
     double d_steady_residual = 0; // of the steady model with the best one's harmonics
     std::optional<habit> d_habit;
-    double d_misses = 1; // the share of recent windows that noise did not explain
-    bool d_was_usual = false;
     bool d_is_decided = false; // whether resume() has left nothing for search() to do
 
     // All in windows.

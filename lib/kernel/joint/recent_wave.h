@@ -16,6 +16,9 @@ public:
     //! \param oldest sample that may be used
     void extend(const window& w, std::int64_t oldest);
 
+    //! What it holds is of no use any more.
+    void clear() { d_points.clear(); }
+
     //! Among the points that have come since this was last done.
     //! \param cycle samples, roughly
     void mend_spikes(double cycle);

@@ -24,6 +24,14 @@ bool has_neighbour(const learnt_tone& tone, const std::vector<learnt_tone>& all)
                          [&](auto& other) { return are_close(tone, other); }) > 1;
 }
 
+// Whether the last has two others beside it.
+bool is_crowded(const std::vector<learnt_tone>& all)
+{
+    return std::count_if(all.begin(), all.end(), [&](auto& other) {
+               return std::abs(other.frequency - all.back().frequency) < tuning::crowded;
+           }) > 2;
+}
+
 // The columns of a complex coefficient. A faint belief that it is 0 keeps like columns apart.
 template <typename Value>
 void add_pair(least_squares& fit, const Value& value, double belief = 1e-6,
@@ -76,6 +84,14 @@ tone_memory::tone_memory(int block, double sample_rate, int nominal_frequency)
 {
 }
 
+double tone_memory::beat(double now, double fundamental) const
+{
+    double sum = 0;
+    for (const learnt_tone& tone : d_tones)
+        sum += std::abs(tone.at(now)) * (2 - 2 * std::cos(2 * pi * tone.frequency / fundamental));
+    return sum > 0 ? sum * passed(d_carrier) / d_peak : 0;
+}
+
 bool tone_memory::wants_past(double now, bool doubt, bool interferer)
 {
     const auto follow = [](double& share, bool holds) {
@@ -105,8 +121,11 @@ void tone_memory::learn(recent_wave& wave, double now, double fundamental, bool 
                  static_cast<int>((tuning::shortest_memory + steps * tuning::lesson) * d_rate));
         d_carrier = fundamental;
         std::vector<learnt_tone> found;
-        std::copy_if(d_tones.begin(), d_tones.end(), std::back_inserter(found),
-                     [](const learnt_tone& tone) { return tone.is_trusted; });
+        for (const learnt_tone& tone : d_tones)
+            if (tone.is_trusted && std::none_of(found.begin(), found.end(), [&](auto& other) {
+                    return std::abs(other.frequency - tone.frequency) < tuning::merged;
+                }))
+                found.push_back(tone);
         for (learnt_tone& tone : found)
             tone.size = tone.at(d_middle);
         search(found);
@@ -179,7 +198,8 @@ void tone_memory::search(std::vector<learnt_tone>& found)
         const double left = d_fit.residual();
         found.push_back({frequency});
         refine(found);
-        if (!is_significant(left, d_fit.residual(), d_fit.freedom(), tone_columns)) {
+        if (is_crowded(found) ||
+            !is_significant(left, d_fit.residual(), d_fit.freedom(), tone_columns)) {
             found = before;
             refine(found);
             break;
@@ -274,7 +294,7 @@ void tone_memory::keep(std::vector<learnt_tone> found, double now)
 }
 
 // Steps at an even pace are lines too: a like pair round the fundamental, and more at multiples of
-// that distance.
+// that distance. At an uneven pace they are several such pairs.
 bool tone_memory::holds_steps(const std::vector<learnt_tone>& lines) const
 {
     const auto has = [&](double offset, double least, double most) {
@@ -283,12 +303,13 @@ bool tone_memory::holds_steps(const std::vector<learnt_tone>& lines) const
                    std::abs(line.size) > least && std::abs(line.size) < most;
         });
     };
+    int pairs = 0;
     return std::any_of(lines.begin(), lines.end(), [&](const learnt_tone& line) {
         const double offset = line.frequency - d_carrier, size = std::abs(line.size);
         bool has_multiple = false;
         for (int multiple = 2; multiple <= 5; ++multiple)
             has_multiple |= has(multiple * offset, size / 12, size);
-        return offset > 0 && has_multiple && has(-offset, size / 2, 2 * size);
+        return offset > 0 && has(-offset, size / 2, 2 * size) && (++pairs > 2 || has_multiple);
     });
 }
 

@@ -31,6 +31,9 @@ public:
     //! Empty unless one of them is strong.
     const std::vector<learnt_tone>& tones() const { return d_tones; }
 
+    //! By how much they would keep the waveform from repeating, as a share of the fundamental.
+    double beat(double now, double fundamental) const;
+
     //! Notes whether a window's bins were in `doubt`, or held an interferer. True if the past must
     //! now be gathered.
     bool wants_past(double now, bool doubt, bool interferer);
@@ -42,6 +45,8 @@ public:
 
     //! The past has ended. The tones are kept until there is a new one.
     void restart() { d_due = d_wait = 0; }
+
+    void forget() { d_tones.clear(); }
 
 private:
     void decimate(const recent_wave& wave, int count);

@@ -17,9 +17,6 @@ inline constexpr double aftermath = 0.5;
 //! That ends once this many in a row have held no fundamental.
 inline constexpr int most_void_sides = 2;
 
-//! Windows in which the taper looks again for an interferer that it has found.
-inline constexpr int separation_tries = 3;
-
 //! Hz of deviation, from which a reading is mostly noise, and the next edge does not start from it.
 inline constexpr double believable = 0.2;
 
@@ -59,9 +56,8 @@ inline constexpr double agreement = 4;
 //! as steady beside tones. [several-tones]
 inline constexpr double steady_apart = 4;
 
-//! The same for a single window; the windows in that mean; and the steady fit's deviation over the
-//! course's, from which it is no use.
-inline constexpr double far_apart = 30, apart_memory = 32, noisier = 2;
+//! The same for a single window, and the windows in that mean.
+inline constexpr double far_apart = 30, apart_memory = 32;
 
 //! A course's misfit over the white noise, in power, from which it does not hold; and the bound, as
 //! a share of the phasor, from which such a report is flagged.
@@ -79,9 +75,9 @@ inline constexpr double least_significance = 16;
 
 // The bins' models
 
-//! Residuals, as shares of the bins' energy: too small to hide a step; small enough to pass for
-//! noise without proof; and less than a step of 3 % leaves.
-inline constexpr double negligible = 1e-8, slight = 3e-7, unremarkable = 1e-5;
+//! Residuals, as shares of the bins' energy: small enough to pass for noise without proof; and less
+//! than a step of 3 % leaves.
+inline constexpr double slight = 3e-7, unremarkable = 1e-5;
 
 //! The same for each degree of freedom, from which a plain or a richer fit is no better than the
 //! taper.
@@ -94,14 +90,11 @@ inline constexpr double remnant = 1e-3;
 //! Times that these models must cut the residual, since they would pass real noise on.
 inline constexpr double modulation_gain = 100, interferer_gain = 20;
 
-//! Levels of the noise under which an interferer has gone.
-inline constexpr double lasting_interferer = 30;
-
 //! Degrees of freedom behind the noise level, and the share of it at which it is learnt anew.
 inline constexpr double most_evidence = 200, fallen = 0.02;
 
-//! Times the limit of noise: still learnt as noise; and a burst, which is borne but not learnt.
-inline constexpr double outlier_slack = 2.5, burst_slack = 20;
+//! Times the limit of noise, that is still learnt as noise.
+inline constexpr double outlier_slack = 2.5;
 
 //! Windows: by when a step has left; and at most between two searches of every model.
 inline constexpr double patience = 2.5, longest_review = 200;
@@ -109,9 +102,6 @@ inline constexpr double patience = 2.5, longest_review = 200;
 //! The habit of trying only the plain models. It ends with a residual of this many times its mean;
 //! and a fit that leaves this share of the energy is not worth a drift.
 inline constexpr double usual_spread = 5, hopeless_fit = 1e-3;
-
-//! Where noise has explained all but this share of so many windows, one that it does not is news.
-inline constexpr double rare_misses = 0.05, recent = 20;
 
 // One side of an edge
 
@@ -144,9 +134,6 @@ inline constexpr double shortest_side = 0.55, term_cycles = 0.9, even_cycles = 1
 
 //! The last harmonic that every fit has, and the last that one may take.
 inline constexpr int last_usual_harmonic = 13, last_harmonic = 25;
-
-//! No term is taken that makes the phasor's variance this many times that of a plain DFT.
-inline constexpr double most_inflation = 1000;
 
 //! Of an offset, in 1/s.
 inline constexpr double fastest_decay = 400, usual_decay = 30, slowest_decay = 1;
@@ -210,6 +197,14 @@ inline constexpr double harmonic_width = 4;
 
 //! Hz within which tones are not parted surely, and are judged by their sum. [several-tones]
 inline constexpr double close_tones = 2;
+
+//! Hz within which no third line is taken, and within which two start again as one: they would grow
+//! to cancel each other. [several-tones]
+inline constexpr double crowded = 0.6, merged = 0.1;
+
+//! The share by which tones should keep the waveform from repeating. If it does repeat, they have
+//! ended. [close-edges]
+inline constexpr double plain_beat = 0.02;
 
 //! Shares of the fundamental: of a tone that is worth the lessons, which moves the frequency by up
 //! to 25 mHz; of one that is subtracted beside it; and of one that is reported. [mixture]

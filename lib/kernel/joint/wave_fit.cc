@@ -57,11 +57,11 @@ std::optional<wave_result> wave_fitter::fit(const coarse_wave& wave, int from, i
     }
 
     // A poor fit may span an edge that came too soon to be found. A brief one then does far better.
+    bool better = false;
     const int brief = static_cast<int>(brief_cycles * cycle),
               here = wave.point_from(std::llround(instant));
     if (const double poor = noise(); poor > poor_fit * power() && to - from > brief + 2 &&
                                      to - from < 2.6 * cycle && brief > 12) {
-        bool better = false;
         for (const int first : {here - brief + 1, here - brief / 2, here - 1}) {
             const int start = std::clamp(first, from, to - brief);
             const bool alive = take(start, start + brief);
@@ -80,7 +80,7 @@ std::optional<wave_result> wave_fitter::fit(const coarse_wave& wave, int from, i
     wave_result result = conclude(wave.gain(d_frequency / sample_rate));
     if (!std::isfinite(result.value.frequency + result.value.phasor_uncertainty))
         return std::nullopt;
-    result.value.status = found ? 0 : status::no_fundamental;
+    result.value.status = (found ? 0 : status::no_fundamental) | (better ? status::transient : 0);
     double strongest = 0;
     for (std::size_t i = 0; i < d_waves.size(); ++i) {
         if (d_waves[i].order > 0)
@@ -208,8 +208,7 @@ bool wave_fitter::is_needed(term candidate)
         add_waves(candidate);
     const int extra = d_fit.size() - columns;
     d_has[candidate] =
-        extra > 0 && is_significant(before, d_fit.residual(), d_fit.freedom(), extra) &&
-        d_fit.points() * (d_fit.variance(1) + d_fit.variance(2)) < 4 * most_inflation;
+        extra > 0 && is_significant(before, d_fit.residual(), d_fit.freedom(), extra);
     d_fit.keep(columns);
     d_waves.resize(waves);
     return d_has[candidate];

@@ -12,7 +12,13 @@ from .trace import STEPS, Trace
 
 FAULT, INRUSH, OTHER = "fault", "inrush", "other"
 
-_UNMOVED, _DIP, _DEEP_DIP, _DEAD = 0.985, 0.9, 0.6, 0.1  # shares of the voltage that are left
+_UNMOVED, _DIP, _DEEP_DIP, _COLLAPSED, _DEAD = (
+    0.985,
+    0.9,
+    0.6,
+    0.4,
+    0.1,
+)  # shares of the voltage that are left
 _SECOND_HARMONIC = 0.15  # of the fundamental, in an inrush
 _BRIEF = 0.75  # cycles, under which it is a surge
 
@@ -237,8 +243,8 @@ class _Examination:
             if lowest < _DIP or self._seconds < (_PROTECTION if was_cleared else 0.6):
                 return FAULT, ""
             return OTHER, "an unbalanced load, or a fault through a high resistance: cannot tell"
-        if (was_cleared and not lowest > _UNMOVED) or (
-            lowest < _DEEP_DIP and not self._has_faded()
+        if (was_cleared and not lowest > _UNMOVED) or lowest < (
+            _COLLAPSED if self._has_faded() else _DEEP_DIP
         ):
             return FAULT, ""
         if not episode.has_ended and self._seconds < 0.4 and (lowest < _DIP or self._rise > 4):

@@ -12,8 +12,8 @@ _SPAN = STEPS + 2  # steps from one window to the first that shares no sample wi
 _SUDDEN_VOLTAGE, _SUDDEN_CURRENT = 0.04, 0.25  # shares of the level, within that span
 _NOISES = 6  # that a change must exceed too
 _DRIFT = 0.004  # rad a cycle by which the angle may leave its course: some 30 mHz
-_UNDONE = 0.3  # the share of its greatest change to which an episode falls back
-_ABRUPT = 2.5  # times by which it then falls within as many cycles, where a breaker has acted
+_UNDONE, _HARDLY = 0.3, 0.85  # shares of its greatest change: at an end, and on either side then
+_ABRUPT = 2.5  # times by which it falls within as many cycles, where a breaker has acted
 _GONE = 0.06  # the share of its greatest current under which a circuit has been opened
 
 
@@ -168,7 +168,7 @@ def _episode(trace: Trace, sides: list[Side], before: int, longest: int) -> Epis
     ending = _ending(voltage, current, first)
     end = trace.centre(stop - 1) + trace.period / 2
     if ending:
-        end = max(_end(trace, ending[0], before, ending[1]), start + 1)
+        end = max(_end(trace, before, *ending), start + 1)
     last = min(int(trace.step(end) - _SPAN / 2) - before, stop - before - 1)
     if last < first:
         first = last = min(round(trace.step((start + end) / 2)), stop - 1) - before
@@ -225,16 +225,25 @@ def _ending(
     is_undone = (np.nanprod(left, axis=0) < np.where(counted > 1, _UNDONE / 2, _UNDONE)) & (
         counted > 0
     )
+    is_undone &= ~(np.array(left) > _HARDLY).any(axis=0)  # a generator's current dies in the fault
     is_opened = np.zeros(len(is_undone), bool)
-    if current:
+    if voltage and not current:
+        highest = np.fmax.accumulate(voltage.largest * (np.arange(len(is_undone)) >= first))
+        is_opened = (voltage.largest < 0.1 * voltage.level) & (highest > 0.5 * voltage.level)
+    elif current:
         # Only the phases that carried the fault need open.
         sizes = abs(current.now)
         peaks = np.fmax.accumulate(sizes * (np.arange(sizes.shape[1]) >= first), axis=1)
         has_carried = peaks > np.maximum(0.5 * peaks.max(axis=0), 1.3 * current.level)
+        has_carried |= ~has_carried.any(axis=0) & (peaks.max(axis=0) > 0.5 * current.level)
         is_gone = sizes < np.maximum(
             np.minimum(_GONE * peaks, 0.3 * current.level), 0.025 * peaks + 2 * current.side.noise
         )
-        is_opened = has_carried.any(axis=0) & (is_gone | ~has_carried).all(axis=0) & current.counts
+        is_opened = (
+            has_carried.any(axis=0)
+            & (is_gone | ~has_carried).all(axis=0)
+            & (current.counts | current.is_alive)
+        )
     is_over = is_undone | is_opened
     # A beat of an offset or a saturated core passes; an end lasts.
     lasts = (
@@ -251,11 +260,11 @@ def _ending(
     return voltage or courses[0], place, opened
 
 
-def _end(trace: Trace, course: Course, before: int, place: int) -> float:
+def _end(trace: Trace, before: int, course: Course, place: int, is_opened: bool) -> float:
     """The last sample that differs from a cycle later, near where the change is half undone."""
     sizes = (
         course.change
-        if course.side.is_voltage
+        if course.side.is_voltage and not is_opened
         else abs(
             course.now - course.now[:, [min(place + STEPS // 2, course.now.shape[1] - 1)]]
         ).max(axis=0)
