@@ -204,9 +204,12 @@ private:
     estimate fit_or_course(const window& w, const joint_fit& fit,
                            const std::optional<course>& followed, double bin_width)
     {
-        if (!followed || ((may_bins_hold() || is_exact(fit)) &&
-                          followed->own_deviation > confused * deviation(fit) * bin_width))
-            return from_fit(w, fit, bin_width);
+        if (!followed || followed->own_deviation > confused * deviation(fit) * bin_width) {
+            estimate result = from_fit(w, fit, bin_width);
+            if (!may_bins_hold() && !is_exact(fit))
+                steady_beside_tones(w, result);
+            return result;
+        }
         const estimate result = from_course(w, *followed);
         d_doubt = !is_plain(fit) || d_unrest.swings() || d_memory.tones().empty() ||
                   std::abs(fit.frequency * bin_width - result.frequency) >
@@ -226,7 +229,7 @@ private:
         const double margin = d_past.had_spike_since(w.first) ? spiked : confused;
         if (followed->value.deviation * (expects_course() ? 1 : margin) < result.deviation)
             result = from_course(w, *followed);
-        else
+        else if (!is_rough) // else it is tones that move the readings
             d_unrest.note(w.number, result, followed->plain_deviation);
 
         // Nothing holds. That is flagged where neither fit can vouch for the phasor.
@@ -255,8 +258,7 @@ private:
             result.rocof_cycles = 2;
         d_unrest.note(w.number, result, found.plain_deviation);
         remember(w, result, result.deviation);
-        if (!d_memory.tones().empty() && !d_tones.empty() && !d_unrest.swings())
-            steady_beside_tones(w, result);
+        steady_beside_tones(w, result);
         return with_bounds_if_asked(result);
     }
 
@@ -264,6 +266,8 @@ private:
     // It serves while it is no further from the course than the course's own errors explain.
     void steady_beside_tones(const window& w, estimate& value)
     {
+        if (d_memory.tones().empty() || d_tones.empty() || d_unrest.swings())
+            return;
         d_wave.load(w, std::max<std::int64_t>(d_settled, w.first - std::lround(d_cycle)),
                     w.first + static_cast<std::int64_t>(w.size));
         const auto found = d_wave_fitter.fit(d_wave, 0, d_wave.size(), w.sample_rate,
@@ -274,7 +278,8 @@ private:
         const double apart = std::abs(steady.frequency - value.frequency);
         d_apart +=
             (std::min(std::pow(apart / value.deviation, 2), far_apart) - d_apart) / apart_memory;
-        if (d_apart > steady_apart || std::pow(apart / value.deviation, 2) > far_apart)
+        if (d_apart > steady_apart || std::pow(apart / value.deviation, 2) > far_apart ||
+            steady.deviation > noisier * value.deviation)
             return;
         value.phasor_uncertainty += static_cast<float>(std::abs(steady.phasor - value.phasor));
         value.frequency_uncertainty += static_cast<float>(apart);

@@ -121,11 +121,8 @@ void tone_memory::learn(recent_wave& wave, double now, double fundamental, bool 
                  static_cast<int>((tuning::shortest_memory + steps * tuning::lesson) * d_rate));
         d_carrier = fundamental;
         std::vector<learnt_tone> found;
-        for (const learnt_tone& tone : d_tones)
-            if (tone.is_trusted && std::none_of(found.begin(), found.end(), [&](auto& other) {
-                    return std::abs(other.frequency - tone.frequency) < tuning::merged;
-                }))
-                found.push_back(tone);
+        std::copy_if(d_tones.begin(), d_tones.end(), std::back_inserter(found),
+                     [](const learnt_tone& tone) { return tone.is_trusted; });
         for (learnt_tone& tone : found)
             tone.size = tone.at(d_middle);
         search(found);
@@ -273,6 +270,9 @@ void tone_memory::keep(std::vector<learnt_tone> found, double now)
             is_stepped ||
             (is_near && rival > std::max(tuning::usual_sideband, std::abs(present) / peak / 4));
         const bool is_sure = !is_near || d_interfered > 0.8; // the bins have found it too
+        // The parts of a close pair are unsure, but a sum that was foretold is not.
+        if (foretold != 0.0 && has_neighbour(tone, kept))
+            tone.variance = std::min(tone.variance, 4 * std::norm(present - foretold));
         if (is_modulation || foretold != 0.0 || !is_sure)
             tone.variance += std::norm(present - (is_modulation ? 0 : foretold)) / 4;
         const double usual = std::pow(tuning::usual_tone * peak, 2);
