@@ -135,6 +135,36 @@ def test_reclosing_onto_the_fault_is_a_second_one(bus):
     assert [(f.phases, f.outcome) for f in found] == [("B", "reclosed"), ("B", "tripped")]
 
 
+@pytest.mark.parametrize(("fault", "load"), [(-90j, 1), (-4, 1), (-12j, 0)])
+def test_a_circuit_that_carries_on_has_not_tripped(fault, load):
+    path = feeder((0, 1, load), (0.5, ON_B[0], [load, fault, load]), (0.6, 1, load))
+    assert [f.outcome for f in pmu.find_faults(path)] == ["cleared" if load else "tripped"]
+
+
+@pytest.mark.parametrize("closed", [0.3, 1.5])
+def test_a_record_may_begin_on_a_dead_line(closed):
+    found = pmu.find_faults(feeder((0, 0, 0), (closed, 1, 1), (1.5, *ON_B), (1.6, 0, 0)))
+    assert (found[-1].kind, found[-1].phases, found[-1].outcome) == ("fault", "B", "tripped")
+    assert found.elapsed(found[-1]) == pytest.approx(1.5, abs=0.004)
+
+
+@pytest.mark.parametrize("at", [0.49, 0.54])
+def test_missing_samples_are_owned_up_to(at):
+    states = [(0.5, *ON_B), (0.6, 1, 0), (at, np.nan, np.nan)]
+    states += [(at + 0.002, *(ON_B if at > 0.5 else (1, 1)))]
+    (fault,) = pmu.find_faults(feeder(*sorted(states, key=lambda state: state[0])))
+    assert "samples are missing" in fault.described() and fault.outcome != "still on"
+    assert not abs(fault.voltage_percent - 40) > 1
+
+
+def test_what_may_be_either_is_not_decided():
+    (late,) = pmu.find_faults(feeder((0.5, 0.8, -15j), (2.2, 1, 0)))
+    assert "cannot tell" in late.remark and late.outcome == "tripped"
+    path = feeder((0.5, 0, 0), (1, 1, 1))
+    (off,) = pmu.find_faults(pmu.open_recording(path, channels="VA,VB,VC"))
+    assert (off.kind, off.remark) == ("other", "the voltage is lost")
+
+
 def test_a_fault_after_a_load_has_come_on_is_dated_by_itself():
     found = pmu.find_faults(
         feeder((0.3, 0.99, 3), (1.5, [1, 0.4, 1], [3, -22j, 3]), (1.6, 0.99, 3))

@@ -12,13 +12,8 @@ from .trace import STEPS, Trace
 
 FAULT, INRUSH, OTHER = "fault", "inrush", "other"
 
-_UNMOVED, _DIP, _DEEP_DIP, _COLLAPSED, _DEAD = (
-    0.985,
-    0.9,
-    0.6,
-    0.4,
-    0.1,
-)  # shares of the voltage that are left
+# Shares of the voltage that are left.
+_UNMOVED, _DIP, _IN_INRUSH, _DEEP_DIP, _COLLAPSED, _DEAD = 0.985, 0.9, 0.72, 0.6, 0.4, 0.1
 _SECOND_HARMONIC = 0.15  # of the fundamental, in an inrush
 _BRIEF = 0.75  # cycles, under which it is a surge
 
@@ -111,8 +106,20 @@ def _merged(trace: Trace, found: list[Finding], rate: float) -> list[Finding]:
             if is_lead or (kept and own.start < kept[-1].episode.end + 3 * trace.period):
                 continue
         limit = following.episode.before + 2 * STEPS + 4 if following else len(trace)
-        kept.append(_with_outcome(trace, finding, limit))
+        kept.append(_with_gaps(_with_outcome(trace, finding, limit)))
     return kept
+
+
+def _with_gaps(finding: Finding) -> Finding:
+    """Without what missing samples leave in doubt."""
+    episode = finding.episode
+    is_missing = np.isnan(sum(course.side.largest for course in episode.courses))
+    if is_missing[max(episode.before - STEPS - 2, 0) : episode.before + STEPS + 2].any():
+        remark = "samples are missing just before it, so it may have begun earlier"
+        finding = replace(finding, voltage_percent=np.nan, remark=remark)
+    if not episode.has_ended and is_missing[episode.after : episode.after + 2].any():
+        finding = replace(finding, outcome="", remark="samples are missing, and its end with them")
+    return finding
 
 
 def _with_outcome(trace: Trace, finding: Finding, limit: int) -> Finding:
@@ -120,8 +127,9 @@ def _with_outcome(trace: Trace, finding: Finding, limit: int) -> Finding:
     episode = finding.episode
     if not episode.has_ended:
         return replace(finding, outcome="still on")
+    is_opened = episode.is_opened and not _carries_on(episode)
     if finding.kind != FAULT:
-        return replace(finding, outcome="cleared")
+        return replace(finding, outcome="tripped" if is_opened and finding.is_fed else "cleared")
     is_open = np.zeros(max(min(limit, len(trace)) - episode.after, 0), bool)
     for course in episode.courses:
         side = course.side
@@ -144,7 +152,16 @@ def _with_outcome(trace: Trace, finding: Finding, limit: int) -> Finding:
         ):
             return replace(finding, outcome="reclosed", reclosed=trace.centre(place - 1))
         place += count
-    return replace(finding, outcome="tripped" if opened or episode.is_opened else "cleared")
+    return replace(finding, outcome="tripped" if opened or is_opened else "cleared")
+
+
+def _carries_on(episode: Episode) -> bool:
+    """Whether the load flows as before, however small it is beside the fault's current."""
+    if not (episode.current and episode.current.is_alive):
+        return False
+    after = abs(episode.current.side.phasors[:, episode.after + STEPS :][:, : 2 * STEPS])
+    usual = abs(episode.current.now[:, 0])
+    return bool(after.size and (abs(np.median(after, axis=1) - usual) < 0.4 * usual.max()).all())
 
 
 class _Examination:
@@ -269,6 +286,8 @@ class _Examination:
     def _slow_change(self) -> str:
         if self._has_faded():
             return "a current that dies away, as in a motor start"
+        if self._episode.is_abrupt and (self._rise > 4 or self._held_lowest < _DIP):
+            return "a fault, or a large load that went off again: cannot tell"
         return "a current that sets in, as with a load or a motor"
 
     def _loss(self, stages: list[tuple[float, Stage]]) -> str:
@@ -276,11 +295,7 @@ class _Examination:
         voltage, current, last = self._voltage, self._episode.current, self._inside[-1]
         assert voltage
         is_balanced = all(len(stage.phases) == 3 for _, stage in stages[:1])
-        if (
-            voltage.largest[last] < _DEAD * voltage.level
-            and not self._episode.has_ended
-            and is_balanced
-        ):
+        if voltage.largest[last] < _DEAD * voltage.level and is_balanced:
             return "the voltage is lost"
         if (
             current
@@ -327,7 +342,7 @@ class _Examination:
     def _is_inrush(self) -> bool:
         """A core that saturates in one half of each cycle draws a second harmonic, and goes on."""
         current = self._episode.current
-        if not (current and self._is_fed and self._cycles > 3) or self._lowest < _DEEP_DIP:
+        if not (current and self._is_fed and self._cycles > 3) or self._lowest < _IN_INRUSH:
             return False
         places = self._inside[: 8 * STEPS]
         second = abs(self._trace.second[current.side.rows])

@@ -67,7 +67,7 @@ class Fault:
             dip,
             endings.get(self.outcome),
         )
-        return ", ".join(filter(None, parts))
+        return ", ".join(filter(None, parts)) + f" ({self.remark})" * (self.remark not in what)
 
     def contact_texts(self, most: int | None = None) -> list[str]:
         """Such as "TRIP on at 23 ms". Of too many, the trips and the breakers are kept."""

@@ -18,6 +18,7 @@ from .trace import STEPS, Trace, turning
 _POINTS = 32  # at least, in a cycle of what is looked at
 _STIR = 0.015  # of the largest RMS of its kind, from one cycle to the next but one
 _LEAST = 0.03  # of the largest of its kind; below that it is a spare input
+_LEAST_WAVE = 0.02  # of its greatest, where a line has come alive
 
 # In s: the calm after which a stretch is judged; its length from which one calm second will do,
 # and at most; and what is kept before it.
@@ -143,15 +144,17 @@ class FaultFinder:
             self._tell(fault)
 
     def _period(self, points: np.ndarray, rate: float) -> float:
-        """That of the first cycles, since an opened line rings at its own."""
+        """That of the first cycles with a waveform, since an opened line rings at its own."""
         period = rate / self._nominal
         for rows in self._watched:
-            phasors = Trace(points[rows, : round(6 * period)], period).phasors
-            if (
-                abs(phasors).max(initial=0)
-                > 0.5 * points[rows, : round(6 * period)].std(axis=1).max()
-            ):
-                return period / (1 + np.clip(turning(phasors) / (2 * np.pi), -0.15, 0.15))
+            trace = Trace(points[rows], period)
+            sizes = np.nan_to_num(abs(trace.phasors[trace.is_wave])).max(axis=0, initial=0)
+            if sizes.any():
+                first = int((sizes > _LEAST_WAVE * sizes.max()).argmax())
+                turn = turning(
+                    trace.phasors[:, first + (STEPS + 2) * (first > 0) :][:, : 5 * STEPS]
+                )
+                return period / (1 + np.clip(turn / (2 * np.pi), -0.15, 0.15))
         return period
 
     def _live(self, trace: Trace) -> Iterator[Feeder]:
