@@ -45,6 +45,18 @@ parameters:
   dtype: real
   default: '5'
   hide: part
+- id: values
+  label: Values
+  dtype: enum
+  default: 'None'
+  options: ['None', "'int32+quality'", "'float32+quality'", "'int32'", "'float32'"]
+  option_labels: [By their bits, Integers with quality, Floats with quality, Integers, Floats]
+  hide: part
+- id: sample_rate
+  label: Sample rate (0 = its own)
+  dtype: real
+  default: '0'
+  hide: part
 
 outputs:
 - {label: out, dtype: float, multiplicity: '${ports}'}
@@ -65,6 +77,8 @@ templates:
         simulated=${simulated},
         currents=${currents},
         timeout=${timeout},
+        values=${values},
+        sample_rate=${sample_rate} or None,
     )
     pmu.watch(self, self.${id})
 

@@ -47,12 +47,14 @@ packet_socket::packet_socket(const std::string& interface) : d_frames(at_once * 
             "--reuid $(id -u) --regid $(id -g) --init-groups --inh-caps +net_raw --ambient-caps "
             "+net_raw");
 
-    // Sampled values, and the tags that may stand before them: HSR and the two of VLANs.
+    // Sampled values, and the tags that may stand before them: HSR and those of VLANs.
     sock_filter program[] = {
         BPF_STMT(BPF_LD | BPF_H | BPF_ABS, 12),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0x88BA, 4, 0),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0x892F, 3, 0),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0x8100, 2, 0),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0x88BA, 6, 0),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0x892F, 5, 0),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0x8100, 4, 0),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0x9100, 3, 0),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0x9200, 2, 0),
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, 0x88A8, 1, 0),
         BPF_STMT(BPF_RET | BPF_K, 0),
         BPF_STMT(BPF_RET | BPF_K, frame_size),
@@ -70,8 +72,8 @@ packet_socket::packet_socket(const std::string& interface) : d_frames(at_once * 
         close(d_socket);
         throw std::invalid_argument("cannot listen to " + interface + ": " + reason);
     }
-    set(d_socket, SOL_PACKET, PACKET_ADD_MEMBERSHIP,
-        packet_mreq{number, PACKET_MR_ALLMULTI, 0, {}});
+    // Cards such as Intel's igb drop the frames of an unknown VLAN unless they are promiscuous.
+    set(d_socket, SOL_PACKET, PACKET_ADD_MEMBERSHIP, packet_mreq{number, PACKET_MR_PROMISC, 0, {}});
 }
 
 packet_socket::~packet_socket() { close(d_socket); }

@@ -160,7 +160,6 @@ MISHAPS = {
         lambda p: [(max(t, p[8200][0]) if 5000 < n < 8200 else t, f) for n, (t, f) in enumerate(p)],
         False,
     ),
-    "the host's clock set back": (lambda p: p[:5000] + shifted(p[5000:], -7.7), False),
 }
 
 
@@ -170,6 +169,12 @@ def test_a_mishap_gives_no_wrong_report(save, mishap):
     flags, seconds = measured(save(spoil(sv_packets(seconds=4))))
     assert set(flags) == {"", "gap"} if loses else set(flags) == {""}
     assert seconds[-1] > 3.9
+
+
+def test_a_host_clock_that_is_set_back_leaves_the_second_in_doubt(save):
+    packets = sv_packets(seconds=4)
+    flags, _ = measured(save(packets[:5000] + shifted(packets[5000:], -7.7)))
+    assert set(flags) == {"unsynchronised"}
 
 
 def test_quality_and_the_clock(save):

@@ -24,6 +24,11 @@ packet unwrap(bytes frame, unsigned link, double arrival)
 {
     std::uint64_t destination = 0, type = 0;
     switch (link) {
+    case 241: // netANALYZER's header, and the preamble
+    case 274: // the preamble alone
+    case 240: // its header alone
+        frame.take((link == 274 ? 0 : 4) + (link == 240 ? 0 : 8));
+        [[fallthrough]];
     case 1:
         destination = frame.number(6);
         frame.take(6);
@@ -45,8 +50,11 @@ packet unwrap(bytes frame, unsigned link, double arrival)
     case 228:
     case 229:
         type = bytes(frame).number(1) >> 4 == 6 ? 0x86DD : 0x0800;
+        break;
+    default:
+        return {arrival, 0, 0, frame, link};
     }
-    while (type == 0x8100 || type == 0x88A8 || type == 0x892F) {
+    while (type == 0x8100 || type == 0x88A8 || type == 0x9100 || type == 0x9200 || type == 0x892F) {
         frame.take(type == 0x892F ? 4 : 2);
         type = frame.number(2);
     }
@@ -69,7 +77,11 @@ void capture_reader::feed(bytes more, const packet_taker& take)
             d_interfaces = {{static_cast<unsigned>(peek(from.take(24), 20, d_is_big) & 0xFFFF),
                              magic == nano ? 1e-9 : 1e-6}};
     }
-    while (d_format == format::pcap ? record(from, take) : block(from, take)) {
+    const packet_taker noting = [&](const packet& p) {
+        d_unknown_link = p.unknown_link ? p.unknown_link : d_unknown_link;
+        take(p);
+    };
+    while (d_format == format::pcap ? record(from, noting) : block(from, noting)) {
     }
     d_rest.erase(d_rest.begin(), d_rest.end() - from.size());
 }
@@ -110,8 +122,9 @@ bool capture_reader::block(bytes& from, const packet_taker& take)
         const std::size_t length = body.number(4, d_is_big);
         take(unwrap(body.take(std::min(length, body.size())), d_interfaces[0].link, d_arrival));
     }
-    else if (type == 6) {
-        const std::size_t number = body.number(4, d_is_big);
+    else if (type == 6 || type == 2) { // the older kind has a count of drops too
+        const std::size_t number = body.number(type == 6 ? 4 : 2, d_is_big);
+        body.take(type == 6 ? 0 : 2);
         require(number < d_interfaces.size(), "it is damaged: a packet is of an unknown interface");
         const interface& on = d_interfaces[number];
         const std::uint64_t high = body.number(4, d_is_big);

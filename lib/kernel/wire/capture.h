@@ -14,6 +14,7 @@ struct packet {
     std::uint64_t destination; //!< the MAC address; 0 where the link layer has none
     std::uint16_t type;        //!< the EtherType
     bytes payload;
+    unsigned unknown_link = 0; //!< the link layer's number, if it could not be taken off
 };
 
 using packet_taker = std::function<void(const packet&)>;
@@ -26,6 +27,9 @@ public:
     //! Takes the next bytes of the file, and hands over each packet that they complete.
     //! \throws std::invalid_argument if it is no capture, or is damaged
     void feed(bytes more, const packet_taker& take);
+
+    //! The number of a link layer that could not be read; 0 if all could.
+    unsigned unknown_link() const { return d_unknown_link; }
 
     //! Whether what has come ends in the middle of a record.
     bool is_cut() const { return !d_rest.empty(); }
@@ -46,6 +50,7 @@ private:
     std::vector<interface> d_interfaces;
     std::vector<std::uint8_t> d_rest;
     double d_arrival = 0; // the last
+    unsigned d_unknown_link = 0;
 };
 
 } // namespace gr::pmu::kernel::wire

@@ -1,12 +1,14 @@
 #include "kernel/wire/sampled_values.h"
 
 #include <cmath>
+#include <utility>
 
 namespace gr::pmu::kernel::wire {
 
 namespace {
 
-constexpr std::size_t most_streams = 1024, most_wraps = 64;
+constexpr std::size_t most_streams = 1024, most_wraps = 64,
+                      most_values = 1 << 16; // the last in bytes
 
 struct element {
     std::uint64_t tag;
@@ -46,8 +48,10 @@ bool decode_sample(bytes from, sv_sample& sample)
             break;
         case 0x84:
             sample.time = static_cast<double>(content.number(7)) / (1 << 24);
-            if (content.number(1) & 0x40) // its clock has failed
-                sample.time = 0;
+            if (const auto quality = content.number(1); quality & 0x60) {
+                sample.is_adrift = true;
+                sample.time = quality & 0x40 ? 0 : sample.time;
+            }
             break;
         case 0x85:
             sample.synch = whole(content);
@@ -65,14 +69,50 @@ bool decode_sample(bytes from, sv_sample& sample)
     return is_counted && sample.values.size() && !from.has_failed();
 }
 
+// The session of routed sampled values, from its identifier on; nothing for any other packet.
+bytes routed(const packet& p)
+{
+    bytes from = p.payload;
+    const bool is_new = p.type == 0x86DD;
+    bytes header = from.take(is_new ? 40 : 4 * (bytes(from).number(1) & 15));
+    header.take(is_new ? 6 : 9);
+    from.take(8);
+    const bool is_udp = (is_new || p.type == 0x0800) && header.number(1) == 17;
+    if (bytes(from).number(2) == 0x0140) // the transport's own header, which some leave out
+        from.take(2);
+    const std::uint64_t start = bytes(from).number(3);
+    return is_udp && (start & 0xFF00FF) == 0xA20080 ? from : bytes();
+}
+
 } // namespace
 
-bool sv_frame::decode(bytes payload)
+sv_frame::content sv_frame::decode(const packet& p)
 {
     samples.clear();
-    app_id = static_cast<std::uint16_t>(payload.number(2));
-    payload.take(2); // the PDU has its own length, and a PRP trailer may follow it
-    is_simulated = payload.number(4) >> 31;
+    bytes from = p.type == sampled_values_type ? p.payload : routed(p);
+    if (p.type == sampled_values_type) {
+        app_id = static_cast<std::uint16_t>(from.number(2));
+        from.take(2); // the PDU has its own length, and a PRP trailer may follow it
+        is_simulated = from.number(4) >> 31;
+        return decode_pdu(from) ? content::samples : content::damaged;
+    }
+    if (!from.size())
+        return content::other;
+    // The header's length goes by its version and its key, so the payload is found by its own
+    // start.
+    for (int tries = 0; tries < 64; ++tries, from.take(1))
+        if (bytes rest = from; rest.number(1) == 0x82) {
+            is_simulated = rest.number(1);
+            app_id = static_cast<std::uint16_t>(rest.number(2));
+            rest.take(2);
+            if (decode_pdu(rest))
+                return content::samples;
+        }
+    return content::damaged;
+}
+
+bool sv_frame::decode_pdu(bytes payload)
+{
     auto [tag, pdu] = next(payload);
     bool is_good = tag == 0x60;
     while (is_good && pdu.size())
@@ -95,8 +135,7 @@ bool sv_stream::has(const packet& p, const sv_frame& frame, const sv_sample& sam
 void sv_survey::take(const packet& p)
 {
     ++d_packets;
-    if (p.type != sampled_values_type || !d_frame.decode(p.payload))
-        return;
+    d_damaged += d_frame.decode(p) == sv_frame::content::damaged;
     for (const sv_sample& sample : d_frame.samples) {
         auto own = std::find_if(d_streams.begin(), d_streams.end(),
                                 [&](auto& s) { return s.has(p, d_frame, sample); });
@@ -117,10 +156,18 @@ void sv_survey::take(const packet& p)
                  std::abs(step) < 200 && std::abs(wait) < 0.5) {
             own->counted += step;
             own->elapsed += wait;
+            own->timed +=
+                std::abs(sample.time - own->last_time) < 0.5 ? sample.time - own->last_time : 0;
         }
         if (sample.count - own->last_count == 1) // so that one damaged count is not believed
             own->highest = std::max(own->highest, sample.count);
-        own->frames += &sample == &d_frame.samples.front();
+        own->frames += std::exchange(own->last_packet, d_packets) != d_packets;
+        const std::uint8_t *first = sample.values.data(), *end = first + sample.values.size();
+        if (own->first_values.size() < most_values && sample.values.size() == own->size &&
+            (!own->first_values.empty() ||
+             std::any_of(first, end, [](auto byte) { return byte > 0x3F; })))
+            own->first_values.append(first, end);
+        own->last_time = sample.time;
         ++own->samples;
         own->last_count = sample.count;
         own->last_arrival = p.arrival;

@@ -14,7 +14,8 @@ inline constexpr std::uint16_t sampled_values_type = 0x88BA;
 struct sv_sample {
     bytes name; //!< svID
     std::uint32_t count = 0, revision = 0, synch = 0;
-    double time = 0; //!< refrTm in s since 1970; 0 if there is none
+    double time = 0;        //!< refrTm in s since 1970; 0 if there is none
+    bool is_adrift = false; //!< whether refrTm's quality says that its clock has failed or is free
     std::uint32_t rate = 0, rate_mode = 0;
     bytes values;
 };
@@ -24,8 +25,13 @@ struct sv_frame {
     bool is_simulated;
     std::vector<sv_sample> samples;
 
-    //! False, with no samples, for a frame that is cut short or damaged.
-    bool decode(bytes payload);
+    enum class content { other, damaged, samples };
+
+    //! On Ethernet, or routed in UDP by IEC 61850-90-5. One that is encrypted counts as damaged.
+    content decode(const packet& p);
+
+private:
+    bool decode_pdu(bytes payload);
 };
 
 //! What tells a stream from the others, and what has been seen of it.
@@ -42,7 +48,10 @@ struct sv_stream {
     std::map<std::uint32_t, std::int64_t> wraps = {}; //!< the count before a wrap -> how often
     std::uint32_t highest = 0, last_count = 0;
     double counted = 0, elapsed = 0; //!< samples and seconds, over the steps that were short
-    double last_arrival = 0;
+    double timed = 0;                //!< s of refrTm over the same steps
+    double last_arrival = 0, last_time = 0;
+    std::int64_t last_packet = 0;
+    std::string first_values = {}; //!< of the first samples that hold something
 
     bool has(const packet& p, const sv_frame& frame, const sv_sample& sample) const;
 };
@@ -54,11 +63,12 @@ public:
 
     const std::vector<sv_stream>& streams() const { return d_streams; }
     std::int64_t packets() const { return d_packets; }
+    std::int64_t damaged() const { return d_damaged; }
 
 private:
     sv_frame d_frame;
     std::vector<sv_stream> d_streams;
-    std::int64_t d_packets = 0;
+    std::int64_t d_packets = 0, d_damaged = 0;
 };
 
 } // namespace gr::pmu::kernel::wire

@@ -3,6 +3,8 @@
 #include "kernel/checks.h"
 
 #include <cmath>
+#include <cstring>
+#include <utility>
 
 namespace gr::pmu::kernel::wire {
 
@@ -13,31 +15,41 @@ constexpr double least_silence = 0.4, catching_up = 0.3; // s
 constexpr std::uint32_t convincing = 16;                 // counts in a row, that a jump is real
 constexpr double year_2262 = 9.2e9;
 
-constexpr std::uint32_t not_good = 0x0003, test = 0x0800; // of a quality word
+// Of a quality word. Any bit below `derived` says that the value is not a plain measurement.
+constexpr std::uint32_t not_good = 0x17FF, test = 0x0800;
+
+constexpr std::int64_t whole_range = 1 << 16;
 
 } // namespace
 
-sv_receiver::sv_receiver(sv_stream stream, int rate, std::vector<double> scales)
-    : d_stream(std::move(stream)), d_rate(rate), d_scales(std::move(scales))
+sv_receiver::sv_receiver(sv_stream stream, sv_reading reading)
+    : d_stream(std::move(stream)),
+      d_reading(std::move(reading)),
+      d_rate(d_reading.rate),
+      d_range(d_reading.range)
 {
-    require(rate >= 100 && rate <= 65536, "sampled values need a rate from 100 to 65536, not ",
-            rate);
-    require(!d_scales.empty() && 8 * d_scales.size() == d_stream.size, "each value needs a scale");
-    d_window.resize(static_cast<std::size_t>(patience * rate));
+    require(d_rate >= 100 && d_rate <= 1'000'000 && d_range >= 8,
+            "sampled values need a rate from 100 to 1,000,000, not ", d_rate);
+    require(channels() > 0 && (d_reading.has_quality ? 8 : 4) * channels() == d_stream.size,
+            "each value needs a scale");
+    d_window.resize(std::min<std::size_t>(patience * d_rate, d_range / 4));
+    counts.runs_freely = d_range != d_rate;
 }
 
 void sv_receiver::take(const packet& p)
 {
-    if (p.type != sampled_values_type)
+    const auto found = d_frame.decode(p);
+    if (found == sv_frame::content::other)
         return;
-    if (!d_frame.decode(p.payload) || !(p.arrival >= 0 && p.arrival < year_2262)) {
+    if (found == sv_frame::content::damaged || !(p.arrival >= 0 && p.arrival < year_2262)) {
         counts.damaged += d_frame.app_id == d_stream.app_id;
         return;
     }
+    bool is_first = true;
     for (const sv_sample& sample : d_frame.samples) {
         if (!d_stream.has(p, d_frame, sample))
             continue;
-        counts.frames += &sample == &d_frame.samples.front();
+        counts.frames += std::exchange(is_first, false);
         if (sample.revision != d_stream.revision || sample.values.size() != d_stream.size) {
             ++counts.changed;
             continue;
@@ -47,16 +59,14 @@ void sv_receiver::take(const packet& p)
             ++counts.repeated;
             continue;
         }
-        d_sample.index = *index;
-        d_sample.synch = sample.synch;
-        d_sample.values.clear();
-        bytes values = sample.values;
-        for (const double scale : d_scales) {
-            const std::uint64_t pair = values.number(8);
-            const bool is_bad = pair & (d_stream.is_simulated ? not_good : not_good | test);
-            d_sample.values.push_back(
-                is_bad ? NAN : static_cast<float>(scale * static_cast<std::int32_t>(pair >> 32)));
+        if (d_reading.is_timed && sample.time > 0) {
+            d_shift = std::llround(sample.time - static_cast<double>(*index) / d_rate);
+            counts.lead = sample.time - p.arrival;
         }
+        d_sample.index = *index;
+        d_sample.shift = d_shift;
+        d_sample.synch = sample.is_adrift || counts.runs_freely ? 0 : sample.synch;
+        read_values(sample.values);
         if (!d_silence)
             store(d_sample);
         else {
@@ -68,50 +78,85 @@ void sv_receiver::take(const packet& p)
     }
 }
 
+void sv_receiver::read_values(bytes values)
+{
+    d_sample.values.clear();
+    for (const double scale : d_reading.scales) {
+        const auto word = static_cast<std::uint32_t>(values.number(4));
+        const auto quality = d_reading.has_quality ? values.number(4) : 0;
+        float value = static_cast<float>(scale * static_cast<std::int32_t>(word));
+        if (scale == 0)
+            std::memcpy(&value, &word, sizeof value);
+        const bool is_bad = quality & (d_stream.is_simulated ? not_good : not_good | test);
+        counts.spoilt += is_bad;
+        d_sample.values.push_back(is_bad ? NAN : value);
+    }
+}
+
 std::optional<std::int64_t> sv_receiver::place(const sv_sample& sample, double arrival)
 {
-    if (sample.count >= d_rate)
+    if (d_newest >= 0 && sample.count == d_range && d_count == d_range - 1) {
+        d_range =
+            d_range < whole_range ? whole_range : whole_range * whole_range; // it did not wrap
+        counts.runs_freely = true;
+    }
+    if (sample.count >= d_range)
         return std::nullopt;
     if (d_newest < 0) {
-        const double near = sample.time > 0 ? sample.time : arrival;
+        const double near = d_reading.is_timed && sample.time > 0 ? sample.time : arrival;
         const auto second = std::llround(near - static_cast<double>(sample.count) / d_rate);
         d_arrival = arrival;
-        return d_next = d_newest = std::max(second, 0LL) * d_rate + sample.count;
+        d_count = sample.count;
+        return d_next = d_newest = counts.runs_freely
+                                       ? std::llround(near * d_rate)
+                                       : std::max(second, 0LL) * d_rate + sample.count;
     }
-    const double waited = arrival - d_arrival;
-    std::int64_t step = (sample.count - d_newest % d_rate + d_rate) % d_rate;
-    if (waited > least_silence) {
-        settle_silence();
-        d_silence = {d_newest, d_arrival, arrival};
+    const double waited = arrival - d_arrival, turn = static_cast<double>(d_range) / d_rate;
+    const std::int64_t step = (sample.count - d_count + d_range) % d_range;
+    if (waited > least_silence * std::min(turn, 1.0) && (d_reading.is_paced || turn >= 1)) {
+        if (!d_silence || turn >= 1) { // a count that wraps each cycle is settled over many pauses
+            settle_silence();
+            d_silence = {d_newest, d_arrival, arrival};
+        }
     }
-    else if (const auto late = static_cast<double>(d_rate - step);
-             step > (std::max(waited, 0.0) + 2 * patience) * d_rate) {
+    else if (const auto late = static_cast<double>(d_range - step);
+             step > (std::max(waited, 0.0) + std::min(2 * patience, 0.75 * turn)) * d_rate) {
         if (late < d_window.size())
-            return d_newest - (d_rate - step);
+            return d_newest - (d_range - step);
         // Too far for the time that has passed: an old copy, damage, or a clock that has been set.
-        d_strays = sample.count == (d_stray + 1) % d_rate ? d_strays + 1 : 0;
+        d_strays = sample.count == (d_stray + 1) % d_range ? d_strays + 1 : 0;
         d_stray = sample.count;
-        if (d_strays < convincing || step > d_rate / 2) {
+        if (d_strays < convincing || (step > d_range / 2 && turn <= 1)) {
             if (d_strays >= convincing) // what has gone out is coming again: that is no silence
                 d_arrival = arrival;
             return std::nullopt;
         }
     }
+    if (waited < -0.5 && !d_reading.is_timed) {
+        d_shift += std::llround(waited);
+        counts.is_host_set = true;
+    }
     d_strays = 0;
     d_arrival = arrival;
-    return d_newest += step;
+    d_count = sample.count;
+    // A free count that has started again cannot say how much was lost.
+    const bool is_restarted = turn > 1 && step > (std::max(waited, 0.0) + 1) * d_rate;
+    return d_newest +=
+           is_restarted ? std::llround(std::max(waited, 0.0) * d_rate) + convincing + 1 : step;
 }
 
 void sv_receiver::settle_silence()
 {
     if (!d_silence)
         return;
-    const double counted = static_cast<double>(d_newest - d_silence->index) / d_rate;
-    const std::int64_t lost =
-        std::max(std::llround(d_arrival - d_silence->arrival - counted), 0LL) * d_rate;
+    const double missed = (d_arrival - d_silence->arrival) * d_rate - (d_newest - d_silence->index);
+    const std::int64_t lost = std::max(std::llround(missed / d_range), 0LL) * d_range;
+    const std::int64_t seconds = d_reading.is_timed ? std::llround(1.0 * lost / d_rate) : 0;
+    d_shift -= seconds; // refrTm has shown them already
     d_newest += lost;
     for (held& sample : d_after_silence) {
         sample.index += lost;
+        sample.shift -= seconds;
         store(sample);
     }
     d_after_silence.clear();
@@ -147,8 +192,9 @@ void sv_receiver::release(std::int64_t before)
         }
         auto& runs = output.runs;
         if (runs.empty() || runs.back().synch != sample.synch ||
+            runs.back().shift != sample.shift ||
             runs.back().index + static_cast<std::int64_t>(runs.back().count) != d_next)
-            runs.push_back({d_next, sample.synch, 0});
+            runs.push_back({d_next, sample.synch, sample.shift, 0});
         ++runs.back().count;
         output.values.insert(output.values.end(), sample.values.begin(), sample.values.end());
     }

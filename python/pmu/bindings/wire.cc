@@ -42,6 +42,7 @@ void bind_wire(py::module& m)
     py::class_<capture_reader>(m, "CaptureReader")
         .def(py::init<>())
         .def_property_readonly("is_cut", &capture_reader::is_cut)
+        .def_property_readonly("unknown_link", &capture_reader::unknown_link)
         .def("packets", [](capture_reader& self, const py::bytes& data) {
             py::list all;
             self.feed(view(data), [&](const packet& p) {
@@ -66,24 +67,37 @@ void bind_wire(py::module& m)
         .def_readonly("wraps", &sv_stream::wraps)
         .def_readonly("highest", &sv_stream::highest)
         .def_readonly("counted", &sv_stream::counted)
+        .def_property_readonly("first_values",
+                               [](const sv_stream& s) { return py::bytes(s.first_values); })
+        .def_readonly("timed", &sv_stream::timed)
         .def_readonly("elapsed", &sv_stream::elapsed);
     bind_taker<sv_survey>(m, "SvSurvey")
         .def(py::init<>())
         .def("streams", [](const sv_survey& self) { return self.streams(); })
+        .def_property_readonly("damaged", &sv_survey::damaged)
         .def_property_readonly("packets", &sv_survey::packets);
+    py::class_<sv_counts>(m, "SvCounts")
+        .def_readonly("frames", &sv_counts::frames)
+        .def_readonly("damaged", &sv_counts::damaged)
+        .def_readonly("repeated", &sv_counts::repeated)
+        .def_readonly("changed", &sv_counts::changed)
+        .def_readonly("spoilt", &sv_counts::spoilt)
+        .def_readonly("lead", &sv_counts::lead)
+        .def_readonly("is_host_set", &sv_counts::is_host_set)
+        .def_readonly("runs_freely", &sv_counts::runs_freely);
     bind_taker<sv_receiver>(m, "SvReceiver")
-        .def(py::init<sv_stream, int, std::vector<double>>())
+        .def(py::init([](sv_stream stream, int rate, std::int64_t range, std::vector<double> scales,
+                         bool has_quality, bool is_paced, bool is_timed) {
+            return sv_receiver(std::move(stream),
+                               {rate, range, std::move(scales), has_quality, is_paced, is_timed});
+        }))
         .def("finish", &sv_receiver::finish)
-        .def("counts",
-             [](const sv_receiver& self) {
-                 const sv_counts& c = self.counts;
-                 return py::make_tuple(c.frames, c.damaged, c.repeated, c.changed);
-             })
+        .def_readonly("counts", &sv_receiver::counts)
         .def("runs", [](sv_receiver& self) {
             py::list all;
             const float* values = self.output.values.data();
-            for (const auto& [index, synch, count] : self.output.runs) {
-                all.append(py::make_tuple(index, synch,
+            for (const auto& [index, synch, shift, count] : self.output.runs) {
+                all.append(py::make_tuple(index, synch, shift,
                                           py::array_t<float>({count, self.channels()}, values)));
                 values += count * self.channels();
             }

@@ -1,54 +1,24 @@
-"""The C37.118 streams in a packet capture: over TCP or UDP, on any port."""
+"""The C37.118 streams in a packet capture, on any port. Each conversation has its own."""
 
-import struct
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
-from ..core.captures import CUT_NOTE, chunks
-from ..core.environment import core
+from ..core.captures import CUT_NOTE, link_note
 from ..core.errors import PmuError
-from .cutter import Frame, FrameCutter
-from .frames import CFG2, CFG3, DATA
-from .receiver import Batch, Health, Receiver
+from .conversations import Conversation, Conversations
+from .cutter import Frame
+from .frames import CFG1, CFG2, CFG3, DATA
+from .health import Health
+from .receiver import Batch, Receiver
 
-_IPV4, _IPV6, _TCP, _UDP = 0x0800, 0x86DD, 6, 17
-_MOST_FLOWS, _MOST_STREAMS = 512, 256
-_MOST_AHEAD = 32  # segments that wait for an earlier one
-_WRAP = 1 << 32
+_MOST_STREAMS = 256
+_DATA = DATA & 0xF0
+_CONFIGURATIONS = (CFG1 & 0xF0, CFG2 & 0xF0, CFG3 & 0xF0)
 
-
-class _Flow:
-    """One direction of a connection."""
-
-    def __init__(self) -> None:
-        self._cutter = FrameCutter()
-        self._next: int | None = None  # TCP's sequence number
-        self._ahead: dict[int, bytes] = {}
-
-    def datagram(self, data: bytes) -> Iterator[Frame]:
-        return self._cutter.feed(data)
-
-    def segment(self, sequence: int, data: bytes, opens: bool) -> Iterator[Frame]:
-        if opens or self._next is None:
-            yield from self.drain(0)
-            sequence = self._next = (sequence + opens) % _WRAP
-        self._ahead[sequence] = max(self._ahead.get(sequence, b""), data, key=len)
-        yield from self.drain(_MOST_AHEAD)
-
-    def drain(self, most: int) -> Iterator[Frame]:
-        """In order and each byte once, passing over a hole if more than `most` wait behind it."""
-        while self._ahead and self._next is not None:
-            lead, sequence = min(
-                ((s - self._next + _WRAP // 2) % _WRAP - _WRAP // 2, s) for s in self._ahead
-            )
-            if lead > 0 and len(self._ahead) <= most:
-                return
-            data = self._ahead.pop(sequence)
-            if len(data) > -lead:
-                self._next = (sequence + len(data)) % _WRAP
-                yield from self._cutter.feed(data[max(-lead, 0) :])
+#: A conversation and an ID code.
+_Key = tuple[Conversation, int]
 
 
 class Capture:
@@ -56,98 +26,135 @@ class Capture:
 
     def __init__(self, path: Path, id_code: int | None = None) -> None:
         self._path, self._id_code = path, id_code
-        self._flows: dict[tuple[bytes, ...], _Flow] = {}
-        self._receivers: dict[tuple[bytes, int], Receiver] = {}
-        self._fragmented: tuple[bytes, bytes] = (b"", b"")  # the last datagram's identity and ports
+        self._receivers: dict[_Key, Receiver] = {}
+        self._refused: dict[_Key, str] = {}
+        self._lenders: dict[_Key, _Key] = {}  # a stream -> where its configurations come
         self.notes: list[str] = []
 
     @property
     def healths(self) -> list[Health]:
         """Of each stream that had data."""
-        return [r.health for r in self._receivers.values() if r.health.received or r.health.unread]
+        distinct = {id(r.health): r.health for r in self._receivers.values()}
+        return [health for health in distinct.values() if health.received or health.unread]
 
     def batches(self) -> Iterator[tuple[Health, Batch]]:
         """Each with the health of the stream that it is from."""
-        reader = core.CaptureReader()
-        for chunk in chunks(self._path):
-            yield from self._sorted(
-                [
-                    (host, replace(frame, arrival=arrival))
-                    for kind, packet, arrival in reader.packets(chunk)
-                    for host, frame in self._frames(kind, packet)
-                ]
-            )
-        yield from self._sorted(
-            [(key[0], frame) for key, flow in self._flows.items() for frame in flow.drain(0)]
-        )
+        packets = Conversations(self._path)
+        for frames in packets.frames():
+            waiting: defaultdict[_Key, list[Frame]] = defaultdict(list)
+            for way, frame in filter(lambda pair: self._is_wanted(pair[1]), frames):
+                key = way, frame.id_code
+                if frame.kind != _DATA or key not in self._receivers:  # it bears on what follows
+                    yield from self._take(waiting)
+                    if not self._open(key, frame):
+                        continue
+                waiting[key].append(frame)
+                if frame.kind != _DATA:
+                    for borrower in self._borrowers(key):
+                        waiting[borrower].append(frame)
+            yield from self._take(waiting)
         for receiver in self._receivers.values():
-            yield from ((receiver.health, batch) for batch in receiver.finish())
-        self.notes += [CUT_NOTE] * reader.is_cut
+            receiver.finish()
+        self.notes += [CUT_NOTE] * packets.reader.is_cut
+        self.notes += [
+            f"the stream with ID code {key[1]} is left out: {why}"
+            for key, why in self._refused.items()
+        ]
+        if any(health.unread and health.received for health in self.healths):
+            self.notes.append("frames are not read after a change whose configuration it lacks")
         if not any(health.received for health in self.healths):
             lack = (
                 "data frames, but no configuration that fits them"
                 if self.healths
                 else "no C37.118 data frames"
             )
-            raise PmuError(
-                f"it holds {lack}" + f" with ID code {self._id_code}" * (self._id_code is not None)
-            )
+            chosen = f" with ID code {self._id_code}" * (self._id_code is not None)
+            usual = f"it holds {lack}{chosen}{link_note(packets.reader.unknown_link)}"
+            raise PmuError(next(iter(self._refused.values()), usual))
 
-    def _sorted(self, frames: list[tuple[bytes, Frame]]) -> Iterator[tuple[Health, Batch]]:
-        streams: defaultdict[tuple[bytes, int], list[Frame]] = defaultdict(list)
-        for host, frame in frames:
-            key = host, frame.id_code
-            if (
-                frame.kind == DATA & 0xF0
-                and key not in self._receivers
-                and (host, 0) in self._receivers
-            ):
-                key = host, 0  # some give their configuration the ID code 0
-            is_wanted = self._id_code in (None, frame.id_code) or not frame.id_code
-            is_used = frame.kind in (DATA & 0xF0, CFG2 & 0xF0, CFG3 & 0xF0) or frame.version > 2
-            if (
-                is_wanted
-                and is_used
-                and (key in self._receivers or len(self._receivers) < _MOST_STREAMS)
-            ):
-                if key not in self._receivers:
-                    self._receivers[key] = Receiver()
-                    self._receivers[key].health.name = f"ID code {frame.id_code}"
-                streams[key].append(frame)
-        for key, own in streams.items():
+    def _borrowers(self, key: _Key) -> list[_Key]:
+        """A client may connect again for each configuration, from another port."""
+        own = key[0]._replace(receiver_port=b""), key[1]
+        is_bare = bool(self._lenders) and key not in self._survey[1]
+        return [
+            stream
+            for stream, (way, id_code) in self._lenders.items()
+            if is_bare and (way._replace(receiver_port=b""), id_code) == own
+        ]
+
+    def _is_wanted(self, frame: Frame) -> bool:
+        is_used = frame.kind in (_DATA, *_CONFIGURATIONS) or frame.version > 2
+        return is_used and (self._id_code in (None, frame.id_code) or not frame.id_code)
+
+    def _take(self, waiting: dict[_Key, list[Frame]]) -> Iterator[tuple[Health, Batch]]:
+        for key, frames in waiting.items():
             receiver = self._receivers[key]
-            yield from ((receiver.health, batch) for batch in receiver.take(own))
+            try:
+                for batch in receiver.take(frames) if key not in self._refused else ():
+                    yield receiver.health, batch
+            except PmuError as error:
+                self._refused[key] = str(error)
+        waiting.clear()
 
-    def _frames(self, kind: int, packet: bytes) -> list[tuple[bytes, Frame]]:
-        """Each with its sender's address."""
-        if kind == _IPV4 and len(packet) >= 20:
-            size, fragment, protocol = struct.unpack_from(">2xH2xHxB", packet)
-            hosts, data = (
-                (packet[12:16], packet[16:20]),
-                packet[4 * (packet[0] & 15) : size or None],
-            )
-            if fragment & 0x1FFF:  # a later part of a datagram, which lacks its header
-                identity, ports = self._fragmented
-                data = ports + bytes(4) + data if identity == packet[4:6] + hosts[0] else b""
-            elif fragment & 0x2000:
-                self._fragmented = packet[4:6] + hosts[0], data[:4]
-        elif kind == _IPV6 and len(packet) >= 40:
-            size, protocol = struct.unpack_from(">4xHB", packet)
-            hosts, data = (packet[8:24], packet[24:40]), packet[40 : 40 + size]
-        else:
-            return []
-        if len(data) < {_TCP: 20, _UDP: 8}.get(protocol, _WRAP):
-            return []
-        key = (*hosts, data[:4], bytes([protocol]))
-        flow = self._flows[key] = self._flows.pop(key) if key in self._flows else _Flow()
-        if len(self._flows) > _MOST_FLOWS:
-            del self._flows[next(iter(self._flows))]
-        if protocol == _UDP:
-            return [(hosts[0], frame) for frame in flow.datagram(data[8:])]
-        sequence, words, flags = struct.unpack_from(">4xI4xBB", data)
-        payload, opens = data[4 * (words >> 4) :], bool(flags & 2)
-        return (
-            [(hosts[0], frame) for frame in flow.segment(sequence, payload, opens)]
-            if payload or opens
-            else []
+    def _open(self, key: _Key, frame: Frame) -> bool:
+        """Make sure of a receiver, if there is room. A client that connects again from another
+        port goes on with its stream."""
+        if key in self._receivers or len(self._receivers) >= _MOST_STREAMS:
+            return key in self._receivers
+        way, id_code = key
+        earlier = next(
+            (
+                receiver
+                for other, receiver in reversed(self._receivers.items())
+                if other == (way._replace(receiver_port=other[0].receiver_port), id_code)
+                and self._survey[1].get(other, 0) < self._survey[2].get(key, 0)
+            ),
+            None,
         )
+        receiver = self._receivers[key] = Receiver(earlier.health if earlier else None)
+        receiver.health.name = receiver.health.name or f"ID code {id_code}"
+        if earlier:
+            receiver.layout = earlier.layout  # to see whether it changes
+        if frame.kind == _DATA and (lender := self._lender(key)):
+            self._lenders[key] = lender
+            known = [
+                r.layout
+                for k, r in self._receivers.items()
+                if key in self._borrowers(k) and r.layout
+            ]
+            for layout in known[-1:]:
+                list(receiver.configure(layout, id_code))
+        return True
+
+    def _lender(self, key: _Key) -> _Key | None:
+        """Where the configuration of a stream that has none comes: with the ID code 0, as some send
+        it; or for UDP, in the one conversation of those hosts that carries no data."""
+        (way, id_code), (configured, lasts, _) = key, self._survey
+        if key in configured:
+            return None
+        bare = [other for other in configured if other not in lasts]
+        sharing = [other for other in lasts if other[0] == way and other not in configured]
+        if (way, 0) in bare:
+            return (way, 0) if len(sharing) == 1 else None
+        near = [
+            o for o in bare if way.is_udp and o[0].sender == way.sender and o[1] in (id_code, 0)
+        ]
+        near = [other for other in near if other[0].receiver == way.receiver] or near
+        ports = {other[0].sender_port for other in near}
+        return near[0] if len(ports) == 1 else None
+
+    @cached_property
+    def _survey(self) -> tuple[list[_Key], dict[_Key, int], dict[_Key, int]]:
+        """From a reading of its own: the streams that have a configuration; and the places among
+        all frames of each one's last and first data."""
+        configured: dict[_Key, None] = {}
+        lasts: dict[_Key, int] = {}
+        firsts: dict[_Key, int] = {}
+        pairs = (pair for frames in Conversations(self._path).frames() for pair in frames)
+        for place, (way, frame) in enumerate(pairs, 1):
+            if frame.kind == _DATA:
+                lasts[way, frame.id_code] = place
+                firsts.setdefault((way, frame.id_code), place)
+            elif frame.kind in _CONFIGURATIONS:
+                configured[way, frame.id_code] = None
+        return list(configured), lasts, firsts

@@ -9,7 +9,7 @@ from dataclasses import replace
 from ..core.errors import PmuError
 from ..core.notices import say
 from .cutter import Frame, FrameCutter
-from .frames import Command, command_frame
+from .frames import DATA, Command, command_frame
 from .receiver import Batch, Receiver
 from .sockets import Address, describe, listen, resolve
 
@@ -48,7 +48,9 @@ class Client:
         self._address, (self._family, self._peer) = address, resolve(address, self._kind)
         self._asks, self._udp_data, self._timeout = transport != "unasked", udp_data, timeout
         self._id_code = 1 if id_code is None and self._asks else id_code
+        self._stream = id_code  # the ID code of the frames that are taken, once that is known
         self._requests = [Command.CFG3, Command.CFG2] if cfg3 else [Command.CFG2, Command.CFG3]
+        self._requests += [self._requests[0], Command.CFG1]  # the last only says what it could send
         self.name = describe(self._peer)
         self.receiver = Receiver()
         self._sockets: dict[socket.socket, FrameCutter] = {}  # the one for commands first
@@ -97,6 +99,7 @@ class Client:
         if not self._asks:
             self._sockets = {listen(self._address, self._kind): FrameCutter()}
             return
+        self.receiver.finish()  # it may have started again, with another configuration
         self.receiver.needs_configuration = True
         connection = socket.socket(self._family, self._kind)
         self._sockets = {connection: FrameCutter()}
@@ -119,7 +122,7 @@ class Client:
                 self._send(Command.START)
                 self._is_started = True
         elif not self._tries or time.monotonic() - self._asked > _ASK_AGAIN:
-            self._send(self._requests[self._tries % 2])
+            self._send(self._requests[self._tries % 4])
             self._asked, self._tries = time.monotonic(), self._tries + 1
 
     def _frames(self, wait: float) -> list[Frame]:
@@ -131,11 +134,21 @@ class Client:
             if not (self._asks and sender and sender[0] != self._peer[0]):
                 now = time.time()
                 frames += (replace(f, arrival=now) for f in self._sockets[ready].feed(data))
-        if self._asks:
-            return frames
-        # Several may send to one port.
-        self._id_code = self._id_code or next((frame.id_code for frame in frames), None)
-        return [frame for frame in frames if frame.id_code in (self._id_code, 0)]
+        return list(filter(self._is_ours, frames))
+
+    def _is_ours(self, frame: Frame) -> bool:
+        """Several may send to one port. With no ID code given, it is that of the first answer. Some
+        give their configuration the code 0."""
+        is_data = frame.kind == DATA & 0xF0
+        if not frame.id_code and not is_data:
+            return True
+        is_answer = not is_data or frame.id_code == self._id_code
+        layout = None if self.receiver.id_code else self.receiver.layout
+        if self._stream is None and (
+            is_answer or not self._asks or (layout and layout.fits(frame))
+        ):
+            self._stream = frame.id_code
+        return frame.id_code == self._stream
 
     def _patience(self) -> float:
         if self.receiver.layout:

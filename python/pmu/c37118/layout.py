@@ -13,15 +13,24 @@ from ..core.errors import PmuError
 from ..core.reports import Labels, Reports
 from ..core.status import Status
 from ..core.tables import printable
-from ..core.timebase import NANOSECONDS
+from ..core.timebase import FIRST_REAL_TIME, NANOSECONDS
 from .config import UNIT_STEP
 from .cutter import Frame
 from .frames import ABSENT
 
 CONFIG_CHANGE = 1 << 10  #: of STAT
 
+#: What a float FREQ may turn out to be.
+DEVIATION = "its FREQ is the deviation from nominal, which is added"
+UNREADABLE = "its FREQ is at times far from any grid's, and is then left out"
+
 _POLAR, _FLOAT_PHASORS, _FLOAT_ANALOGS, _FLOAT_FREQUENCY = 1, 2, 4, 8
 _ADRIFT = 6  # FRACSEC's code for an error of 100 µs
+_LEAP = 0x30  # of FRACSEC's top byte: a leap second is pending, or has occurred
+_UNSYNCHRONISED = (
+    1 << 13 | 1 << 12 | 1 << 8 | 3 << 4
+)  # STAT: also sorted by arrival, 100 µs, unlocked
+_DEVIATION, _RANGE = 2, 0.5  # Hz that a float FREQ may be a deviation by; the share of nominal
 _ON_GRID = 1000  # ns
 
 
@@ -36,7 +45,7 @@ class _Body:
 
     def name(self, is_long: bool) -> str:
         (text,) = self.take(f"{self.take('B')[0] if is_long else 16}s")
-        return printable(text.split(b"\0")[0].decode(errors="replace")).strip()
+        return printable(text.replace(b"\0", b"").decode(errors="replace")).strip()
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,11 @@ class _Pmu:
     factors: tuple[complex, ...]
     others: int  # bytes of analog and digital values
     nominal_frequency: int
+
+    @property
+    def channels(self) -> tuple[tuple[str, str], ...]:
+        """Their names and units. With no phasor it has one for its frequency."""
+        return tuple(zip(self.names, self.units, strict=True)) or (("FREQ", ""),)
 
     @property
     def fields(self) -> np.dtype:
@@ -75,7 +89,8 @@ class Layout:
 
     @staticmethod
     def parse(data: bytes, is_long: bool) -> "Layout":
-        """From the body of CFG-1 or CFG-2; or if `is_long`, of CFG-3 after its CONT_IDX."""
+        """From the body of CFG-1 or CFG-2; or if `is_long`, of CFG-3 after its CONT_IDX. That of a
+        concentrator which is starting has no PMU."""
         body = _Body(data)
         try:
             time_base, count = body.take("IH")
@@ -83,8 +98,8 @@ class Layout:
             (rate,) = body.take("h")
         except struct.error:
             raise PmuError("its configuration frame is cut short or damaged") from None
-        if not time_base & 0xFFFFFF or not any(pmu.names for pmu in pmus):
-            raise PmuError("its configuration has no time base, or no phasor")
+        if pmus and not time_base & 0xFFFFFF:
+            raise PmuError("its configuration has no time base")
         return Layout(time_base & 0xFFFFFF, pmus, rate if rate > 0 else 1 / max(-rate, 1))
 
     @cached_property
@@ -93,14 +108,19 @@ class Layout:
         names = [
             f"{pmu.station or pmu.id_code}/" * (len(self.pmus) > 1) + (name or f"ph{number}")
             for pmu in self.pmus
-            for number, name in enumerate(pmu.names, 1)
+            for number, (name, _) in enumerate(pmu.channels, 1)
         ]
         uses = Counter(names)
         return [name if uses[name] == 1 else f"{name} #{n}" for n, name in enumerate(names, 1)]
 
     @property
     def units(self) -> list[str]:
-        return [unit for pmu in self.pmus for unit in pmu.units]
+        return [unit for pmu in self.pmus for _, unit in pmu.channels]
+
+    @property
+    def stations(self) -> list[str]:
+        """Each channel's."""
+        return [pmu.station or str(pmu.id_code) for pmu in self.pmus for _ in pmu.channels]
 
     @cached_property
     def _fields(self) -> np.dtype:
@@ -110,23 +130,31 @@ class Layout:
         """Whether a data frame has this layout's size."""
         return len(frame.body) == self._fields.itemsize
 
-    def is_changing(self, frame: Frame) -> bool:
-        """Whether a frame that fits has the bit that goes with a change of configuration."""
+    def is_changing(self, frame: Frame) -> tuple[bool, ...]:
+        """Whether each PMU, in a frame that fits, has the bit of a change of configuration."""
         places = (field[1] for field in (self._fields.fields or {}).values())
-        return any(frame.body[place] & CONFIG_CHANGE >> 8 for place in places)
+        return tuple(bool(frame.body[place] & CONFIG_CHANGE >> 8) for place in places)
 
-    def reports(self, frames: list[Frame]) -> Reports:
-        """Of shape (frames, phasors)."""
+    def reports(self, frames: list[Frame], habits: dict[int, str]) -> Reports:
+        """Of shape (frames, phasors). `habits` keeps what each PMU's float FREQ has been."""
         seconds, fracsecs = np.array([(frame.second, frame.fracsec) for frame in frames]).T
         since = np.round((fracsecs & 0xFFFFFF) / self.time_base * NANOSECONDS)
         on_grid = np.round(np.round(since * self.rate / NANOSECONDS) / self.rate * NANOSECONDS)
         time = seconds * NANOSECONDS + np.where(
             abs(on_grid - since) <= _ON_GRID, on_grid, since
         ).astype(np.int64)
-        adrift = (fracsecs >> 24 & 0xF >= _ADRIFT) * Status.UNSYNCHRONISED.value
+        is_adrift = (
+            (fracsecs >> 24 & 0xF >= _ADRIFT)
+            | (fracsecs >> 24 & _LEAP != 0)
+            | (time < FIRST_REAL_TIME)
+        )
+        adrift = is_adrift * Status.UNSYNCHRONISED.value
         records = np.frombuffer(b"".join(frame.body for frame in frames), self._fields)
         with np.errstate(invalid="ignore", over="ignore"):
-            parts = [_values(pmu, records[str(place)]) for place, pmu in enumerate(self.pmus)]
+            parts = [
+                _values(pmu, records[str(place)], habits, place)
+                for place, pmu in enumerate(self.pmus)
+            ]
         phasor, frequency, rocof, status = map(np.hstack, zip(*parts, strict=True))
         return Reports(
             time.view("datetime64[ns]"),
@@ -173,7 +201,23 @@ def _parse_pmu(body: _Body, is_long: bool) -> _Pmu:
     )
 
 
-def _values(pmu: _Pmu, records: np.ndarray) -> tuple[np.ndarray, ...]:
+def _absolute(
+    frequency: np.ndarray, nominal: int, habits: dict[int, str], place: int
+) -> np.ndarray:
+    """Some send the deviation, in Hz. What is neither is NaN, and so are small values then."""
+    is_plain = abs(frequency / nominal - 1) < _RANGE
+    is_small = (abs(frequency) < _DEVIATION) & (frequency != 0)
+    if (abs(frequency[~is_plain]) >= _DEVIATION).any():
+        habits[place] = UNREADABLE
+    elif is_small.any():
+        habits.setdefault(place, DEVIATION)
+    is_deviation = (abs(frequency) < _DEVIATION) & (habits.get(place) == DEVIATION)
+    return np.where(is_deviation, nominal + frequency, np.where(is_plain, frequency, np.nan))
+
+
+def _values(
+    pmu: _Pmu, records: np.ndarray, habits: dict[int, str], place: int
+) -> tuple[np.ndarray, ...]:
     first, second = np.moveaxis(records["phasors"].astype(float), -1, 0)
     if not pmu.format & _FLOAT_PHASORS:
         is_polar = pmu.format & _POLAR
@@ -189,12 +233,18 @@ def _values(pmu: _Pmu, records: np.ndarray) -> tuple[np.ndarray, ...]:
             np.where(values == ABSENT, np.nan, values) for values in (frequency, rocof)
         )
         frequency, rocof = pmu.nominal_frequency + frequency / 1000, rocof / 100
+    else:
+        frequency = _absolute(frequency, pmu.nominal_frequency, habits, place)
+    rocof = np.where(np.isnan(frequency), np.nan, rocof)
     stat = records["stat"].astype(np.int32)[:, None]
-    is_void = (stat >> 15 == 1) | ~np.isfinite(phasor)
+    is_void = (stat >> 15 == 1) | (
+        ~np.isfinite(phasor) if pmu.names else np.isnan(frequency)[:, None]
+    )
+    phasor = phasor if pmu.names else np.full(stat.shape, complex(np.nan, np.nan))
     status = (
         is_void * Status.BAD_SAMPLES.value
         | (stat >> 14 & 1) * Status.PMU_ERROR.value
-        | (stat >> 13 & 1) * Status.UNSYNCHRONISED.value
+        | (stat & _UNSYNCHRONISED != 0) * Status.UNSYNCHRONISED.value
         | (~is_void & np.isnan(frequency)[:, None]) * Status.NO_FREQUENCY.value
     )
     return *(

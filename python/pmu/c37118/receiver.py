@@ -1,87 +1,39 @@
-"""One stream's frames to reports, through changes of configuration; and the stream's health."""
+"""One stream's frames to reports, through changes of configuration."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from itertools import groupby
 
-import numpy as np
-
 from ..core.errors import PmuError
+from ..core.notices import say
 from ..core.reports import Reports
-from ..core.timebase import NANOSECONDS
 from .cutter import Frame
-from .frames import CFG2, CFG3, DATA
+from .frames import CFG1, CFG2, CFG3, DATA
+from .health import Health
 from .layout import Layout
 
 _MOST_HELD = 1 << 22  # bytes that wait for a configuration, and of one that comes in parts
-_LONGEST_DOUBT = 3  # s of frames that wait, once the configuration may have changed
-_REMEMBERED = 4096  # lost frames, which may still come
 _LAST_PART = 0xFFFF
 
 Batch = tuple[Layout, Reports]
 
 
-@dataclass
-class Health:
-    """Counts of data frames."""
-
-    name: str = ""
-    received: int = 0
-    lost: int = 0
-    repeated: int = 0  #: whose time had been before
-    flagged: int = 0  #: with an error, with no data, or unsynchronised
-    unread: int = 0  #: that no configuration fitted
-    changes: int = 0  #: of the configuration
-    _last: int | None = field(default=None, repr=False)
-    _missing: dict[int, None] = field(default_factory=dict, repr=False)
-
-    @property
-    def expected(self) -> int:
-        """From the first frame's time to the last's."""
-        return self.received - self.repeated + self.lost
-
-    def count(self, reports: Reports, rate: float) -> None:
-        """Take the next frames."""
-        self.received += len(reports)
-        self.flagged += int(np.count_nonzero(reports.status.any(axis=1)))
-        for time in reports.time.view(np.int64).tolist():
-            number, last = (
-                round(t * rate / NANOSECONDS)
-                for t in (time, time if self._last is None else self._last)
-            )
-            if self._last is None or number > last:
-                self.lost += max(number - last - 1, 0)
-                self._missing |= dict.fromkeys(range(max(last + 1, number - _REMEMBERED), number))
-                while len(self._missing) > _REMEMBERED:
-                    self._missing = dict.fromkeys(list(self._missing)[-_REMEMBERED // 2 :])
-                self._last = time
-            elif number in self._missing:
-                del self._missing[number]
-                self.lost -= 1
-            else:
-                self.repeated += 1
-                self._last = time if last - number > _REMEMBERED else self._last  # a clock was set
-
-    def __str__(self) -> str:
-        further = f"; {self.unread} could not be read" * bool(self.unread)
-        further += f"; the configuration changed {self.changes} time(s)" * bool(self.changes)
-        return (
-            f"{self.name}: {self.expected} frames expected, {self.lost} lost, {self.repeated} "
-            f"repeated, {self.flagged} flagged{further}"
-        )
-
-
 class Receiver:
-    """While `needs_configuration`, data frames are held for the one that is to be asked for."""
+    """While `needs_configuration`, data frames are held for the one that is to be asked for. They
+    are never read by one that may have lapsed."""
 
-    def __init__(self) -> None:
+    def __init__(self, health: Health | None = None) -> None:
         self.layout: Layout | None = None
-        self.health = Health()
+        self.health = health or Health()
         self.needs_configuration = True
+        self.id_code = 0  #: of the last configuration
         self._held: list[Frame] = []
         self._size = 0
+        self._sure_from = 0  # the first of those that the next configuration is sure to describe
         self._parts = b""
-        self._was_changing: bool | None = None
+        self._is_capability = True  # whether no more than a CFG-1 has come
+        self._bits: tuple[bool, ...] | None = None  # each PMU's last, of a change
+        self._has_changed = False  # whether the change that a set bit speaks of has been seen
+        self._habits: dict[int, str] = {}
 
     @property
     def is_holding(self) -> bool:
@@ -100,25 +52,44 @@ class Receiver:
                         "to 2011 or 2005"
                     )
                 if layout := self._configuration(frame):
-                    self.health.changes += self.layout not in (None, layout)
-                    self.layout, self.needs_configuration, self._was_changing = layout, False, None
-                    self.health.name = (
-                        f"{layout.pmus[0].station or 'stream'} (ID code {frame.id_code})"
-                    )
-                    yield from self.finish()
+                    yield from self.configure(layout, frame.id_code)
 
-    def finish(self) -> Iterator[Batch]:
-        """Those of the frames that are held, as far as the configuration fits them."""
+    def configure(self, layout: Layout, id_code: int) -> Iterator[Batch]:
+        """Take a configuration, and give what was held for it."""
+        if not layout.pmus:  # a concentrator that is starting
+            self.needs_configuration = True
+            return
+        is_new = self.layout not in (None, layout)
+        self.health.changes += is_new
+        self.health.name = f"{layout.pmus[0].station or 'stream'} (ID code {id_code})"
         held, self._held, self._size = self._held, [], 0
-        fitting = [frame for frame in held if self.layout and self.layout.fits(frame)]
+        fitting = [frame for frame in held[self._sure_from * is_new :] if layout.fits(frame)]
         self.health.unread += len(held) - len(fitting)
+        self.layout, self.id_code, self.needs_configuration, self._sure_from = (
+            layout,
+            id_code,
+            False,
+            0,
+        )
+        if is_new:
+            self._has_changed, self._habits = True, {}
+            self._bits = layout.is_changing(fitting[-1]) if fitting else None
         yield from self._read(fitting)
 
+    def finish(self) -> None:
+        """No configuration will come for what is held."""
+        self.health.unread += len(self._held)
+        self._held, self._size, self._sure_from = [], 0, 0
+
     def _configuration(self, frame: Frame) -> Layout | None:
+        if frame.kind == CFG1 & 0xF0:  # what it can send, which is often what it does
+            return Layout.parse(frame.body, False) if self._is_capability else None
+        if frame.kind not in (CFG2 & 0xF0, CFG3 & 0xF0):
+            return None
+        if self._is_capability:
+            self._is_capability, self.layout = False, None
         if frame.kind == CFG2 & 0xF0:
             return Layout.parse(frame.body, False)
-        if frame.kind != CFG3 & 0xF0:
-            return None
         part = int.from_bytes(frame.body[:2], "big")
         self._parts = (self._parts[:_MOST_HELD] if part > 1 else b"") + frame.body[2:]
         return Layout.parse(self._parts, True) if part in (0, _LAST_PART) else None
@@ -126,32 +97,37 @@ class Receiver:
     def _data(self, frames: Iterable[Frame]) -> Iterator[Batch]:
         ready: list[Frame] = []
         for frame in frames:
-            is_changing = (
-                self.layout.is_changing(frame) if self.layout and self.layout.fits(frame) else None
-            )
-            # The two editions set the bit before and after a change, so either edge may be one.
-            self.needs_configuration |= is_changing is None or self._was_changing not in (
-                None,
-                is_changing,
-            )
-            self._was_changing = is_changing
+            if self._may_have_changed(frame):
+                self.needs_configuration, self._sure_from = True, len(self._held)
             if not self.needs_configuration:
                 ready.append(frame)
                 continue
             self._held.append(frame)
             self._size += len(frame.body) + 100
-            is_stale = (
-                is_changing is not None
-                and abs(frame.second - self._held[0].second) >= _LONGEST_DOUBT
-            )
-            if is_stale or self._size > _MOST_HELD:
-                yield from self._read(ready)
-                yield from self.finish()
-                ready, self.needs_configuration = [], not is_stale
+            if self._size > _MOST_HELD:
+                self.finish()
         yield from self._read(ready)
+
+    def _may_have_changed(self, frame: Frame) -> bool:
+        """The edition of 2011 sets a bit before a change, and that of 2005 after it."""
+        if not (self.layout and self.layout.fits(frame)):
+            self._bits = None
+            return not self._held or len(frame.body) != len(self._held[-1].body)
+        was, self._bits = self._bits, self.layout.is_changing(frame)
+        if was in (None, self._bits):
+            self._has_changed &= any(self._bits)
+            return False
+        assert was
+        fallen = [old and not new for old, new in zip(was, self._bits, strict=True) if old != new]
+        is_known = self._has_changed and fallen == [True]
+        self._has_changed = False
+        return not is_known
 
     def _read(self, frames: list[Frame]) -> Iterator[Batch]:
         if frames and self.layout:
-            reports = self.layout.reports(frames)
+            known = set(self._habits.values())
+            reports = self.layout.reports(frames, self._habits)
+            for habit in sorted(set(self._habits.values()) - known):
+                say(f"{self.health.name}: {habit}")
             self.health.count(reports, self.layout.rate)
             yield self.layout, reports

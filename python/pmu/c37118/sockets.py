@@ -1,7 +1,9 @@
 """Addresses, and sockets that never block."""
 
 import errno
+import ipaddress
 import socket
+import struct
 import sys
 from contextlib import suppress
 from typing import cast
@@ -53,7 +55,12 @@ def listen(address: Address, kind: socket.SocketKind) -> socket.socket:
             made.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         elif sys.platform == "linux":
             made.setsockopt(*_RECEIVE_ERRORS[family], 1)
+        is_group = not tcp and ipaddress.ip_address(where[0].partition("%")[0]).is_multicast
+        if is_group:
+            made.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         made.bind(where)
+        if is_group:
+            _join(made, where)
         if tcp:
             made.listen(socket.SOMAXCONN)
     except OSError as error:
@@ -61,12 +68,24 @@ def listen(address: Address, kind: socket.SocketKind) -> socket.socket:
         reason = {
             errno.EADDRINUSE: "the port is in use; stop what holds it, or choose another",
             errno.EADDRNOTAVAIL: "that is not an address of this machine",
+            errno.ENODEV: "no interface has a route to that group",
             errno.EACCES: "permission denied; choose a port above 1023",
         }.get(error.errno or 0, error.strerror)
         name = "TCP" if tcp else "UDP"
         raise PmuError(f"cannot serve on {name} {describe(where)}: {reason}") from None
     made.setblocking(False)
     return made
+
+
+def _join(udp: socket.socket, group: Peer) -> None:
+    """On the interface that the system routes it to, or that an IPv6 address names."""
+    address = socket.inet_pton(udp.family, group[0].partition("%")[0])
+    if udp.family == socket.AF_INET:
+        udp.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, address + bytes(4))
+    else:
+        udp.setsockopt(
+            socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, address + struct.pack("I", group[-1])
+        )
 
 
 def prepare_client(connection: socket.socket) -> None:

@@ -15,8 +15,8 @@ from ..core.status import Status
 from ..core.timebase import RX_RATE, RX_TIME, report_number, time_to_pmt
 from ..core.untyped import WORK_DONE
 from .client import Client
+from .health import Health
 from .layout import Layout
-from .receiver import Health
 from .sockets import Address
 
 _WAIT = 0.05  # s

@@ -76,6 +76,7 @@ def add_stream_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--simulated", action="store_true", default=None, help="take a test set's frames")
     add("--currents", type=int, metavar="N", help="how many values, which come first, are currents")
+    add("--values", choices=CHOICES["values"], help="how they are coded (default: by their bits)")
 
 
 def factors(text: str) -> list[float]:

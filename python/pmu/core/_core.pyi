@@ -155,6 +155,7 @@ def use_simd_target(name: str, /) -> None: ...
 
 class CaptureReader:
     is_cut: bool
+    unknown_link: int
     def packets(self, data: bytes, /) -> list[tuple[int, bytes, float]]: ...
 
 class PacketSocket:
@@ -173,6 +174,18 @@ class SvStream:
     highest: int
     counted: float
     elapsed: float
+    timed: float
+    first_values: bytes
+
+class SvCounts:
+    frames: int
+    damaged: int
+    repeated: int
+    changed: int
+    spoilt: int
+    lead: float
+    is_host_set: bool
+    runs_freely: bool
 
 class _PacketTaker:
     def feed(self, reader: CaptureReader, data: bytes, /) -> None: ...
@@ -180,10 +193,21 @@ class _PacketTaker:
 
 class SvSurvey(_PacketTaker):
     packets: int
+    damaged: int
     def streams(self) -> list[SvStream]: ...
 
 class SvReceiver(_PacketTaker):
-    def __init__(self, stream: SvStream, rate: int, scales: list[float], /) -> None: ...
+    counts: SvCounts
+    def __init__(
+        self,
+        stream: SvStream,
+        rate: int,
+        range: int,
+        scales: list[float],
+        has_quality: bool,
+        is_paced: bool,
+        is_timed: bool,
+        /,
+    ) -> None: ...
     def finish(self) -> None: ...
-    def counts(self) -> tuple[int, int, int, int]: ...
-    def runs(self) -> list[tuple[int, int, np.ndarray]]: ...
+    def runs(self) -> list[tuple[int, int, int, np.ndarray]]: ...

@@ -12,3 +12,8 @@ def chunks(path: Path) -> Iterator[bytes]:
     """The file's bytes, some at a time."""
     with path.open("rb") as file:
         yield from iter(lambda: file.read(1 << 20), b"")
+
+
+def link_note(number: int) -> str:
+    """For the end of a complaint that nothing was found; empty if every link layer was known."""
+    return f" (its link layer, number {number}, cannot be read: save it as Ethernet)" * bool(number)

@@ -32,7 +32,7 @@ class Labels:
     trigger: float | None = None  #: s from the origin
     time_error: float | None = None  #: the clock's bound on it, in s
     stream: int = 0  #: which of a source's streams, where it has several
-    station: str = ""  #: where they are another PMU's
+    stations: Sequence[str] = ()  #: each channel's, where they are another PMU's
     has_angles: bool = True  #: False for the means of intervals, whose phasors are magnitudes
     arrivals: Sequence[float] = ()  #: s of UTC, for one batch of another PMU's frames
 

@@ -13,10 +13,11 @@ from ..blocks.marks import Marker
 from ..blocks.quick import QuickBlock
 from ..core.environment import core
 from ..core.errors import DeviceLost, PmuError
+from ..core.notices import say
 from ..core.timebase import CLOCK_QUALITY, NANOSECONDS
 from ..core.untyped import WORK_DONE, Pmt
 from ..recordings.recording import naming
-from ..recordings.sampled_values.streams import describe, subscribe
+from ..recordings.sampled_values.streams import count_notes, describe, subscribe
 from ..recordings.stored import ReadOptions
 from ..wiring.channel import choose_columns
 
@@ -30,9 +31,9 @@ class sv_source(QuickBlock):
     """One float port a channel, in A and V, with the time and the clock's state as tags.
 
     It only listens. Making it takes a second, in which it finds the streams and their rate.
-    `channels`, `stream`, `simulated`, `trust_clock`, `currents` and `sample_rate` are as for a
-    capture, and `ports` as for `recording_source`. With no frame for `timeout` seconds it ends,
-    and `error` says so.
+    `channels`, `stream`, `simulated`, `trust_clock`, `currents`, `values` and `sample_rate` are as
+    for a capture, and `ports` as for `recording_source`. With no frame for `timeout` seconds it
+    ends, and `error` says so.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class sv_source(QuickBlock):
         currents: int | None = None,
         sample_rate: float | None = None,
         timeout: float = 5.0,
+        values: str | None = None,
     ) -> None:
         options = ReadOptions(
             stream=stream,
@@ -54,19 +56,20 @@ class sv_source(QuickBlock):
             trust_clock=trust_clock,
             currents=currents,
             sample_rate=sample_rate,
+            values=values or None,
         )
         self._socket, self._timeout = core.PacketSocket(interface), timeout
         with naming(interface):
             self._chosen = chosen = subscribe(self._survey(), options)
-            self._columns = choose_columns(chosen.channels, channels)
-            self.channels = [chosen.channels[column] for column in self._columns]
+            self._columns = choose_columns(chosen.values.channels, channels)
+            self.channels = [chosen.values.channels[column] for column in self._columns]
             if ports not in (None, len(self.channels)):
                 raise PmuError(
                     f"{len(self.channels)} channel(s) for {ports} port(s): choose that many"
                 )
         gr.sync_block.__init__(self, "pmu_sv_source", None, [np.float32] * len(self.channels))
         self.description = f"{describe(chosen.stream)} on {interface}"
-        self.sample_rate, self.notes = chosen.rate, chosen.notes
+        self.sample_rate, self.notes = chosen.pace.rate, chosen.notes
         self.error: Exception | None = None
         self.is_synchronised: bool | None = None
         #: A reporting period and an estimator's latency, in s: it then wakes once for each report
@@ -74,15 +77,17 @@ class sv_source(QuickBlock):
         self.lost = 0  #: samples
         self._receiver = chosen.receiver()
         self._marker = Marker(self, len(self.channels), 0.5, repeats=self._quality)
-        self._runs: deque[tuple[int, int, np.ndarray]] = deque()
+        self._runs: deque[tuple[int, int, int, np.ndarray]] = deque()
         self._next: int | None = None  # the index that follows the last sample
+        self._shift = 0  # s by which its clock has been set
+        self._told: list[str] = []
         self._heard = time.monotonic()
 
     def glance(self, seconds: float) -> np.ndarray:
         """Before it is started: some samples, which will still be played."""
         self._receiver.listen(self._socket, seconds)
         self._runs += self._receiver.runs()
-        parts = [values[:, self._columns] for _, _, values in self._runs]
+        parts = [values[:, self._columns] for *_, values in self._runs]
         return np.concatenate([np.empty((0, len(self._columns))), *parts])
 
     def start(self) -> bool:
@@ -99,26 +104,41 @@ class sv_source(QuickBlock):
                 return 0
             cause = (
                 "its data set has changed"
-                if self._receiver.counts()[3]
+                if self._receiver.counts.changed
                 else "is it still connected?"
             )
             self.error = DeviceLost(
                 f"nothing has come from {self.description} for {self._timeout:g} s: {cause}"
             )
             return WORK_DONE
-        index, synch, values = self._runs.popleft()
+        index, synch, shift, values = self._runs.popleft()
         count, self._heard = min(len(values), len(output_items[0])), time.monotonic()
         if count < len(values):
-            self._runs.appendleft((index + count, synch, values[count:]))
-        if index != self._next or self.is_synchronised != self._chosen.is_synchronised(synch):
+            self._runs.appendleft((index + count, synch, shift, values[count:]))
+        if (index, shift, self._chosen.is_synchronised(synch)) != (
+            self._next,
+            self._shift,
+            self.is_synchronised,
+        ):
+            self._tell_news()
             self.lost += index - (self._next or index)
             self.is_synchronised = self._chosen.is_synchronised(synch)
-            self._marker.retime(index * NANOSECONDS // self.sample_rate, self.sample_rate)
+            self._marker.retime(
+                max(index * NANOSECONDS // self.sample_rate + shift * NANOSECONDS, 0),
+                self.sample_rate,
+            )
         for out, column in zip(output_items, self._columns, strict=True):
             out[:count] = values[:count, column]
         self._marker.wrote(self.nitems_written(0), count)
-        self._next = index + count
+        self._next, self._shift = index + count, shift
         return count
+
+    def _tell_news(self) -> None:
+        notes = count_notes(self._receiver.counts)
+        for note in notes:
+            if note not in self._told:
+                say(f"{self.description}: {note}")
+        self._told = notes
 
     def _wait(self) -> float:
         """Seconds until the samples should be there that complete the next report."""

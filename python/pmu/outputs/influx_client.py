@@ -1,11 +1,15 @@
 """Sends line protocol to InfluxDB, or to what speaks it, from a thread of its own."""
 
+import base64
 import http.client
 import os
+import re
 import threading
 import time
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
 from functools import partial
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
@@ -18,6 +22,7 @@ QUEUE = 200_000  #: lines; about 30 MB, and eight minutes of eight channels at 5
 _BATCH = 5000  # lines
 _PERIOD = 0.5  # s between batches that are not full
 _LONGEST_PAUSE = 5.0  # s between tries
+_LONGEST_ASKED = 600.0  # s, of a pause that the database asks for
 _TIMEOUT = 5.0  # s for one request, and for the last lines when it stops
 _REFUSED = (400, 413, 422)  # the lines themselves are at fault, so trying again cannot help
 
@@ -55,6 +60,10 @@ class Endpoint:
         self._token = os.environ.get(TOKEN_VARIABLE, "").strip()
         if not (self._token.isascii() and self._token.isprintable()):
             raise PmuError(f"{TOKEN_VARIABLE} holds characters that no token has")
+        self._login = f"Token {self._token}"
+        if ":" in self._token and "/api/v2/" not in path:  # InfluxDB before 1.8 knows no other
+            self._login = f"Basic {base64.b64encode(self._token.encode()).decode()}"
+        self.asked_pause = 0.0  #: s, by the last answer's Retry-After
 
     def write(self, body: bytes) -> tuple[int, str]:
         """The status and the complaint; 0 for no answer. A missing database is made."""
@@ -65,22 +74,43 @@ class Endpoint:
                 self._path.removesuffix("write") + "query", {"q": f'CREATE DATABASE "{name}"'}, b""
             )
             status, text = self._post(self._path, self._query, body)
-        return status, (text.replace(self._token, "...") if self._token else text)[:200]
+        return status, text.replace(self._token, "...") if self._token else text
 
     def _post(self, path: str, query: dict[str, str], body: bytes) -> tuple[int, str]:
         kind = http.client.HTTPSConnection if self._secure else http.client.HTTPConnection
         connection = kind(self._host, self._port, timeout=_TIMEOUT)
+        self.asked_pause = 0.0
         headers = {"Content-Type": "text/plain; charset=utf-8"}
         if self._token:
-            headers["Authorization"] = f"Token {self._token}"
+            headers["Authorization"] = self._login
         try:
             connection.request("POST", f"{path}?{urlencode(query)}", body, headers)
             answer = connection.getresponse()
+            self.asked_pause = _seconds(answer.getheader("Retry-After", ""))
             return answer.status, answer.read(1 << 16).decode(errors="replace")
         except (OSError, ValueError, http.client.HTTPException) as error:
             return 0, getattr(error, "strerror", None) or type(error).__name__
         finally:
             connection.close()
+
+
+def _seconds(asked: str) -> float:
+    """Retry-After is those, or a date."""
+    with suppress(ValueError, TypeError):
+        seconds = (
+            int(asked)
+            if asked.strip().isdecimal()
+            else parsedate_to_datetime(asked).timestamp() - time.time()
+        )
+        return min(max(seconds, 0), _LONGEST_ASKED)
+    return 0.0
+
+
+def _dropped(complaint: str, lines: int) -> int:
+    """Of a refused batch. Version 1 stores the rest, and counts or quotes what it has not."""
+    if not (counted := re.search(r"partial write.*dropped=(\d+)", complaint, re.DOTALL)):
+        return lines
+    return min(int(counted[1]) + complaint.count("unable to parse"), lines) or lines
 
 
 class InfluxClient:
@@ -92,6 +122,7 @@ class InfluxClient:
         self._endpoint = Endpoint(url)
         self._queue: deque[str] = deque(maxlen=queue)
         self._batch: list[str] = []  # being sent
+        self._most = _BATCH  # lines in one request
         self._changed = threading.Condition()
         self._thread: threading.Thread | None = None
         self._is_closing = False
@@ -148,17 +179,24 @@ class InfluxClient:
                     ]
             gone = not self._batch or self._post()
             pause = 0.0 if gone else min(2 * pause + 0.25, _LONGEST_PAUSE)
+            pause = max(pause, self._endpoint.asked_pause * (not gone))
             with self._changed:
-                if is_last and self._is_closing and not (gone and self._queue):
+                if is_last and self._is_closing and not (gone and self.waiting):
                     self._thread = None
                     return
 
     def _is_due(self, has_failed: bool) -> bool:
-        return self._is_closing or (not has_failed and len(self._queue) >= _BATCH)
+        return self._is_closing or (
+            not has_failed and (bool(self._batch) or len(self._queue) >= _BATCH)
+        )
 
     def _post(self) -> bool:
         """False if the batch is to be tried again."""
-        status, complaint = self._endpoint.write("".join(self._batch).encode(errors="replace"))
+        lines = self._batch[: self._most]
+        status, complaint = self._endpoint.write("".join(lines).encode(errors="replace"))
+        if status == 413 and len(lines) > 1:  # too large
+            self._most = len(lines) // 2
+            return True
         taken, name = 200 <= status < 300, self._endpoint.name
         if taken and self._said - set(_REFUSED):
             say(f"{name} takes reports again")
@@ -171,11 +209,12 @@ class InfluxClient:
                 else "Reports are kept, and tried again"
             )
             answer = f"answers {status}" if status else "does not answer"
-            say(f"{name} {answer}: {complaint.strip()}. {sequel}")
+            say(f"{name} {answer}: {complaint.strip()[:200]}. {sequel}")
         if not taken and status not in _REFUSED:
             return False
         with self._changed:
-            self.written += len(self._batch) * taken
-            self.dropped += len(self._batch) * (not taken)
-            self._batch = []
+            lost = 0 if taken else _dropped(complaint, len(lines))
+            self.written += len(lines) - lost
+            self.dropped += lost
+            del self._batch[: len(lines)]
         return True

@@ -30,12 +30,14 @@ def _tag(text: str) -> str:
 class Points:
     """Reports as line protocol."""
 
-    def __init__(self, names: Sequence[str], station: str, extras: Sequence[str] = ()) -> None:
+    def __init__(
+        self, names: Sequence[str], stations: Sequence[str], extras: Sequence[str] = ()
+    ) -> None:
         self._extras = tuple(extras)
         self._keys = [*_FIELDS, *(EXTRA_COLUMNS[name] for name in extras)]
         self._series = [
             f"pmu,channel={_tag(name)},format={FORMAT_VERSION},station={_tag(station)} "
-            for name in names
+            for name, station in zip(names, stations, strict=True)
         ]
 
     def lines(self, reports: Reports) -> list[str]:
@@ -62,7 +64,7 @@ class Points:
 
 
 class InfluxWriter(Writer[Reports]):
-    """Names and the station in the reports' labels overrule those given. A source that `can_wait`,
+    """Names and stations in the reports' labels overrule those given. A source that `can_wait`,
     such as a file, is held up while the database catches up."""
 
     def __init__(
@@ -79,7 +81,8 @@ class InfluxWriter(Writer[Reports]):
 
     def receive(self, reports: Reports, /) -> None:
         labels = reports.labels
-        points = self._points(tuple(labels.names or self._names), labels.station or self._station)
+        names = tuple(labels.names or self._names)
+        points = self._points(names, tuple(labels.stations or [self._station] * len(names)))
         if self._can_wait:
             self._client.wait()
         self._client.add(points.lines(reports))

@@ -37,9 +37,10 @@ def choose_nominal_frequency(recording: Waveforms) -> tuple[int, str]:
     )
 
 
-def grid_of(samples: np.ndarray, sample_rate: float) -> int | None:
-    """50 or 60 from a short stretch of shape (samples, channels); None if it holds neither."""
-    votes = _votes(np.nan_to_num(samples), sample_rate, 8) if len(samples) > 8 else np.zeros(1)
+def grid_of(samples: np.ndarray, sample_rate: float, leeway: float = 8) -> int | None:
+    """50 or 60 from a short stretch of shape (samples, channels); None if it holds neither within
+    `leeway` Hz."""
+    votes = _votes(np.nan_to_num(samples), sample_rate, leeway) if len(samples) > 8 else np.zeros(1)
     return NOMINAL_FREQUENCIES[int(votes.argmax())] if votes.any() else None
 
 

@@ -48,6 +48,7 @@ CHOICES = {
     ),
     "side": ("primary", "secondary"),
     "time_unit": ("s", "ms", "us", "ns"),
+    "values": ("int32+quality", "float32+quality", "int32", "float32"),
     "decimal": ("point", "comma"),
     "date_order": ("dmy", "mdy"),
 }
@@ -85,6 +86,7 @@ class ReadOptions:
     base_units: bool | None = None  #: whether to give kV, mA and the like as V and A
     #: in place of the file's: one, one a chosen channel, or one for each three
     units: str | Sequence[str] | None = None
+    values: str | None = None  #: how sampled values are coded
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -137,6 +139,7 @@ class ReadKeywords(TypedDict, total=False):
     currents: int | None
     base_units: bool | None
     units: str | Sequence[str] | None
+    values: str | None
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,16 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from itertools import chain, count
 from pathlib import Path
 
 import numpy as np
 
 from ..c37118.capture import Capture
 from ..c37118.client import Client
+from ..c37118.health import Health
 from ..c37118.layout import Layout
-from ..c37118.receiver import Batch, Health
+from ..c37118.receiver import Batch
 from ..core.captures import MAGICS
 from ..core.errors import PmuError
 from ..core.files import FilePath
@@ -147,13 +149,14 @@ class _Streams:
 
     def _labels(self, health: Health, layout: Layout) -> Labels:
         stream = id(health)
-        if stream not in self._known or self._known[stream][0].names != layout.names:
+        if stream not in self._known or self._known[stream][0] != layout:
             self._known.pop(stream, None)
-            taken = {name for other, _ in self._known.values() for name in other.names}
-            lead = f"{health.name}/" * bool(taken & set(layout.names))
-            names = [lead + name for name in layout.names]
+            taken = {name for _, other in self._known.values() for name in other.names}
+            leads = chain(["", f"{health.name}/"], (f"{health.name} #{n}/" for n in count(2)))
+            tries = ([lead + name for name in layout.names] for lead in leads)
+            names = next(own for own in tries if taken.isdisjoint(own))
             self._known[stream] = (
                 layout,
-                Labels(names, stream=stream, station=layout.pmus[0].station),
+                Labels(names, stream=stream, stations=layout.stations),
             )
         return self._known[stream][1]

@@ -13,8 +13,9 @@ import numpy as np
 
 from ...c37118.capture import Capture
 from ...c37118.client import Client
+from ...c37118.health import Health
 from ...c37118.layout import Layout
-from ...c37118.receiver import Batch, Health
+from ...c37118.receiver import Batch
 from ...c37118.source import by_names
 from ...core.errors import PmuError
 from ...core.reports import Labels, Reports

@@ -113,6 +113,7 @@ def _open_sampled_values(interface: str, given: LiveSettings) -> Input:
         simulated=given.simulated,
         trust_clock=given.trust_clock,
         currents=given.currents,
+        values=given.values,
         sample_rate=given.sample_rate,
         timeout=given.timeout,
     )
@@ -161,6 +162,7 @@ def _open_replay(graph: Flowgraph, path: str, given: LiveSettings) -> Input:
             simulated=given.simulated,
             trust_clock=given.trust_clock,
             currents=given.currents,
+            values=given.values,
         )
 
     pulse = [] if given.pps_channel is None else opened([given.pps_channel]).names

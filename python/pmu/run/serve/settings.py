@@ -21,7 +21,7 @@ _NEEDS = {
     **dict.fromkeys(("component", "centre_frequency", "carrier_offset", "sdr_gain"), ("soapy",)),
     **dict.fromkeys(("antenna", "clock_source", "time_source"), ("soapy",)),
     **dict.fromkeys(("pps_edge", "pps_delay", "ignore_jumps"), ("pps_channel",)),
-    **dict.fromkeys(("stream", "simulated", "trust_clock", "currents"), ("sv", "replay")),
+    **dict.fromkeys(("stream", "simulated", "trust_clock", "currents", "values"), ("sv", "replay")),
     **dict.fromkeys(("pps_channel", "start_time"), ("audio", "soapy", "replay")),
     **dict.fromkeys(("rotate", "every"), ("output",)),
     "source_error": ("soapy", "replay"),
@@ -62,6 +62,7 @@ class LiveSettings:
     trust_clock: bool = False
     simulated: bool = False
     currents: int | None = None
+    values: str | None = None
     # The channels
     phases: Literal[1, 3] = 1
     sequences: Literal["positive", "all"] | None = None
