@@ -66,6 +66,18 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: trust_clock
+  label: Vouch for the system clock
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: sdr
+  label: ID of the SDR Source to check
+  dtype: string
+  default: ''
+  hide: part
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -96,6 +108,8 @@ templates:
         source_error=${source_error} or None,
         rate_tags=${rate_tags},
         timeout=${timeout} or None,
+        trust_clock=${trust_clock},
+        sdr=${sdr} and (lambda: getattr(self, ${sdr})) or None,
     )
     pmu.watch(self, self.${id})
   callbacks:
@@ -104,9 +118,9 @@ templates:
 documentation: |-
   Gives a live source's samples their time. Put it between the source and the estimator.
 
-  The time comes from Start time if that is given, else from the source's rx_time tags if they hold a date, else from the system clock. Reports are then marked unsynchronised, unless Source's time error vouches for the tags, as for a GPS-disciplined SDR.
+  The time comes from Start time if that is given, else from the source's rx_time tags if they hold a date, else from the system clock. Reports are then marked unsynchronised, unless Source's time error vouches for the tags, as for a GPS-disciplined SDR. Give that SDR Source's ID too: its lock sensors and its time of each pulse are then checked.
 
-  A GPS pulse-per-second on the pps input refines that time to a fraction of a sample and measures the true sample rate. The system clock must be within half a second, since it names the pulse's second. When pulses stop, the clock holds over with a growing error bound.
+  A GPS pulse-per-second on the pps input refines that time to a fraction of a sample and measures the true sample rate. The system clock names the pulse's second, so reports are unsynchronised until the kernel says that it is synchronised, or you vouch for it. When pulses stop, the clock holds over with a growing error bound.
 
   Watch for lost samples takes a jump in the waveform for a loss, and marks reports unsynchronised until the next pulse settles it.
 

@@ -64,6 +64,7 @@ class Database:
 
 class Influx(Database):
     name, health = "influxd", "/ping"
+    http = ""  #: further settings
 
     def arguments(self):
         (self.folder / "influx.conf").write_text(f"""
@@ -79,11 +80,14 @@ class Influx(Database):
             store-enabled = false
             [http]
             bind-address = "127.0.0.1:{self.port}"
+            {self.http}
             """)
         return ["-config", self.folder / "influx.conf"]
 
-    def points(self):
-        answer = json.loads(self.get("/query", db="pmu", epoch="ns", q="SELECT * FROM pmu"))
+    def points(self, **login):
+        answer = json.loads(
+            self.get("/query", db="pmu", epoch="ns", q="SELECT * FROM pmu", **login)
+        )
         found = answer["results"][0].get("series", [])
         return [dict(zip(s["columns"], row, strict=True)) for s in found for row in s["values"]]
 

@@ -93,11 +93,60 @@ def sv_packets(
     return packets
 
 
+def asdu(count, values, name=b"MU1", synch=2, time=None, quality=0x0A, rate=None):
+    """`time` is refrTm, with that `quality`; `rate` is smpRate a cycle."""
+    stamp = (
+        b"" if time is None else ber(0x84, int(time * 2**24).to_bytes(7, "big") + bytes([quality]))
+    )
+    return ber(
+        0x30,
+        ber(0x80, name)
+        + ber(0x82, int(count).to_bytes(2, "big"))
+        + ber(0x83, bytes(4))
+        + stamp
+        + ber(0x85, bytes([synch]))
+        + (ber(0x86, rate.to_bytes(2, "big")) if rate else b"")
+        + ber(0x87, values),
+    )
+
+
+def sv_pdu(*asdus):
+    return ber(0x60, ber(0x80, bytes([len(asdus)])) + ber(0xA2, b"".join(asdus)))
+
+
+def sv_frame(*asdus):
+    pdu = sv_pdu(*asdus)
+    head = struct.pack(">5H", 0x88BA, 0x4000, len(pdu) + 8, 0, 0)
+    return bytes.fromhex("010ccd040000020000000001") + head + pdu
+
+
+def ip_frames(protocol, payload, sender=1, version=4, size=1400, number=0):
+    """One datagram from a host of this number, in fragments of that size."""
+    frames = []
+    for at in range(0, len(payload), size):
+        part, more = payload[at : at + size], at + size < len(payload)
+        if version == 4:
+            flags = more << 13 | at // 8
+            head = struct.pack(
+                ">HBBHHHBBH", 0x800, 0x45, 0, 20 + len(part), number, flags, 64, protocol, 0
+            )
+            head += bytes([127, 0, 0, sender, 127, 0, 0, 99])
+        else:
+            is_cut = len(payload) > size
+            part = struct.pack(">BxHI", protocol, at | more, number) * is_cut + part
+            head = struct.pack(">HIHBB", 0x86DD, 6 << 28, len(part), 44 if is_cut else protocol, 64)
+            head += b"".join(b"\xfd" + host.to_bytes(15, "big") for host in (sender, 99))
+        frames.append(bytes(12) + head + part)
+    return frames
+
+
+def udp(data, port=4713, to=40000):
+    return struct.pack(">4H", port, to, len(data) + 8, 0) + data
+
+
+def tcp(data, sequence, port=4712, to=40000):
+    return struct.pack(">HHIIBBHHH", port, to, sequence, 0, 0x50, 0x18, 65535, 0, 0) + data
+
+
 def tcp_packet(sequence, data, port=4722):
-    tcp = (
-        struct.pack(">HHIIBBHHH", port, 40000, sequence % 2**32, 0, 0x50, 0x18, 65535, 0, 0) + data
-    )
-    ip = struct.pack(
-        ">BBHHHBBH4B4B", 0x45, 0, 20 + len(tcp), 0, 0, 64, 6, 0, 127, 0, 0, 1, 127, 0, 0, 1
-    )
-    return SECOND, bytes(12) + b"\x08\x00" + ip + tcp
+    return SECOND, ip_frames(6, tcp(data, sequence % 2**32, port), size=60_000)[0]

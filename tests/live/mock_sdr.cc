@@ -6,7 +6,9 @@
 // unplug=SAMPLE gives only time-outs from there; burst=SAMPLES paces it, in buffers of that size
 // unless the stream asks for others. Like real devices it starts with DC removal on, which bends
 // the waveform. It notes what is set in the file "settings". plays=FILE replaces the tone by that
-// file's float32 samples at 8 kHz, joined by cubics.
+// file's float32 samples at 8 kHz, joined by cubics. time=0 follows setHardwareTime, and ppm=N is
+// then its oscillator's error unless the clock source is "gpsdo"; unlock=SECONDS is when GPS is
+// lost; fails=1 throws on starting; bytes=1 counts its time twice as fast, as SoapyRTLSDR 0.3.3.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 
@@ -33,7 +35,8 @@ public:
           d_overflow(static_cast<long long>(number(args, "overflow", -1))),
           d_lost(static_cast<long long>(number(args, "lost", 0))),
           d_unplug(static_cast<long long>(number(args, "unplug", 1e18))),
-          d_burst(static_cast<long long>(number(args, "burst", 0)))
+          d_burst(static_cast<long long>(number(args, "burst", 0))),
+          d_args(args)
     {
         std::ifstream file(args.count("plays") ? args.at("plays") : "", std::ios::binary);
         for (float value; file.read(reinterpret_cast<char*>(&value), sizeof value);)
@@ -46,7 +49,12 @@ public:
     SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{1e5, 5e7}}; }
     bool hasHardwareTime(const std::string&) const override { return d_start >= 0; }
     size_t getStreamMTU(SoapySDR::Stream*) const override { return 16384; }
-    int activateStream(SoapySDR::Stream*, int, long long, size_t) override { return 0; }
+    int activateStream(SoapySDR::Stream*, int, long long, size_t) override
+    {
+        if (number(d_args, "fails", 0))
+            throw std::runtime_error("stream now on multiple channels will fail to time align");
+        return 0;
+    }
     int deactivateStream(SoapySDR::Stream*, int, long long) override { return 0; }
 
     bool hasDCOffsetMode(int, size_t) const override { return true; }
@@ -60,12 +68,36 @@ public:
     std::vector<std::string> listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
     void setAntenna(int, size_t, const std::string& name) override { note("antenna", name); }
     std::vector<std::string> listClockSources() const override { return {"internal", "gpsdo"}; }
-    void setClockSource(const std::string& name) override { note("clock", name); }
+    void setClockSource(const std::string& name) override { note("clock", d_clock = name); }
+    std::string getClockSource() const override { return d_clock; }
+    std::string getTimeSource() const override { return d_time; }
+    std::vector<std::string> listSensors() const override { return {"gps_locked", "ref_locked"}; }
+    std::string readSensor(const std::string& name) const override
+    {
+        return name == "ref_locked" || now() - d_made < number(d_args, "unlock", 1e9) ? "true"
+                                                                                      : "false";
+    }
+    SoapySDR::ArgInfo getSensorInfo(const std::string& name) const override
+    {
+        SoapySDR::ArgInfo info;
+        info.type = SoapySDR::ArgInfo::BOOL;
+        info.value = readSensor(name);
+        return info;
+    }
+    long long getHardwareTime(const std::string& what) const override
+    {
+        const double time = what == "PPS" ? std::floor(now()) : now();
+        const double error = d_clock == "gpsdo" ? 0 : 1e-6 * number(d_args, "ppm", 0);
+        return std::llround(std::floor(time)) * 1'000'000'000 +
+               std::llround(1e9 * (time - std::floor(time) + error * (time - d_set)));
+    }
     std::vector<std::string> listTimeSources() const override { return {"none", "gpsdo"}; }
-    void setTimeSource(const std::string& name) override { note("time", name); }
+    void setTimeSource(const std::string& name) override { note("time", d_time = name); }
     void setHardwareTime(long long nanoseconds, const std::string& what) override
     {
         note(what, nanoseconds);
+        d_set = nanoseconds / 1'000'000'000;
+        d_start = d_start ? d_start : d_set;
     }
 
     SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override
@@ -108,13 +140,20 @@ public:
             count = std::min(count, end - d_next);
         }
         flags = d_start >= 0 ? SOAPY_SDR_HAS_TIME : 0;
-        nanoseconds = d_start * 1'000'000'000 + std::llround(d_next * 1e9 / d_rate);
+        nanoseconds = d_start * 1'000'000'000 +
+                      std::llround(d_next * (1 + number(d_args, "bytes", 0)) * 1e9 / d_rate);
         std::generate_n(static_cast<std::complex<float>*>(buffers[0]), count,
                         [this] { return std::complex<float>(sample(d_next++ / d_rate)); });
         return static_cast<int>(count);
     }
 
 private:
+    static double now()
+    {
+        return std::chrono::duration<double>(std::chrono::system_clock::now().time_since_epoch())
+            .count();
+    }
+
     template <typename T>
     static void note(const std::string& what, const T& value)
     {
@@ -140,11 +179,15 @@ private:
     }
 
     const double d_carrier;
-    const long long d_start;
+    long long d_start;
     long long d_overflow;
     const long long d_lost;
     const long long d_unplug;
     long long d_burst;
+    const SoapySDR::Kwargs d_args;
+    const double d_made = now();
+    long long d_set = 0;
+    std::string d_clock = "internal", d_time = "none";
     std::chrono::steady_clock::time_point d_began;
     std::vector<float> d_played;
     bool d_removes_dc = true;

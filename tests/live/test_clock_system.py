@@ -6,6 +6,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, pmu
+from gnuradio.pmu.live import host_clock
 from gnuradio.pmu.live.timekeeper import Timekeeper
 from sound_card import EPOCH, capture
 from waveforms import tag, tone
@@ -14,7 +15,7 @@ RATE, CHUNK = 48000, 960
 ORIGIN = EPOCH * 10**9
 
 
-def follow(times, arrivals, card=None):
+def follow(times, arrivals, card=None, is_right=lambda _: True):
     """The marks, and each chunk's error of time, for chunks whose true times and arrivals are
     given."""
     keeper = Timekeeper(
@@ -26,6 +27,7 @@ def follow(times, arrivals, card=None):
         watch_waveform=True,
         start_time=None,
         source_error=None,
+        is_host_right=lambda: is_right(times[len(errors)]),
     )
     marks, errors, trusted = [], [], []
     for k, (time, arrival) in enumerate(zip(times, arrivals, strict=True)):
@@ -76,6 +78,28 @@ def test_a_system_clock_that_is_set_is_followed():
     shift = np.where(times > 5, -3600, 0)
     _, errors, _ = follow(times + shift, arrivals + shift)
     assert abs(errors[times > 7.6]).max() < 3e-3
+
+
+@pytest.mark.parametrize("wrong", [3600, -3600, 1, 0])
+def test_a_pulse_is_numbered_only_by_a_synchronised_clock(wrong):
+    card = capture(20, frequency=50.0)
+    times = card.time[CHUNK - 1 :: CHUNK]
+    _, errors, trusted = follow(times, times + wrong * (times < 8), card, lambda time: time >= 8)
+    assert not trusted[times < 8].any() and trusted[-40:].all()
+    assert abs(errors[trusted]).max() <= 2e-6
+
+
+def test_the_kernel_is_asked(monkeypatch, capfd):
+    monkeypatch.setattr(host_clock, "is_synchronised", lambda: False)
+    card = capture(7)
+    for is_vouched in (False, True):
+        graph, clock = gr.top_block(), pmu.clock(card.rate, pps=True, trust_clock=is_vouched)
+        for port, wave in enumerate((card.mains, card.pps)):
+            graph.connect(blocks.vector_source_f(wave), (clock, port))
+        graph.connect(clock, blocks.null_sink(gr.sizeof_float))
+        graph.run()
+        assert clock.latest.synchronised == is_vouched
+        assert ("--trust-clock" in capfd.readouterr().err) != is_vouched
 
 
 def test_a_source_that_is_not_paced_is_timed_by_its_count():

@@ -9,7 +9,8 @@ import numpy as np
 import pdc
 import pytest
 from databases import free_port
-from gnuradio import pmu
+from gnuradio import gr, pmu
+from gnuradio.pmu.core.extras import needing
 from gnuradio.pmu.live.delay import DelayMeter
 from test_live_command import Log, live, logged
 from waveforms import tone
@@ -88,7 +89,7 @@ def test_so_does_a_generated_script(sdr, compile_example):
 
 def test_small_buffers_are_asked_for(sdr):
     live(sdr, "--soapy", f"{MOCK},burst=131072", "--sample-rate", 250e3, "--duration", 0.2)
-    (burst,) = re.findall(r"burst=(\d+)", (sdr.home / "settings").read_text())
+    (burst,) = set(re.findall(r"burst=(\d+)", (sdr.home / "settings").read_text()))
     assert int(burst) / 250e3 < 0.003
 
 
@@ -117,3 +118,55 @@ def test_the_delay_is_shown_and_decides_the_class(monkeypatch, capfd, delay, sta
     replay = pmu.examples_folder() / "synthetic_mains.wav"
     pmu.serve(replay=replay, loop=True, serve=port, carry_on=carry_on)
     assert said[-1] == stated
+
+
+def own_time(sdr, device, *options):
+    """Which reports are synchronised."""
+    options += ("--time-source", "gpsdo", "--source-error", 1e-7, "--trust-clock", "--duration", 5)
+    log = Log(
+        logged(
+            sdr, "--soapy", f"{MOCK},time=0,burst=4096,{device}", "--sample-rate", 250e3, *options
+        )
+    )
+    return ~log.flagged("unsynchronised")
+
+
+def test_a_gpsdo_disciplines_the_oscillator(sdr):
+    assert own_time(sdr, "ppm=20")[-50:].all()
+
+
+@pytest.mark.parametrize(
+    ("device", "options"), [("ppm=20", ("--clock-source", "internal")), ("unlock=3", ())]
+)
+def test_a_free_oscillator_or_a_lost_lock_is_not_vouched_for(sdr, device, options):
+    assert not own_time(sdr, device, *options)[-50:].any()
+
+
+def test_a_stream_that_cannot_start(sdr):
+    done = live(sdr, "--soapy", f"{MOCK},fails=1")
+    assert done.returncode == 2 and "time align" in done.stderr
+
+
+def test_a_time_in_bytes_is_not_believed(sdr):
+    device = f"{MOCK},time=5,bytes=1,burst=4096,overflow=750000,lost=5000"
+    log = Log(logged(sdr, "--soapy", device, "--sample-rate", 250e3, "--duration", 4))
+    assert log.flagged("gap").any() and np.ptp(log.seconds) < 5.5
+
+
+@pytest.mark.parametrize(("version", "is_refused"), [("3.10.4.0", True), ("v3.10.12.0-7", False)])
+def test_the_least_gnu_radio(monkeypatch, version, is_refused):
+    monkeypatch.setattr(gr, "version", lambda: version)
+    with pytest.raises(pmu.PmuError, match="3.10.5 or later" if is_refused else "no such device"):
+        pmu.sdr_source("driver=pmuabsent", 1e6)
+
+
+def test_the_least_pyarrow(monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("pyarrow"), "__version__", "16.1.0")
+    with pytest.raises(pmu.PmuError, match="17 or later"), needing("pyarrow", "Parquet"):
+        pass
+
+
+def test_the_service_waits_for_the_clock():
+    unit = (pmu.examples_folder() / "gr-pmu.service").read_text()
+    for key in ("Wants", "After"):
+        assert re.search(f"^{key}=.*systemd-time-wait-sync", unit, re.M)

@@ -80,3 +80,41 @@ def test_the_two_examples(inside, tmp_path, compile_example):
 def test_what_cannot_be_heard(inside, prefix, interface, said):
     live = inside(*prefix, *GR_PMU, "live", "--sv", interface, "--timeout", 0.5)
     assert live.wait() == 2 and said in live.stderr.read()
+
+
+FLOATS = """
+import math, time
+import pyiec61850.pyiec61850 as iec
+publisher = iec.SVPublisher_create(None, "unit")
+asdu = iec.SVPublisher_addASDU(publisher, "svpub1", None, 1)
+places = [iec.SVPublisher_ASDU_addFLOAT(asdu) for _ in range(2)]
+iec.SVPublisher_setupComplete(publisher)
+began = time.monotonic()
+for n in range(4000 * 60):
+    for place, rms in zip(places, (100, 63500)):
+        value = rms * 2**0.5 * math.cos(2 * math.pi * 50.02 * n / 4000)
+        iec.SVPublisher_ASDU_setFLOAT(asdu, place, value)
+    iec.SVPublisher_ASDU_increaseSmpCnt(asdu)
+    iec.SVPublisher_publish(publisher)
+    if n % 20 == 0:
+        time.sleep(max(began + n / 4000 - time.monotonic(), 0))
+"""
+
+
+def test_libiec61850s_floats_with_a_free_count(inside, tmp_path):
+    inside(sys.executable, "-c", FLOATS)
+    options = ["--sample-rate", 4000, "--duration", SECONDS, "--timeout", 20, "-o", "a.csv"]
+    live = inside(*GR_PMU, "live", "--sv", "pmu", "--channels", "1,2", *options)
+    said = live.communicate()[1]
+    assert live.returncode == 0 and "floats" in said, said
+    rows = pandas.read_csv(tmp_path / "a.csv")
+    assert len(rows) > 90 * SECONDS and rows["valid"].all()
+    assert set(rows["status"]) == {"unsynchronised"}
+    np.testing.assert_allclose(rows["magnitude"], np.tile([100, 63500], len(rows) // 2), rtol=1e-5)
+    np.testing.assert_allclose(rows["frequency_hz"], 50.02, atol=1e-4)
+
+
+def test_the_interface_is_promiscuous(inside):
+    inside(sys.executable, "-c", PUBLISH)
+    inside(*GR_PMU, "live", "--sv", "pmu", "--timeout", 20).stderr.readline()
+    assert "promiscuity 1" in inside("ip", "-d", "link", "show", "pmu").communicate()[0]

@@ -111,3 +111,64 @@ def test_the_example_and_the_command(tmp_path, compile_example):
         done = subprocess.run([*live, "--influx", url], capture_output=True, text=True)
         added = len(database.points()) - count
     assert count > 100 and added > 40 and f"{added} points stored, 0 dropped" in done.stderr
+
+
+def test_a_version_1_login(tmp_path, monkeypatch):
+    monkeypatch.setenv("INFLUX_TOKEN", "me:sesame")
+    database, reports = Influx(tmp_path), some_reports()
+    database.http = "auth-enabled = true"
+    with database:
+        database.get("/query", q="CREATE USER me WITH PASSWORD 'sesame' WITH ALL PRIVILEGES")
+        sink = pmu.influx_sink(f"{database.url}/pmu", 2)
+        sink.receive(reports)
+        sink.stop()
+        assert len(database.points(u="me", p="sesame")) == 2 * len(reports)
+
+
+def test_a_batch_that_is_too_large_is_split(tmp_path):
+    database, reports = Influx(tmp_path), some_reports()
+    database.http = "max-body-size = 2000"
+    with database:
+        sink = pmu.influx_sink(f"{database.url}/pmu", 2)
+        sink.receive(reports)
+        sink.stop()
+        assert len(database.points()) == 2 * len(reports) and sink.client.dropped == 0
+
+
+def test_a_partial_write_counts_what_was_lost(tmp_path):
+    new = pmu.estimate(tone(50, 2000, 1)[:, None], 2000, start_time=np.datetime64("now"))
+    old = pmu.estimate(tone(50, 2000, 0.5)[:, None], 2000, start_time="2020-01-01T00:00:00Z")
+    with Influx(tmp_path) as database:
+        database.get("/query", q="CREATE DATABASE pmu WITH DURATION 1d")
+        sink = pmu.influx_sink(f"{database.url}/pmu")
+        sink.receive(old)
+        sink.receive(new)
+        sink.stop()
+        assert len(database.points()) == sink.client.written == len(new)
+    assert sink.client.dropped == len(old)
+
+
+@pytest.mark.parametrize(
+    ("status", "complaint", "pause"), [(429, b"", 2.9), (500, b"partial write: dropped=1", 0)]
+)
+def test_answers_of_version_2(status, complaint, pause):
+    times = []
+
+    class Busy(http.server.BaseHTTPRequestHandler):
+        def do_POST(self):
+            self.rfile.read(int(self.headers["Content-Length"]))
+            times.append(time.monotonic())
+            self.send_response_only(204 if times[1:] else status)
+            if pause and not times[1:]:
+                self.send_header("Retry-After", "3")
+            self.end_headers()
+            self.wfile.write(b"" if times[1:] else complaint)
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Busy) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        sink = pmu.influx_sink(f"http://127.0.0.1:{server.server_port}/pmu", 2)
+        sink.receive(some_reports())
+        eventually(lambda: not sink.client.waiting)
+        sink.stop()
+        server.shutdown()
+    assert times[-1] - times[0] >= pause and sink.client.dropped == bool(complaint)

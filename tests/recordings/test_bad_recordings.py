@@ -63,7 +63,7 @@ BAD = {
     ),
     "backwards.csv": (text(table(["t,a,b"], plain, BACKWARDS)), "at line 702"),
     "backwards_bare.csv": (text(table([], plain, BACKWARDS)), "at line 701"),
-    "cut.csv": (text(GOOD[:-25]), "line 1201"),
+    "cut.csv": (text(GOOD[:-25] + "\n" + GOOD[-300:].partition("\n")[2]), "line 1201"),
     "word.csv": (text(GOOD.replace("0.100000,", "0.100000,x")), "line 402"),
     "doubled.csv": (text(table([], plain, np.r_[TIME[:9], TIME[8:-1]])), "stands still at line 10"),
     "titles.csv": (text("t,a,b\n"), "not a table"),

@@ -156,7 +156,7 @@ def test_standard_output_holds_only_the_reports(capfd):
     np.save("a.npy", SAMPLES[:, [0] * 55])  # so wide that GNU Radio would remark on its buffers
     assert run("measure", "a.npy", "--sample-rate", RATE, "-o", "-") == 0
     out, err = capfd.readouterr()
-    assert {line.count(",") for line in out.splitlines()} == {8} and "ch55" in err
+    assert {line.count(",") for line in out.splitlines()} == {8} and "37 more channels" in err
 
 
 def test_info_says_what_was_understood(tmp_path, capfd):

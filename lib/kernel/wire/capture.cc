@@ -24,9 +24,11 @@ packet unwrap(bytes frame, unsigned link, double arrival)
 {
     std::uint64_t destination = 0, type = 0;
     switch (link) {
-    case 241: // netANALYZER's header, and the preamble
-    case 274: // the preamble alone
-    case 240: // its header alone
+    case 241:                                             // netANALYZER's header, and the preamble
+    case 274:                                             // the preamble alone
+    case 240:                                             // its header alone
+        if (link != 274 && bytes(frame).number(1) & 0x17) // it was received with errors
+            return {arrival, 0, 0, {}};
         frame.take((link == 274 ? 0 : 4) + (link == 240 ? 0 : 8));
         [[fallthrough]];
     case 1:
@@ -35,12 +37,16 @@ packet unwrap(bytes frame, unsigned link, double arrival)
         type = frame.number(2);
         break;
     case 113: // Linux cooked
-        frame.take(14);
+        frame.take(6);
+        destination = frame.number(6);
+        frame.take(2);
         type = frame.number(2);
         break;
     case 276: // its second version
         type = frame.number(2);
-        frame.take(18);
+        frame.take(10);
+        destination = frame.number(6);
+        frame.take(2);
         break;
     case 0: // BSD loopback
     case 108:

@@ -10,9 +10,10 @@ namespace gr::pmu::kernel::wire {
 
 //! What a frame carries, once VLAN and HSR tags are off.
 struct packet {
-    double arrival;            //!< s since 1970
-    std::uint64_t destination; //!< the MAC address; 0 where the link layer has none
-    std::uint16_t type;        //!< the EtherType
+    double arrival; //!< s since 1970
+    std::uint64_t
+        destination;    //!< the MAC address; where the link layer has none, the sender's or 0
+    std::uint16_t type; //!< the EtherType
     bytes payload;
     unsigned unknown_link = 0; //!< the link layer's number, if it could not be taken off
 };

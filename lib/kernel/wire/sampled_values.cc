@@ -70,7 +70,7 @@ bool decode_sample(bytes from, sv_sample& sample)
 }
 
 // The session of routed sampled values, from its identifier on; nothing for any other packet.
-bytes routed(const packet& p)
+bytes routed(const packet& p, std::uint64_t& sender)
 {
     bytes from = p.payload;
     const bool is_new = p.type == 0x86DD;
@@ -78,6 +78,8 @@ bytes routed(const packet& p)
     header.take(is_new ? 6 : 9);
     from.take(8);
     const bool is_udp = (is_new || p.type == 0x0800) && header.number(1) == 17;
+    header.take(is_new ? 11 : 2);
+    sender = header.number(is_new ? 6 : 4);
     if (bytes(from).number(2) == 0x0140) // the transport's own header, which some leave out
         from.take(2);
     const std::uint64_t start = bytes(from).number(3);
@@ -89,47 +91,54 @@ bytes routed(const packet& p)
 sv_frame::content sv_frame::decode(const packet& p)
 {
     samples.clear();
-    bytes from = p.type == sampled_values_type ? p.payload : routed(p);
+    address = p.destination;
+    bytes from = p.type == sampled_values_type ? p.payload : routed(p, address);
     if (p.type == sampled_values_type) {
         app_id = static_cast<std::uint16_t>(from.number(2));
         from.take(2); // the PDU has its own length, and a PRP trailer may follow it
-        is_simulated = from.number(4) >> 31;
-        return decode_pdu(from) ? content::samples : content::damaged;
+        const bool is_simulated = from.number(4) >> 31;
+        return decode_pdu(from, is_simulated) ? content::samples : content::damaged;
     }
     if (!from.size())
         return content::other;
     // The header's length goes by its version and its key, so the payload is found by its own
     // start.
-    for (int tries = 0; tries < 64; ++tries, from.take(1))
-        if (bytes rest = from; rest.number(1) == 0x82) {
-            is_simulated = rest.number(1);
+    for (int tries = 0; tries < 64 && samples.empty(); ++tries, from.take(1))
+        for (bytes rest = from; rest.number(1) == 0x82;) {
+            const bool is_simulated = rest.number(1);
             app_id = static_cast<std::uint16_t>(rest.number(2));
             rest.take(2);
-            if (decode_pdu(rest))
-                return content::samples;
+            if (!decode_pdu(rest, is_simulated))
+                break;
         }
-    return content::damaged;
+    return samples.empty() ? content::damaged : content::samples;
 }
 
-bool sv_frame::decode_pdu(bytes payload)
+// Adds its samples, or none.
+bool sv_frame::decode_pdu(bytes& payload, bool is_simulated)
 {
+    const std::size_t before = samples.size();
     auto [tag, pdu] = next(payload);
     bool is_good = tag == 0x60;
     while (is_good && pdu.size())
         for (auto [kind, list] = next(pdu); kind == 0xA2 && is_good && list.size();) {
             const element asdu = next(list);
             is_good = asdu.tag == 0x30 && decode_sample(asdu.content, samples.emplace_back());
+            if (is_good) {
+                samples.back().app_id = app_id;
+                samples.back().is_simulated = is_simulated;
+            }
         }
     if (!is_good || pdu.has_failed())
-        samples.clear();
-    return !samples.empty();
+        samples.resize(before);
+    return samples.size() > before;
 }
 
-bool sv_stream::has(const packet& p, const sv_frame& frame, const sv_sample& sample) const
+bool sv_stream::has(const sv_frame& frame, const sv_sample& sample) const
 {
     const bytes own(reinterpret_cast<const std::uint8_t*>(name.data()), name.size());
-    return app_id == frame.app_id && destination == p.destination &&
-           is_simulated == frame.is_simulated && own == sample.name;
+    return app_id == sample.app_id && destination == frame.address &&
+           is_simulated == sample.is_simulated && own == sample.name;
 }
 
 void sv_survey::take(const packet& p)
@@ -138,12 +147,12 @@ void sv_survey::take(const packet& p)
     d_damaged += d_frame.decode(p) == sv_frame::content::damaged;
     for (const sv_sample& sample : d_frame.samples) {
         auto own = std::find_if(d_streams.begin(), d_streams.end(),
-                                [&](auto& s) { return s.has(p, d_frame, sample); });
+                                [&](auto& s) { return s.has(d_frame, sample); });
         if (own == d_streams.end()) {
             if (d_streams.size() == most_streams)
                 continue;
             const std::string name(sample.name.data(), sample.name.data() + sample.name.size());
-            own = d_streams.insert(own, {p.destination, d_frame.app_id, d_frame.is_simulated, name,
+            own = d_streams.insert(own, {d_frame.address, sample.app_id, sample.is_simulated, name,
                                          sample.revision, sample.values.size(), sample.rate,
                                          sample.rate_mode});
         }

@@ -18,11 +18,13 @@ struct sv_sample {
     bool is_adrift = false; //!< whether refrTm's quality says that its clock has failed or is free
     std::uint32_t rate = 0, rate_mode = 0;
     bytes values;
+    std::uint16_t app_id = 0;
+    bool is_simulated = false;
 };
 
 struct sv_frame {
-    std::uint16_t app_id;
-    bool is_simulated;
+    std::uint64_t address = 0; //!< the packet's destination, or a routed one's sender
+    std::uint16_t app_id = 0;  //!< of the last payload, even if that is damaged
     std::vector<sv_sample> samples;
 
     enum class content { other, damaged, samples };
@@ -31,7 +33,7 @@ struct sv_frame {
     content decode(const packet& p);
 
 private:
-    bool decode_pdu(bytes payload);
+    bool decode_pdu(bytes& payload, bool is_simulated);
 };
 
 //! What tells a stream from the others, and what has been seen of it.
@@ -53,7 +55,7 @@ struct sv_stream {
     std::int64_t last_packet = 0;
     std::string first_values = {}; //!< of the first samples that hold something
 
-    bool has(const packet& p, const sv_frame& frame, const sv_sample& sample) const;
+    bool has(const sv_frame& frame, const sv_sample& sample) const;
 };
 
 //! Lists the streams among packets.

@@ -20,6 +20,12 @@ constexpr std::uint32_t not_good = 0x17FF, test = 0x0800;
 
 constexpr std::int64_t whole_range = 1 << 16;
 
+bool is_usual_rate(std::int64_t rate)
+{
+    return rate == 4000 || rate == 4800 || rate == 5760 || rate == 12800 || rate == 14400 ||
+           rate == 15360;
+}
+
 } // namespace
 
 sv_receiver::sv_receiver(sv_stream stream, sv_reading reading)
@@ -47,10 +53,16 @@ void sv_receiver::take(const packet& p)
     }
     bool is_first = true;
     for (const sv_sample& sample : d_frame.samples) {
-        if (!d_stream.has(p, d_frame, sample))
+        if (!d_stream.has(d_frame, sample))
             continue;
         counts.frames += std::exchange(is_first, false);
-        if (sample.revision != d_stream.revision || sample.values.size() != d_stream.size) {
+        // A count that wraps at once at another usual rate: the unit was set to that.
+        d_has_other_rate |= d_newest >= 0 && sample.count == 0 && d_count + 1 != d_range &&
+                            d_count + 1 != d_rate && is_usual_rate(d_count + 1) &&
+                            std::abs(p.arrival - d_arrival) < 0.01;
+        if (sample.revision != d_stream.revision || sample.values.size() != d_stream.size ||
+            (sample.rate && d_stream.stated_rate && sample.rate != d_stream.stated_rate) ||
+            d_has_other_rate) {
             ++counts.changed;
             continue;
         }

@@ -76,6 +76,7 @@ private:
     sv_reading d_reading;
     std::int64_t d_rate, d_range;
     sv_frame d_frame;
+    bool d_has_other_rate = false;
     held d_sample;
 
     std::int64_t d_newest = -1;              // index

@@ -23,14 +23,16 @@ CONFIG_CHANGE = 1 << 10  #: of STAT
 #: What a float FREQ may turn out to be.
 DEVIATION = "its FREQ is the deviation from nominal, which is added"
 UNREADABLE = "its FREQ is at times far from any grid's, and is then left out"
+_ABSOLUTE = ""
+MODIFIED = "its STAT says that some values were modified, as by a concentrator; they are kept"
 
 _POLAR, _FLOAT_PHASORS, _FLOAT_ANALOGS, _FLOAT_FREQUENCY = 1, 2, 4, 8
 _ADRIFT = 6  # FRACSEC's code for an error of 100 µs
 _LEAP = 0x30  # of FRACSEC's top byte: a leap second is pending, or has occurred
-_UNSYNCHRONISED = (
-    1 << 13 | 1 << 12 | 1 << 8 | 3 << 4
-)  # STAT: also sorted by arrival, 100 µs, unlocked
+# Of STAT: not synchronised, sorted by arrival, 100 µs or worse, and unlocked for 10 s.
+_UNSYNCHRONISED = 1 << 13 | 1 << 12 | 1 << 8 | 3 << 4
 _DEVIATION, _RANGE = 2, 0.5  # Hz that a float FREQ may be a deviation by; the share of nominal
+_MODIFIED = 1 << 9
 _ON_GRID = 1000  # ns
 
 
@@ -136,12 +138,14 @@ class Layout:
         return tuple(bool(frame.body[place] & CONFIG_CHANGE >> 8) for place in places)
 
     def reports(self, frames: list[Frame], habits: dict[int, str]) -> Reports:
-        """Of shape (frames, phasors). `habits` keeps what each PMU's float FREQ has been."""
+        """Of shape (frames, phasors). `habits` keeps what there is to say of each PMU."""
         seconds, fracsecs = np.array([(frame.second, frame.fracsec) for frame in frames]).T
         since = np.round((fracsecs & 0xFFFFFF) / self.time_base * NANOSECONDS)
         on_grid = np.round(np.round(since * self.rate / NANOSECONDS) / self.rate * NANOSECONDS)
         time = seconds * NANOSECONDS + np.where(
-            abs(on_grid - since) <= _ON_GRID, on_grid, since
+            abs(on_grid - since) <= max(_ON_GRID, min(NANOSECONDS / self.time_base, 1e5)),
+            on_grid,
+            since,
         ).astype(np.int64)
         is_adrift = (
             (fracsecs >> 24 & 0xF >= _ADRIFT)
@@ -202,14 +206,16 @@ def _parse_pmu(body: _Body, is_long: bool) -> _Pmu:
 
 
 def _absolute(
-    frequency: np.ndarray, nominal: int, habits: dict[int, str], place: int
+    frequency: np.ndarray, is_good: np.ndarray, nominal: int, habits: dict[int, str], place: int
 ) -> np.ndarray:
-    """Some send the deviation, in Hz. What is neither is NaN, and so are small values then."""
+    """Some send the deviation, in Hz. Once one has sent anything else, small values are NaN."""
     is_plain = abs(frequency / nominal - 1) < _RANGE
     is_small = (abs(frequency) < _DEVIATION) & (frequency != 0)
-    if (abs(frequency[~is_plain]) >= _DEVIATION).any():
+    if (abs(frequency[~is_plain & is_good]) >= _DEVIATION).any():
         habits[place] = UNREADABLE
-    elif is_small.any():
+    elif (is_plain & is_good).any():
+        habits[place] = _ABSOLUTE if habits.get(place) != UNREADABLE else UNREADABLE
+    elif (is_small & is_good).any():
         habits.setdefault(place, DEVIATION)
     is_deviation = (abs(frequency) < _DEVIATION) & (habits.get(place) == DEVIATION)
     return np.where(is_deviation, nominal + frequency, np.where(is_plain, frequency, np.nan))
@@ -221,7 +227,7 @@ def _values(
     first, second = np.moveaxis(records["phasors"].astype(float), -1, 0)
     if not pmu.format & _FLOAT_PHASORS:
         is_polar = pmu.format & _POLAR
-        is_absent = (second == ABSENT) & (bool(is_polar) | (first == ABSENT))
+        is_absent = (second == ABSENT) | ((not is_polar) & (first == ABSENT))
         first, second = (first % 65536, second * 1e-4) if is_polar else (first, second)
         first = np.where(is_absent, np.nan, first)
     phasor = (
@@ -234,9 +240,13 @@ def _values(
         )
         frequency, rocof = pmu.nominal_frequency + frequency / 1000, rocof / 100
     else:
-        frequency = _absolute(frequency, pmu.nominal_frequency, habits, place)
+        frequency = _absolute(
+            frequency, records["stat"] >> 14 == 0, pmu.nominal_frequency, habits, place
+        )
     rocof = np.where(np.isnan(frequency), np.nan, rocof)
     stat = records["stat"].astype(np.int32)[:, None]
+    if (stat & _MODIFIED).any():
+        habits[-1] = MODIFIED
     is_void = (stat >> 15 == 1) | (
         ~np.isfinite(phasor) if pmu.names else np.isnan(frequency)[:, None]
     )

@@ -22,7 +22,12 @@ _FRACSEC_ERRORS = [10.0**power for power in range(-9, 2)]  # s: codes 1 to 11
 _UNLOCKED_TIMES = [10 * NANOSECONDS, 100 * NANOSECONDS, 1000 * NANOSECONDS]
 
 _SPOILED = int(
-    VOID | Status.CLIPPING | Status.NO_FREQUENCY | Status.OFF_PASSBAND | Status.OFF_FREQUENCY
+    VOID
+    | Status.PMU_ERROR
+    | Status.CLIPPING
+    | Status.NO_FREQUENCY
+    | Status.OFF_PASSBAND
+    | Status.OFF_FREQUENCY
 )
 _IDLE = int(Status.NO_SIGNAL | Status.NO_FUNDAMENTAL)
 

@@ -31,6 +31,7 @@ class Receiver:
         self._sure_from = 0  # the first of those that the next configuration is sure to describe
         self._parts = b""
         self._is_capability = True  # whether no more than a CFG-1 has come
+        self._is_guessing = False  # whether the layout is a CFG-1's
         self._bits: tuple[bool, ...] | None = None  # each PMU's last, of a change
         self._has_changed = False  # whether the change that a set bit speaks of has been seen
         self._habits: dict[int, str] = {}
@@ -83,11 +84,12 @@ class Receiver:
 
     def _configuration(self, frame: Frame) -> Layout | None:
         if frame.kind == CFG1 & 0xF0:  # what it can send, which is often what it does
+            self._is_guessing = self._is_capability
             return Layout.parse(frame.body, False) if self._is_capability else None
         if frame.kind not in (CFG2 & 0xF0, CFG3 & 0xF0):
             return None
         if self._is_capability:
-            self._is_capability, self.layout = False, None
+            self._is_capability, self._is_guessing, self.layout = False, False, None
         if frame.kind == CFG2 & 0xF0:
             return Layout.parse(frame.body, False)
         part = int.from_bytes(frame.body[:2], "big")
@@ -125,8 +127,10 @@ class Receiver:
 
     def _read(self, frames: list[Frame]) -> Iterator[Batch]:
         if frames and self.layout:
-            known = set(self._habits.values())
+            known = {"", *self._habits.values()}
             reports = self.layout.reports(frames, self._habits)
+            if self._is_guessing:
+                self._habits[-2] = "it is read by CFG-1, which may not be what it is set to send"
             for habit in sorted(set(self._habits.values()) - known):
                 say(f"{self.health.name}: {habit}")
             self.health.count(reports, self.layout.rate)

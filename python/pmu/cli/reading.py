@@ -72,7 +72,7 @@ def add_stream_options(parser: argparse.ArgumentParser) -> None:
         "--trust-clock",
         action="store_true",
         default=None,
-        help="vouch for the merging unit's local clock",
+        help="vouch for a merging unit's local clock; live, also for the system's, beside a pulse",
     )
     add("--simulated", action="store_true", default=None, help="take a test set's frames")
     add("--currents", type=int, metavar="N", help="how many values, which come first, are currents")

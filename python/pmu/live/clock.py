@@ -12,14 +12,17 @@ from ..blocks.marks import Marker
 from ..core.checks import check_nominal, real_number, whole_number
 from ..core.environment import core
 from ..core.errors import DeviceLost, PmuError
+from ..core.notices import say
 from ..core.timebase import (
     CLOCK_QUALITY,
     NANOSECONDS,
     TimeLike,
     optional_time,
 )
-from ..core.untyped import WORK_DONE, Pmt
+from ..core.untyped import WORK_DONE, Block, Pmt
+from . import host_clock
 from .pulse_lock import EDGES
+from .sdr_time import SdrTime
 from .timekeeper import Mark, Timekeeper
 
 # When time steps back by up to this many seconds, samples are left out until it has caught up,
@@ -35,11 +38,14 @@ class clock(gr.basic_block):
     The time comes from `start_time` if that is given, else from the source's rx_time tags if they
     hold a date, else from the system clock. All three count as unsynchronised, unless
     `source_error` bounds the error of the source's tags, in seconds. A `start_time` of "now" is the
-    moment at which the flowgraph starts.
+    moment at which the flowgraph starts. `sdr` is the Soapy source, or a function that gives it:
+    its lock sensors and its time of each pulse are then checked, and add to that bound.
 
     With `pps`, one more input carries a pulse-per-second, which refines that time and measures the
     sample rate. `pps_edge` is "auto", "rising" or "falling"; `pps_delay` is how late the pulse is,
     in seconds. `watch_waveform` takes a jump in the waveform for lost samples until the next pulse.
+    The system clock numbers the pulse's second. Reports are unsynchronised until the kernel says
+    that this clock is synchronised, unless `trust_clock` vouches for it.
 
     `latest` tells the clock's `state`, `synchronised`, `error` and `rate`. `now` reads the system
     clock in nanoseconds. A tag that cannot be read ends the block and is kept in `error`; so is a
@@ -61,6 +67,8 @@ class clock(gr.basic_block):
         now: Callable[[], int] = time.time_ns,
         rate_tags: bool = True,
         timeout: float | None = None,
+        trust_clock: bool = False,
+        sdr: Block | Callable[[], Block] | None = None,
     ) -> None:
         channels = whole_number("channels", channels)
         if channels < 1:
@@ -82,6 +90,11 @@ class clock(gr.basic_block):
         self._now = now
         self._starts_now = isinstance(start_time, str) and start_time == "now"
         self._heard: float | None = None  # when samples last came, while it runs
+        is_vouched = trust_clock or now is not time.time_ns
+        self._is_host_right = (lambda: True) if is_vouched else host_clock.is_synchronised
+        self._sdr = sdr if source_error is not None else None
+        self._sdr_time: SdrTime | None = None
+        self._doubt = ""  # the last that was told
         self._keeper = Timekeeper(
             float(sample_rate),
             channels,
@@ -91,6 +104,7 @@ class clock(gr.basic_block):
             watch_waveform=watch_waveform,
             start_time=None if self._starts_now else optional_time(start_time),
             source_error=source_error,
+            is_host_right=self._is_host_right,
         )
         self._reader = core.TagReader(float(sample_rate), bool(rate_tags))
         self._marker = Marker(self, channels, _REPEAT, repeats=self._quality)
@@ -119,6 +133,9 @@ class clock(gr.basic_block):
     def start(self) -> bool:
         """`lock` and `unlock` call it too. Either way the buffers have been emptied."""
         self._heard = time.monotonic()
+        if self._sdr is not None:
+            block = self._sdr if hasattr(self._sdr, "list_sensors") else self._sdr()
+            self._sdr_time = SdrTime(block, self._is_host_right)
         self._reader.restart()
         self._marker.restart()
         self._held, self._first_held, self._timings = [], 0, []
@@ -130,6 +147,8 @@ class clock(gr.basic_block):
 
     def stop(self) -> bool:
         self._heard = None
+        if self._sdr_time:
+            self._sdr_time.close()
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -175,6 +194,8 @@ class clock(gr.basic_block):
         pps = waves.pop() if len(waves) > len(outputs) else None
         waiting += sum(len(items[0]) for items in self._held)
         first, done = self._taken, 0
+        if self._sdr_time:
+            self._keeper.measured_error = self._sdr_time.error()
         for mark in self._keeper.push(waves, pps, self._now(), waiting):
             self._copy(waves, outputs, first, done, mark.index - first)
             done = mark.index - first
@@ -182,6 +203,18 @@ class clock(gr.basic_block):
         self._copy(waves, outputs, first, done, count)
         self._taken += count
         self._first_held += count
+        self._tell_doubt()
+
+    def _tell_doubt(self) -> None:
+        doubt = self._sdr_time.doubt if self._sdr_time else ""
+        if self.latest and self.latest.state == "unnumbered":
+            doubt = (
+                "the system clock, which numbers the pulse's second, is not synchronised: run "
+                "NTP, or vouch for it with --trust-clock"
+            )
+        if doubt and doubt != self._doubt:
+            say(f"reports are unsynchronised, because {doubt}")
+        self._doubt = doubt
 
     def _adopt(self, mark: Mark) -> None:
         if self.latest:

@@ -7,12 +7,19 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypedDict
 
+from gnuradio import gr
+
 from ..core.errors import PmuError
+from ..core.extras import check_version
+from ..core.notices import say
 from ..core.timebase import NANOSECONDS
 from ..core.untyped import Block
+from .sdr_time import unlocked
 
+_FIRST_WITH_TAGS = "3.10.5"  # before it, gr-soapy tells neither the time nor an overflow
 _BUFFER = 0.0025  # s; an RTL-SDR's own are over 0.1 s
 _ALL_BUFFERS = 0.3  # s
+_LONGEST_LOCKING = 5.0  # s
 
 
 class Tuning(TypedDict, total=False):
@@ -40,22 +47,30 @@ def sdr_source(
 
     `device` must name its driver. `gain` is in dB. `clock_source` and `time_source` are such as
     "gpsdo" or "external"; with a time source, the device's time is set on its next pulse to the
-    system clock's second. What is None or empty is left as the device has it.
+    system clock's second. The time source "gpsdo" is the clock source too, unless another is given.
+    What is None or empty is left as the device has it.
     """
     if not re.search(r"(^|,)\s*driver\s*=\s*[^\s,]", device):
         raise PmuError(
             f"{device!r} names no SDR driver: give one, as in driver=rtlsdr "
             "(`SoapySDRUtil --info` lists them)"
         )
+    check_version("An SDR", "GNU Radio", gr.version(), _FIRST_WITH_TAGS)
     try:
         block = _open(device, sample_rate, channels)
+        if time_source == "gpsdo" and not clock_source and "gpsdo" in block.list_clock_sources():
+            clock_source = "gpsdo"  # else the oscillator runs free, and takes the time with it
         _choose("clock source", clock_source, block.list_clock_sources, block.set_clock_source)
         _choose("time source", time_source, block.list_time_sources, block.set_time_source)
         for channel in range(channels):
             block.set_sample_rate(channel, sample_rate)
             _tune(block, channel, centre_frequency, gain, antenna)
+        _await_lock(block)
         if time_source and block.has_hardware_time("PPS"):
             _set_time_on_a_pulse(block)
+        # If this fails in the flowgraph, GNU Radio waits for ever and says nothing.
+        block.start()
+        block.stop()
     except (RuntimeError, ValueError, IndexError) as error:
         reason = str(error)
         if "no match" in reason:
@@ -121,6 +136,14 @@ def _tune(
                 f"its gain is from {allowed.minimum():g} to {allowed.maximum():g} dB, not {gain:g}"
             )
         block.set_gain(channel, gain)
+
+
+def _await_lock(block: Block) -> None:
+    deadline = time.monotonic() + _LONGEST_LOCKING
+    while (names := unlocked(block)) and time.monotonic() < deadline:
+        time.sleep(0.25)
+    if names:
+        say(f"the SDR's sensor {names[0]} is false, so its time is not to be trusted")
 
 
 def _set_time_on_a_pulse(block: Block) -> None:

@@ -43,6 +43,7 @@ class Device:
     watched: list[Block] = field(default_factory=list)
     #: For a source that gives its samples their time, and so needs no Clock: how that stands
     clock_state: Callable[[], str] | None = None
+    sdr: Block | None = None  #: the Soapy source
 
 
 @contextmanager
@@ -180,7 +181,7 @@ def soapy_source(
             graph.connect((block, channel), front_ends[-1])
     ports = [(front_end, 0) for front_end in front_ends]
     description = f"SDR {device} at {rate:.10g} Hz"
-    return Device(description, ports, front_ends[0].output_rate, watched=front_ends)
+    return Device(description, ports, front_ends[0].output_rate, watched=front_ends, sdr=block)
 
 
 def paced(graph: Flowgraph, port: Port, sample_rate: float) -> Port:

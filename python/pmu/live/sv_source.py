@@ -103,7 +103,7 @@ class sv_source(QuickBlock):
             if time.monotonic() - self._heard <= self._timeout:
                 return 0
             cause = (
-                "its data set has changed"
+                "its data set or its rate has changed"
                 if self._receiver.counts.changed
                 else "is it still connected?"
             )

@@ -15,6 +15,7 @@ _WARM_UP = 0.25  # of samples, in which the source works off the backlog of its 
 _BIN = 0.5  # each gives its earliest arrival
 _LOSS = 0.008  # a lasting delay beyond this is lost samples
 _FAR = 0.25  # an error beyond this is stepped and not slewed
+_BACKLOG = 0.05  # what may wait in a driver beyond its usual
 
 _LASTING = 3  # bins
 _RATE_BINS = (40, 1200)  # the fewest and the most that the rate is measured over
@@ -30,6 +31,7 @@ class SystemTime:
         self.line: Line | None = None  #: None while it warms up
         self.paced = False  #: whether samples come in real time
         self.late = False  #: whether the last ones came so late that some may be lost
+        self.lag = 0.0  #: s by which the last samples came after their time
         self._nominal = sample_rate
         self._slew = min(0.3 / sample_rate, 1e-5)  # s a bin: the estimator follows with no break
         self._floor: Line | None = None  # the earliest arrivals
@@ -51,6 +53,7 @@ class SystemTime:
             if end >= self._warm_at:
                 self.line, self._opened = self._floor, arrival
             return 0.0
+        self.lag = arrival - self.line.at(end)
         self.late = self.paced and lag > _FAR
         if self._earliest is None or lag < self._earliest[1] - self._floor.at(self._earliest[0]):
             self._earliest = end, arrival
@@ -59,6 +62,14 @@ class SystemTime:
         self._recent.append(self._earliest)
         self._earliest, self._opened = None, arrival
         return self._review(end) if len(self._recent) == _LASTING else 0.0
+
+    def is_early(self, lost: float, end: int, arrival: float) -> bool:
+        """Whether, after such a loss, samples that come in real time would be from the future.
+        SoapyRTLSDR 0.3.3 counts its time in bytes, and so claims to have lost its whole uptime."""
+        if self._floor is None:
+            return False
+        lag = arrival - self._floor.at(end)
+        return (self.paced or abs(lag) < _FAR) and lost > lag + _BACKLOG
 
     def skip(self, seconds: float | None, end: int, arrival: float) -> float:
         """The source has lost this much, or None if it cannot tell. Returns the step taken."""

@@ -1,7 +1,7 @@
 """Decides each sample's time, and how far it can be trusted. No GNU Radio here."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +25,7 @@ class Mark:
     index: int
     time: int  #: ns since 1970
     rate: float  #: Hz
-    state: str  #: "system", "source", "locked", "unconfirmed" or "holdover"
+    state: str  #: "system", "source", "locked", "unconfirmed", "unnumbered" or "holdover"
     synchronised: bool
     error: float  #: a bound in seconds; infinite where there is none
     broken: bool  #: whether samples are missing before it
@@ -36,7 +36,10 @@ class Mark:
 
 
 class Timekeeper:
-    """The arguments are those of the clock block; `start_time` is in nanoseconds since 1970."""
+    """The arguments are those of the clock block; `start_time` is in nanoseconds since 1970.
+
+    `is_host_right` tells whether the system clock may give a pulse its second.
+    """
 
     def __init__(
         self,
@@ -49,7 +52,10 @@ class Timekeeper:
         watch_waveform: bool,
         start_time: int | None,
         source_error: float | None,
+        is_host_right: Callable[[], bool] = lambda: True,
     ) -> None:
+        self.measured_error = 0.0  #: s that the source's time is known to be off by, at most
+        self._is_host_right = is_host_right
         self._channels, self._nominal_frequency = channels, nominal_frequency
         self._pps_edge, self.pps_delay, self._watch = pps_edge, pps_delay, watch_waveform
         self.start_time, self._source_error = start_time, source_error
@@ -107,6 +113,8 @@ class Timekeeper:
         self._jumps = JumpDetector(self._rate, self._nominal_frequency, self._channels)
         self._lock = PulseLock(self._rate, self._pps_edge)
         self._ever_locked = False
+        self._is_numbered = False  # whether a synchronised clock has confirmed that second
+        self._was_unnumbered = False
         self._second = 0  # of the last pulse
         self._age = 1  # seconds from it to the pulse that is awaited
         self._doubt: float | None = None  # the last sample that gave cause to suspect a loss
@@ -120,7 +128,8 @@ class Timekeeper:
         self._source = self._source_line(time, rate)
         if lost is None or abs(lost) * self._rate >= 0.5:
             if self._system:
-                lost = self._system.skip(lost if lost and lost > 0 else None, end, arrival)
+                is_credible = lost and lost > 0 and not self._system.is_early(lost, end, arrival)
+                lost = self._system.skip(lost if is_credible else None, end, arrival)
             self._step(lost or 0.0)
         if self._dated and self._source and not self._ever_locked:
             self._line = self._source
@@ -139,7 +148,7 @@ class Timekeeper:
 
     def _follow_system(self, end: int, arrival: float) -> None:
         assert self._system
-        confirmed = self._state() == "locked"
+        confirmed = self._state() in ("locked", "unnumbered")
         step = self._system.observe(end, arrival)
         if step and (not confirmed or abs(step) > _LARGE_STEP):
             self._step(step)
@@ -181,6 +190,7 @@ class Timekeeper:
             self._jumps.review(harmless=True)
         elif self._lock.acquire(edge):
             self._jumps.review(harmless=False)
+            self._is_numbered = False
             # Samples that were lost unnoticed can only have left the count behind.
             self._second = math.ceil(now - slack)
             if self._system and self._system.line and self._system.paced:
@@ -191,10 +201,23 @@ class Timekeeper:
             if self._lock.resembles_pulse(edge):  # false, or early because samples were lost
                 self._doubt = max(self._doubt or 0, edge.position)
             return
+        if not self._is_numbered:
+            self._number(edge)
         self._line = self._lock.line(self._second + delay)
         self._ever_locked, self._age = True, 1
         if self._doubt is not None and self._doubt < edge.position:
             self._doubt = None
+
+    def _number(self, edge: Edge) -> None:
+        """Confirm the pulse's second, or correct it, once the system clock is right."""
+        system = self._system
+        self._is_numbered = system is None or self._is_host_right()
+        if self._is_numbered and self._was_unnumbered and system and system.line:
+            second = round(system.line.at(edge.position) - self.pps_delay)
+            self._is_numbered = abs(system.lag) < 0.5  # else it has yet to follow a step
+            if self._is_numbered and second != self._second:
+                self._second, self._broken = second, True
+        self._was_unnumbered = not self._is_numbered
 
     def _state(self) -> str:
         if not self._ever_locked:
@@ -202,6 +225,8 @@ class Timekeeper:
         late = self._system is not None and self._system.late
         if late or self._doubt is not None or not self._lock.locked:
             return "unconfirmed"
+        if not self._is_numbered:
+            return "unnumbered"
         return "locked" if self._age == 1 else "holdover"
 
     def _say(self, index: int) -> None:
@@ -212,7 +237,7 @@ class Timekeeper:
         if state in ("locked", "holdover"):
             error = self._lock.error(self._age)
         elif state == "source" and self._source_error is not None and self._vouched():
-            error = self._source_error
+            error = self._source_error + self.measured_error
         if self._said == (self._line, state, error) and not self._broken:
             return
         self._said = self._line, state, error

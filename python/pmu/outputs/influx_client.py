@@ -198,19 +198,18 @@ class InfluxClient:
             self._most = len(lines) // 2
             return True
         taken, name = 200 <= status < 300, self._endpoint.name
+        is_refused = status in _REFUSED or "partial write" in complaint
         if taken and self._said - set(_REFUSED):
             say(f"{name} takes reports again")
             self._said &= set(_REFUSED)
         if not taken and status not in self._said:
             self._said.add(status)
             sequel = (
-                "Such reports are dropped"
-                if status in _REFUSED
-                else "Reports are kept, and tried again"
+                "Such reports are dropped" if is_refused else "Reports are kept, and tried again"
             )
             answer = f"answers {status}" if status else "does not answer"
             say(f"{name} {answer}: {complaint.strip()[:200]}. {sequel}")
-        if not taken and status not in _REFUSED:
+        if not taken and not is_refused:
             return False
         with self._changed:
             lost = 0 if taken else _dropped(complaint, len(lines))

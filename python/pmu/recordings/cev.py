@@ -78,7 +78,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
     times = np.append(0, np.cumsum(1 / rates[1:]))
     notes = [
         "the values are multiplied by √2, since the relay stores them on an RMS scale",
-        "a filtered report holds the fundamental alone, about half a cycle late",
+        _filter_note(table[:, analogue], per_cycle),
         *_bad_checksums(lines[:end]),
     ]
     nominal = number(facts.get("NFREQ", ""))
@@ -121,10 +121,29 @@ def read(path: Path, options: ReadOptions) -> Stored:
     )
 
 
+def _filter_note(values: np.ndarray, per_cycle: float) -> str:
+    """No field says whether the relay's cosine filter was applied, but it leaves no harmonics."""
+    late = "holds the fundamental alone, about half a cycle late"
+    size = round(per_cycle)
+    if size <= 4 or len(values) < 3 * size:
+        return f"a filtered report {late}"
+    cycles = np.nan_to_num(values[: len(values) // size * size]).reshape(-1, size, values.shape[1])
+    spectra = abs(np.fft.rfft(cycles, axis=1))
+    harmonics = np.sqrt(np.sum(spectra[:, 2:] ** 2, axis=1))
+    # Rounding and a change of level look like harmonics too, but do not repeat from cycle to cycle.
+    changes = np.linalg.norm(np.diff(cycles, axis=0), axis=1) * np.sqrt(size / 2)
+    step = np.array([np.diff(np.unique(column)).min(initial=np.inf) for column in values.T])
+    floor = np.maximum(0.01 * spectra[1:, 1], 3 * changes) + step * size / 2
+    if (np.sum(harmonics[1:] > floor, axis=0) >= 2).any():
+        return "it holds harmonics, so it is an unfiltered report, with no delay"
+    return f"it shows no harmonics: unless it was asked for unfiltered, it {late}"
+
+
 def _facts(rows: list[list[str]]) -> dict[str, str]:
     """Each name above its value."""
     facts: dict[str, str] = {}
-    for names, values in pairwise(rows):
+    for titles, values in pairwise(rows):
+        names = [title.strip("_ ").upper() for title in titles]
         if {"FID", "MONTH", "SAM/CYC_A"} & set(names):
             facts = dict(zip(names, values, strict=False)) | facts
     return facts

@@ -76,6 +76,8 @@ def _format_of(path: Path, given: str | None) -> str:
         raise PmuError("the file is empty")
     ending = path.suffix.lower()
     name = next((name for magic, name in _BY_MAGIC.items() if head.startswith(magic)), None)
+    if head[512:520] == b"\x89HDF\r\n\x1a\n":  # behind a user block, whatever that says
+        name = "hdf5"
     if name == "zip" and ending not in NOT_READ:
         name = _kind_of_zip(path)
     if given:

@@ -29,7 +29,9 @@ def choose_nominal_frequency(recording: Waveforms) -> tuple[int, str]:
         )
         recording.notes += [note] * (note not in recording.notes)
         return other, "detected"
-    votes = _count_votes(recording)
+    votes = _count_votes(recording, 1, _LONGEST_SEARCH)
+    if votes.max() < _ENOUGH / 4:  # a supply that was there only briefly
+        votes = _count_votes(recording, 0.1, _LONGEST_CHECK, 4) + votes
     found = NOMINAL_FREQUENCIES[int(votes.argmax())] if votes.any() else None
     how = "detected" if found else "assumed: the signal holds neither 50 nor 60 Hz"
     return found or NOMINAL_FREQUENCIES[0], how + (
@@ -56,13 +58,15 @@ def _contradicts(recording: Waveforms, other: int) -> bool:
     return bool(against > 0.3 and votes.sum() < 1.1 * against)
 
 
-def _count_votes(recording: Waveforms) -> np.ndarray:
-    """For each grid. Leading silence is passed over."""
+def _count_votes(
+    recording: Waveforms, length: float, longest: float, leeway: float = 8
+) -> np.ndarray:
+    """For each grid, in stretches of `length` seconds. Leading silence is passed over."""
     factor = max(int(recording.sample_rate / _WORKING_RATE), 1)
     rate = recording.sample_rate / factor
     votes = np.zeros(len(NOMINAL_FREQUENCIES))
-    for second in islice(_seconds(recording, factor, 1), _LONGEST_SEARCH):
-        votes += _votes(second, rate, 8)
+    for part in islice(_seconds(recording, factor, length), round(longest / length)):
+        votes += _votes(part, rate, leeway)
         if votes.max() - votes.min() >= _ENOUGH:
             break
     return votes

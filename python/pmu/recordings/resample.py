@@ -51,6 +51,12 @@ def onto_grid(
         times, values = times[keep:], values[keep:]
 
 
+def between(samples: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Evenly taken samples at rising, fractional `places`; NaN among missing ones."""
+    numbers = np.arange(len(samples), dtype=float)
+    return _at(places, numbers, samples[:, None], np.zeros(1), 1.0)[:, 0]
+
+
 def _at(
     grid: np.ndarray, times: np.ndarray, values: np.ndarray, skews: np.ndarray, longest: float
 ) -> np.ndarray:

@@ -140,7 +140,7 @@ def are_loose(times: np.ndarray, values: np.ndarray) -> bool:
     """Whether a waveform is smoother by its rows' numbers than by their stamps."""
     if len(times) < 16:
         return False
-    if np.mean(np.diff(times) <= 0) > 0.02:
+    if np.mean(np.diff(times) <= 0) > 0.02 or np.count_nonzero(np.diff(times) == 0) >= _RECURRING:
         return True
     by_stamps, by_rows = _roughness(times, values), _roughness(np.arange(len(times)), values)
     clearest = np.argmin(np.nan_to_num(np.fmin(by_stamps, by_rows), nan=np.inf))

@@ -22,7 +22,7 @@ from ..core.guard import TABLE, check_results
 from ..core.notices import say
 from ..core.reports import Labels, Reports
 from ..core.tables import printable
-from ..core.timebase import NANOSECONDS
+from ..core.timebase import FIRST_REAL_TIME, NANOSECONDS
 from ..core.writer import Writer
 from ..outputs.influx_client import InfluxClient
 from ..outputs.influx_sink import InfluxWriter
@@ -33,6 +33,7 @@ from .results import result_files
 from .run import Run
 
 _WAIT = 0.1  # s
+_FIRST_DATE = np.datetime64(FIRST_REAL_TIME, "ns")
 
 Taker = Callable[[Layout, Reports], None]
 
@@ -138,7 +139,9 @@ class _Streams:
         for health, (layout, reports) in self.batches:
             if self.duration:
                 length = np.timedelta64(round(self.duration * NANOSECONDS), "ns")
-                end = end or reports.time[0] + length
+                dated = reports.time[reports.time >= _FIRST_DATE]
+                if end is None or (end < _FIRST_DATE and len(dated)):  # its clock has been set
+                    end = (dated if len(dated) else reports.time)[0] + length
                 is_last, reports = reports.time[-1] >= end, reports[reports.time < end]
             if len(reports):
                 send(replace(reports, labels=self._labels(health, layout)))

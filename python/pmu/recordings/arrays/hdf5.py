@@ -8,7 +8,8 @@ from ...core.extras import needing
 from ..scratch import check_expansion
 from ..stored import ReadOptions, Stored, library_errors
 from ..tables.timing import stored_table
-from .variables import Variable, array_table
+from .matlab import OBJECTS, naming_objects
+from .variables import Variable, array_table, text_of
 
 
 def read(path: Path, options: ReadOptions) -> Stored:
@@ -16,6 +17,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
     with needing("h5py", "HDF5"):
         import h5py
     variables: list[Variable] = []
+    objects: dict[str, str] = {}
 
     def visit(name: str, item: "h5py.HLObject") -> None:
         if not isinstance(item, h5py.Dataset) or name.startswith("#") or item.shape is None:
@@ -25,11 +27,18 @@ def read(path: Path, options: ReadOptions) -> Stored:
         check_expansion(item.nbytes, path.stat().st_size)
         check_expansion(int(np.prod(item.chunks or 1)) * item.dtype.itemsize, path.stat().st_size)
         attributes = {**item.parent.attrs, **item.attrs}
+        if item.dtype.kind in "fiu" and item.fillvalue:  # what was never written reads as this
+            attributes.setdefault("_FillValue", item.fillvalue)
+        if (kind := text_of(item.attrs.get("MATLAB_class", ""))) in OBJECTS:
+            objects[name] = kind
+            return
         variables.append(Variable(name, item.shape, item.dtype, item.__getitem__, attributes))
 
     with library_errors("HDF5"):
         file = h5py.File(path, "r", locking=False)
         file.visititems(visit)
         kind = "MATLAB 7.3" if file.userblock_size == 512 else "HDF5"
-        table = array_table(kind, variables, dict(file.attrs), options)
+        with naming_objects(objects) as notes:
+            table = array_table(kind, variables, dict(file.attrs), options)
+    table.notes += notes
     return stored_table(table, options)

@@ -3,18 +3,30 @@
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
+from ...core.errors import PmuError
+from ...core.tables import printable
 from ..scratch import check_expansion
 from ..stored import ReadOptions, Stored, library_errors
 from ..tables.timing import stored_table
-from .variables import Variable, array_table, in_memory
+from .variables import Variable, array_table, in_memory, text_of
 
 _HEADER = 128  # bytes
 _COMPRESSED = 15
 _DEEPEST = 8
+
+#: Class -> how to save it so that it can be read.
+OBJECTS = {
+    "table": 'run writetable({0}, "{0}.csv")',
+    "timetable": 'run writetimetable({0}, "{0}.csv")',
+    "timeseries": "run t = {0}.Time; x = {0}.Data; save waves t x",
+    "datetime": "save posixtime({0}) in its place",
+    "duration": "save seconds({0}) in its place",
+}
 
 
 def read(path: Path, options: ReadOptions) -> Stored:
@@ -25,10 +37,34 @@ def read(path: Path, options: ReadOptions) -> Stored:
         _check_size(path)
         content = loadmat(path, appendmat=False, simplify_cells=True)
         named = {name: value for name, value in content.items() if not name.startswith("__")}
-        table = array_table("MATLAB", list(_flatten("", named, _DEEPEST)), {}, options)
-    if any(value.__class__.__name__ == "MatlabOpaque" for value in named.values()):
-        table.notes.append("its tables and timeseries cannot be read: save them as plain arrays")
+        opaque = {name: v for name, v in named.items() if type(v).__name__ == "MatlabOpaque"}
+        arrays = {name: value for name, value in named.items() if name not in opaque}
+        with naming_objects(dict(map(_name_and_class, opaque.items()))) as notes:
+            table = array_table("MATLAB", list(_flatten("", arrays, _DEEPEST)), {}, options)
+    table.notes += notes
     return stored_table(table, options)
+
+
+@contextmanager
+def naming_objects(objects: dict[str, str]) -> Iterator[list[str]]:
+    """A note on the `objects` (name -> class), which only MATLAB reads; it joins an error too."""
+    notes = [
+        f"{printable(name)} is a MATLAB {printable(kind)}, which only MATLAB can read: there, "
+        + OBJECTS.get(kind, "save its numbers as plain arrays").format(printable(name))
+        for name, kind in list(objects.items())[:3]
+    ]
+    try:
+        yield notes
+    except PmuError as error:
+        raise PmuError("; ".join(notes) or str(error)) from None
+
+
+def _name_and_class(variable: tuple[str, np.ndarray]) -> tuple[str, str]:
+    """SciPy has kept these in two ways."""
+    name, value = variable
+    fields = value.dtype.names or ()
+    name = text_of(value["s0"]) if "s0" in fields else name
+    return name, next((text_of(value[key]) for key in ("s2", "_Class") if key in fields), "object")
 
 
 def _flatten(path: str, value: object, depth: int) -> Iterator[Variable]:

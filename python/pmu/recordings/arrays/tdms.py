@@ -1,25 +1,38 @@
 """LabVIEW's .tdms, through npTDMS."""
 
+from __future__ import annotations
+
 import logging
 import weakref
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
 from ...core.errors import PmuError
 from ...core.extras import needing
 from ...core.tables import listed
-from ...core.timebase import FIRST_REAL_TIME
+from ...core.timebase import FIRST_REAL_TIME, NANOSECONDS
 from ..scratch import check_expansion
 from ..stored import ReadOptions, Stored, library_errors
 from ..tables.timing import stored_table
+from .placing import Timing
 from .variables import Variable, array_table
+
+if TYPE_CHECKING:
+    from nptdms import TdmsChannel
+
+_EPOCH = -2_082_844_800  # LabVIEW's, 1904, in s since 1970
+
+_MOST_SCATTER = 0.02  # s, of blocks that a program stamps by the computer's clock
+
+Starts = dict[str, list[tuple[int, int]]]  #: by path: each block's first sample, and its ns
 
 
 def read(path: Path, options: ReadOptions) -> Stored:
-    """Open the first group that has samples, or the one that `member` names."""
+    """Open the groups that `member` names, or else the first and those recorded beside it."""
     with needing("nptdms", "TDMS"):
         from nptdms import TdmsFile
         from nptdms.log import log_manager
@@ -27,61 +40,134 @@ def read(path: Path, options: ReadOptions) -> Stored:
     log_manager.set_level(logging.CRITICAL)
     with library_errors("a TDMS file"):
         handle = path.open("rb")  # by its path, the library would trust an index beside it
+        starts = _block_starts(handle)
+        handle.seek(0)
         file = TdmsFile.open(handle)
         weakref.finalize(file, handle.close)
         groups = {g.name: [c for c in g.channels() if len(c)] for g in file.groups()}
         groups = {name: channels for name, channels in groups.items() if channels}
-        name = options.member or next(iter(groups), "")
-        if name not in groups:
-            raise PmuError(
-                f"it has no samples in a group {name!r}: choose from "
-                f"{listed(list(groups)) or 'none'}"
-            )
-        channels = groups.pop(name)
+        names = _chosen(groups, options.member, starts)
+        channels = [c for name in names for c in groups[name]]
         check_expansion(sum(map(len, channels)), path.stat().st_size)
-        stated = max(channels, key=len).properties
-        alike = [
-            c for c in channels if c.properties.get("wf_increment") == stated.get("wf_increment")
-        ]
+        lead = max(groups[names[0]], key=len)
+        origin = starts.get(lead.path, [(0, 0)])[0][1]
+        alike = [c for c in channels if _rate(c) == _rate(lead)]
+        timings = {c.path: _timing(c, starts.get(c.path, []), origin) for c in channels}
         # A logger that is stopped may leave its channels a block apart.
         longest = max(map(len, alike))
         length = min(len(c) for c in alike if len(c) >= 0.9 * longest)
 
         def part(
-            channel: "TdmsFile", index: tuple[slice | int, ...], _keeps: object = file
+            channel: TdmsChannel, index: tuple[slice | int, ...], _keeps: object = file
         ) -> np.ndarray:
             return np.asarray(channel[index[0]])
 
+        is_timed = [c for c in channels if c in alike or (_rate(c) and _rate(lead))]
         variables = [
             Variable(
-                c.name,
-                (min(len(c), length),),
+                f"{c.group_name}/" * (len(names) > 1) + c.name,
+                (min(len(c), length) if c in alike else len(c),),
                 c.dtype,
                 partial(part, c),
                 {"unit": c.properties.get("unit_string", "")},
+                timings[c.path],
             )
-            for c in alike
+            for c in is_timed
         ]
-        table = array_table(
-            "TDMS",
-            variables,
-            {**file.properties, **file[name].properties},
-            replace(options, member=None),
-        )
-        table.left_out += [f"{c.name}, at another rate" for c in channels if c not in alike]
-        table.left_out += [f"group {other}" for other in groups]
+        stated = {**file.properties, **file[names[0]].properties}
+        table = array_table("TDMS", variables, stated, replace(options, member=None), scales=False)
+        table.left_out += [f"{c.name}, at another rate" for c in channels if c not in is_timed]
+        table.left_out += [f"group {other} (see --member)" for other in groups.keys() - set(names)]
         table.notes += [f"its channels differ in length, and are cut to {length}"] * (
             length < longest
         )
         table.notes += [
             "its last block was not finished"
         ] * file.file_status.incomplete_final_segment
-        if 0 < (step := stated.get("wf_increment", 1)) < 1:  # LabVIEW writes 1 for none
-            table.rate = float(f"{1 / step:.12g}")
-        if (start := stated.get("wf_start_time")) is not None and start > np.datetime64(
-            FIRST_REAL_TIME, "ns"
-        ).astype("M8[s]"):
-            table.start = int(np.datetime64(start, "ns").astype(np.int64)) + round(
-                1e9 * stated.get("wf_start_offset", 0)
-            )
+        table.start = origin if origin > FIRST_REAL_TIME else None
     return stored_table(table, options)
+
+
+def _block_starts(handle: BinaryIO) -> Starts:
+    """The library keeps only the last value of a property, so look on as it reads them."""
+    from nptdms.reader import TdmsReader
+
+    starts: Starts = {}
+
+    class Reader(TdmsReader):  # type: ignore[misc]
+        def _update_object_metadata(self, *arguments: object) -> None:
+            self.before = {path: one.num_values for path, one in self.object_metadata.items()}
+            super()._update_object_metadata(*arguments)
+
+        def _update_object_properties(
+            self, properties: dict[str, object] | None, *rest: object
+        ) -> None:
+            super()._update_object_properties(properties, *rest)
+            for path in properties or ():
+                stated = self.object_metadata[path].properties
+                time = round(NANOSECONDS * stated.get("wf_start_offset", 0))
+                if (stamp := stated.get("wf_start_time")) is not None and stamp.seconds:
+                    time += (int(stamp.seconds) + _EPOCH) * NANOSECONDS
+                    time += (int(stamp.second_fractions) * NANOSECONDS + (1 << 63)) >> 64
+                blocks, first = starts.setdefault(path, []), self.before.get(path, 0)
+                if blocks and blocks[-1][0] == first:
+                    blocks.pop()
+                if not blocks or blocks[-1][1] != time:
+                    blocks.append((first, time))
+
+    Reader(handle).read_metadata()
+    return starts
+
+
+def _rate(channel: TdmsChannel) -> float | None:
+    step = channel.properties.get("wf_increment", 1)  # LabVIEW writes 1 for none
+    return float(f"{1 / step:.12g}") if 0 < step < 1 else None
+
+
+def _timing(channel: TdmsChannel, blocks: list[tuple[int, int]], origin: int) -> Timing | None:
+    """A channel with no date of its own, or the only one with a date, starts with the rest."""
+    if not (rate := _rate(channel)):
+        return None
+    blocks = [block for block in blocks if block[0] < len(channel)] or [(0, origin)]
+    if (blocks[0][1] > FIRST_REAL_TIME) != (origin > FIRST_REAL_TIME):
+        origin = blocks[0][1]
+    runs = [(0, (blocks[0][1] - origin) / NANOSECONDS - blocks[0][0] / rate)]
+    lateness = [(time - origin) / NANOSECONDS - first / rate for first, time in blocks]
+    steps = np.diff(lateness)
+    # A loss only ever makes a block late, so an early one shows how the stamps scatter.
+    scatter = min(3 * max(-steps.min(initial=0), 0), _MOST_SCATTER)
+    for (first, time), step in zip(blocks[1:], steps, strict=True):
+        if abs(step) > max(scatter, 0.5 / rate):
+            runs.append((first, (time - origin) / NANOSECONDS))
+    return Timing(rate, tuple(runs))
+
+
+def _chosen(groups: dict[str, list[TdmsChannel]], member: str | None, starts: Starts) -> list[str]:
+    if member or not groups:
+        names = [member] if member in groups else [n.strip() for n in (member or "").split(",")]
+        if missing := [name for name in names if name not in groups]:
+            raise PmuError(
+                f"it has no samples in a group {missing[0]!r}: choose from "
+                f"{listed(list(groups)) or 'none'}"
+            )
+        return [name for name in dict.fromkeys(names) if name]
+
+    def extent(name: str) -> tuple[float, float, float]:
+        lead = max(groups[name], key=len)
+        rate = _rate(lead) or 0.0
+        start = starts.get(lead.path, [(0, 0)])[0][1] / NANOSECONDS
+        return rate, start, len(lead) / (rate or 1)
+
+    first, *others = groups
+    rate, start, duration = extent(first)
+    taken = {channel.name for channel in groups[first]}
+
+    def is_beside(name: str) -> bool:
+        """With no dates, the same names are another run of the same channels."""
+        its_rate, its_start, its_duration = extent(name)
+        is_dated = start * NANOSECONDS > FIRST_REAL_TIME
+        is_new = is_dated or not taken & {channel.name for channel in groups[name]}
+        apart = abs(its_start - start) + abs(its_duration - duration)
+        return is_new and 0 < its_rate <= rate and apart < 0.5 * duration
+
+    return [first, *filter(is_beside, others)]

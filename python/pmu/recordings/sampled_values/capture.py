@@ -69,7 +69,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
     notes += [f"{counts.spoilt} values are left out for their quality"] * bool(counts.spoilt)
     notes += [f"{end - first - present} samples were lost, in {len(gaps)} gap(s)"] * bool(gaps)
     notes += [
-        f"its data set changes (confRev): {counts.changed} samples of other sets are left out"
+        f"its data set (confRev) or rate changes: {counts.changed} later samples are left out"
     ] * bool(counts.changed)
     return Stored(
         "sampled values",

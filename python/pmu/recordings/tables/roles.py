@@ -26,6 +26,7 @@ _COUNTER_NAME = re.compile(
 _ELECTRICAL = re.compile(r"[kmM]?(?:V|A|Wh?|VA)|(?i:volts?|amps?)")
 _WRAPS = (2.0**16, 2.0**31, 2.0**32)  # of a microcontroller's timer
 _MOST_RUNS = 10_000
+_MOST_BEND = 4  # at a crest, a sine bends twice as much as on average, in squares
 
 
 def time_unit(text: str) -> str | None:
@@ -63,6 +64,8 @@ class Behaviour:
         self._sums = np.zeros(3)  # for its correlation with the row's number
         self._before = np.empty((0, width))
         self._moves = np.zeros((2, width))  # each column's squared steps: where this stands, moves
+        self._bends = np.zeros((2, width))  # likewise, of the change from one step to the next
+        self._stirs = np.zeros(width)  # each column's steps that are not 0
 
     def add(self, table: np.ndarray, place: int) -> None:
         """Take the next rows, of which this is column `place`."""
@@ -84,6 +87,9 @@ class Behaviour:
         self.ones += np.count_nonzero(steps == 1)
         self.repeats += np.count_nonzero(steps == 0)
         self._moves += [np.nansum(moves[rows] ** 2, axis=0) for rows in (steps == 0, steps > 0)]
+        bends, beside = np.diff(moves, axis=0) ** 2, (steps[1:] == 0) | (steps[:-1] == 0)
+        self._bends += [np.nansum(bends[rows], axis=0) for rows in (beside, ~beside)]
+        self._stirs += np.count_nonzero(moves, axis=0)
         self.differs |= set(np.flatnonzero((table != values[:, None]).any(axis=0)).tolist())
         self.rows, self.last, self._before = self.rows + len(table), values[-1], table[-1:]
 
@@ -106,6 +112,13 @@ class Behaviour:
         coarse stamps it moves on as ever."""
         if not self.repeats:
             return False
+        channels = [c for c in channels if self._stirs[c] > 0.5 * self.rises] or channels
+        beside, elsewhere = self._bends[:, channels] / [
+            [2 * self.repeats],
+            [max(self.rises - self.repeats, 1)],
+        ]
+        if self._moves[0, channels].any() and (beside <= _MOST_BEND * elsewhere).all():
+            return False  # though it may move little, if the stamps repeat at its crests
         standing, moving = self._moves[:, channels] / [[self.repeats], [max(self.rises, 1)]]
         ratios = np.sqrt(standing[moving > 0] / moving[moving > 0])
         leaps = ((ratios < 0.3) | (ratios > 2.5)).any() and self.repeats < 0.2 * self.rises

@@ -36,6 +36,8 @@ class Table:
     settings: dict[str, list[str]] = field(default_factory=dict)  #: under `plain` keys
     rate: float | None = None  #: Hz, where the format has a field for it
     start: int | None = None  #: likewise, in ns since 1970
+    lead: float = 0.0  #: s by which the first row follows the start that is stated
+    gaps: list[tuple[float, float]] = field(default_factory=list)  #: as in `Stored`
     seek: Callable[[list[Column], int], Iterator[Rows]] | None = None  #: `rows` from a given one
     left_out: list[str] = field(default_factory=list)
     details: dict[str, str] = field(default_factory=dict)

@@ -116,6 +116,7 @@ def stored_table(table: Table, options: ReadOptions) -> Stored:
             roles.left_out.append(f"{clock.column}, time")
             notes += _contradiction(clock, count, unit, rate) if told else []
     start, said = _start(table, roles.clock, unit, options)
+    start = start and start + round(table.lead * NANOSECONDS)
 
     def blocks(columns: list[int]) -> Iterator[Block]:
         is_uneven = sampling.span is not None
@@ -139,6 +140,7 @@ def stored_table(table: Table, options: ReadOptions) -> Stored:
         blocks,
         start,
         details=table.details | details,
+        gaps=table.gaps,
         seek=seek if table.seek and rows.are_all else None,
         notes=[*table.notes, *notes, *[said] * bool(said and not options.start_time)],
     )
@@ -168,7 +170,7 @@ def _unit(table: Table, rows: _Rows, roles: Roles, options: ReadOptions) -> tupl
     setting = table.settings.get("horizontalunits") or table.settings.get("hunit") or [""]
     times, values = rows.glance(roles.channels)
     span = np.nanmax(times, initial=0)
-    tones = _cycles(times, values) / span
+    tones = tone_cycles(times, values) / span
     heard = next((n for n, unit in SECONDS.items() if (abs(tones / unit - 55) < 13).any()), None)
     if name := options.time_unit or stated_unit(column) or time_unit(setting[0]):
         if heard not in (None, name) and not options.time_unit:
@@ -177,7 +179,13 @@ def _unit(table: Table, rows: _Rows, roles: Roles, options: ReadOptions) -> tupl
                 "frequency"
             )
         return SECONDS[name], f"in {name}"
-    if heard:
+    is_numbered = roles.clock.first in (0, 1) and roles.clock.ones == roles.length - 1
+    if is_numbered and not options.sample_rate:
+        raise PmuError(
+            f"its {column} has no unit and only counts the rows: give --sample-rate, or "
+            "--time-unit if a row is one ms or one us"
+        )
+    if heard and not is_numbered:
         return SECONDS[heard], f"in {heard} (guessed from the waveform: see --time-unit)"
     if not span > len(times) / _SLOWEST_IN_SECONDS:
         return 1.0, "in s (assumed: see --time-unit)"
@@ -189,7 +197,7 @@ def _unit(table: Table, rows: _Rows, roles: Roles, options: ReadOptions) -> tupl
     )
 
 
-def _cycles(times: np.ndarray, values: np.ndarray) -> np.ndarray:
+def tone_cycles(times: np.ndarray, values: np.ndarray) -> np.ndarray:
     """For each channel that is mostly one tone, how many cycles of it there are."""
     found = []
     steady = np.fmax.accumulate(np.nan_to_num(times))

@@ -62,6 +62,10 @@ def read(path: Path, options: ReadOptions) -> Stored:
     is_turned = sideways.turn(text, "utf-8", scratch)
     table = text_table(scratch.file(".csv") if is_turned else text, "utf-8", options)
     table.format, table.details, table.place = "Excel", {"sheet": name}, "row"
+    table.notes += [
+        "Excel's dates are read to 1 ms, so the angles may be turned by up to 11 degrees against "
+        "UTC: --start-time gives the exact start"
+    ] * (any(column.is_dated for column in table.columns) and not options.start_time)
     table.left_out += [f"sheet {other} (see --member)" for other in names if other != name]
     return scratch.kept_by(stored_table(table, options))
 

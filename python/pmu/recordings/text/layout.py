@@ -66,6 +66,17 @@ class Layout:
     head: Lines
     words: list[str]  #: the columns of text, which are left out
 
+    def is_short(self, line: str) -> bool:
+        """Whether a line ends before the last column."""
+        return len(self.dialect.split(line)) <= self.columns[-1].index
+
+    def is_row(self, line: str) -> bool:
+        """Whether each column of a line holds its kind of value, or a missing one."""
+        cells = self.dialect.split(line)
+        return not self.is_short(line) and all(
+            _kind(cells[c.index], self.dialect) is not Kind.TEXT for c in self.columns
+        )
+
 
 def find_layout(lines: Lines, decimal: str | None) -> Layout:
     """The layout of a file that begins with `lines`. `decimal` is "point", "comma" or None."""

@@ -11,10 +11,11 @@ from ..scratch import Scratch
 from ..stored import ReadOptions, Stored
 from ..tables.table import Column, Rows, Table
 from ..tables.timing import stored_table
-from . import sideways
+from . import lists, sideways
 from .calendar import Calendar
 from .cells import CHUNK_BYTES, line_blocks
 from .encoding import detect_encoding, guess_note
+from .ending import Ending, before_notes
 from .layout import Kind, find_layout, with_stated_labels
 from .rewriting import Rewriter
 
@@ -42,6 +43,7 @@ def text_table(path: Path, encoding: str, options: ReadOptions) -> Table:
         raise PmuError("the file is empty")
     if raw.text[0].startswith(COLUMNS):
         raise PmuError("it holds reports, not a waveform: name the recording that they came from")
+    raw = before_notes(raw)
     rewrite = Rewriter(raw)
     head = next(rewrite([raw]), raw)
     layout = find_layout(head, options.decimal)
@@ -60,16 +62,16 @@ def text_table(path: Path, encoding: str, options: ReadOptions) -> Table:
     )
     if calendar:
         columns.append(Column(calendar.field.index, calendar.field.name, "", True, calendar.start))
-    notes: list[str] = []
+    notes = [lists.NOTE] * bool(rewrite.spread)
+    ending = Ending(layout, rewrite.joins_lines or _ends_its_line(path))
     is_new = True  # until it has been read through once
 
     def rows(wanted: list[Column], strict: bool) -> Iterator[Rows]:
         nonlocal is_new
         indices = [numeric[0].index if column.is_dated else column.index for column in wanted]
         count, last, seconds = 0, first, np.zeros(1)
-        for lines in rewrite(
-            line_blocks(path, encoding, progress=options.progress if is_new else None), first
-        ):
+        blocks = line_blocks(path, encoding, progress=options.progress if is_new else None)
+        for lines in ending(rewrite(blocks, first)):
             values = dialect.table(
                 lines, indices, layout.width, layout.columns[-1].index + 1, strict
             )
@@ -82,6 +84,7 @@ def text_table(path: Path, encoding: str, options: ReadOptions) -> Table:
             is_new = False
             empty = 0 if rewrite.joins_lines else last - first + 1 - count - rewrite.passed_over
             notes.extend(_passed_over(empty, rewrite.passed_over))
+            notes.extend([ending.note] * bool(ending.note))
 
     return Table(
         f"text with {_DELIMITERS[dialect.delimiter]}"
@@ -94,6 +97,12 @@ def text_table(path: Path, encoding: str, options: ReadOptions) -> Table:
         details={"first sample": f"line {first}"},
         notes=notes,
     )
+
+
+def _ends_its_line(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 8, 0))
+        return file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
 
 
 def _passed_over(empty: int, remarks: int) -> Iterator[str]:

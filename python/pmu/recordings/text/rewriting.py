@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from ...core.errors import PmuError
 from .cells import Dialect, Lines, shown
+from .lists import listed_cell
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?"
 _UNIT = r"(?P<prefix>[kMmuµμn]?)(?P<unit>V|A|s(?:ec)?)"
@@ -33,6 +34,7 @@ class Rewriter:
         self.titles: set[str] = set()  #: lines to pass over where they come again
         self.passed_over = 0  #: in the last pass, among the samples
         later = head.text[len(head.text) // 2 :][:200]
+        self.spread = listed_cell(later[:-1])
         self._is_monitored = _mostly(_MONITOR.match(line) for line in later)
         if _mostly(
             _PAIR.search(line) and not _BEGINS_AS_A_NUMBER.match(_MONITOR.sub("", line))
@@ -78,7 +80,9 @@ class Rewriter:
             yield from self._by_labels(blocks)
             return
         for lines in blocks:
-            if self._is_monitored:
+            if self.spread:
+                lines = Lines(list(map(self.spread, lines.text)), lines.numbers)
+            elif self._is_monitored:
                 text = [
                     re.sub(r"[,;\s]+", ",", _MONITOR.sub(r"\1,", line, 1).strip())
                     for line in lines.text

@@ -207,4 +207,6 @@ def _clock(given: LiveSettings, opened: Input) -> clock | None:
         start_time=opened.start_time,
         source_error=given.source_error,
         timeout=None if given.replay else given.timeout,
+        trust_clock=given.trust_clock,
+        sdr=opened.device.sdr if given.time_source else None,
     )

@@ -1,0 +1,85 @@
+"""What an array's attributes say of its values: their gain, their offset, and which are none."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+# Under `plain` keys. These hold for any array: the CF conventions', BLOND's and NWB's.
+_SURE = ("scalefactor", "calibrationfactor", "conversion", "addoffset")
+# The others are also left beside values that were scaled before they were saved, as oscilloscopes
+# do, so they hold for whole numbers only.
+_GAINS = (
+    *_SURE[:3],
+    *("gain", "scale", "scaling", "scalingfactor", "slope", "multiplier", "lsb", "voltspercount"),
+    *("yinc", "yincrement", "ymult", "ymultiplier", "yscale", "verticalgain", "vertgain"),
+)
+_ADDED = ("addoffset", "offset", "intercept", "yorg", "yorigin", "yzero", "yoffset")
+_SUBTRACTED = ("verticaloffset", "vertoffset")  # LeCroy's
+_ZEROS = ("yoff", "yref", "yreference")  # in counts
+_FILLS = ("fillvalue", "missingvalue", "nodata", "nodatavalue", "missing", "badvalue")
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """value = (stored - zero) * gain + offset"""
+
+    gain: float = 1.0
+    offset: float = 0.0
+    zero: float = 0.0
+    fills: tuple[float, ...] = ()
+    valid: tuple[float, float] = (-np.inf, np.inf)
+    unapplied: str = ""  #: a factor that is stated, and taken to have been applied already
+
+    def __call__(self, stored: np.ndarray) -> np.ndarray:
+        values = stored.astype(float)
+        if self.fills or np.isfinite(self.valid).any():
+            fills = np.array(self.fills).astype(stored.dtype if stored.dtype.kind == "f" else float)
+            is_bad = np.isin(stored, fills) | (values < self.valid[0]) | (values > self.valid[1])
+            values[is_bad] = np.nan
+        return (values - self.zero) * self.gain + self.offset
+
+    def note(self, name: str) -> str:
+        """What the user should know; empty if nothing."""
+        if self.unapplied:
+            return (
+                f"{name} is not in whole counts, so its {self.unapplied} is not applied: "
+                "--scale applies a factor"
+            )
+        steps = [f"less {self.zero:g}"] * bool(self.zero)
+        steps += [f"multiplied by {self.gain:.7g}"] * (self.gain != 1)
+        steps += [f"offset by {self.offset:.7g}"] * bool(self.offset)
+        return f"{name} is {' and '.join(steps)}, as the file states" if steps else ""
+
+
+def stated_scaling(
+    stated: Mapping[str, object], head: np.ndarray, column: int = 0, columns: int = 1
+) -> Scaling:
+    """For one of an array's `columns`, which begins with `head`."""
+
+    def first(keys: tuple[str, ...]) -> tuple[str, float]:
+        for key in keys:
+            values = _numbers(stated.get(key))
+            if len(values) in (1, columns) and np.isfinite(value := values[column % len(values)]):
+                return key, float(value)
+        return "", 0.0
+
+    bounds = _numbers(stated.get("validrange"))
+    (low, least), (high, most) = first(("validmin",)), first(("validmax",))
+    valid = (least if low else -np.inf, most if high else np.inf)
+    valid = (bounds[0], bounds[1]) if len(bounds) == 2 else valid
+    fills = tuple(value for key in _FILLS for value in _numbers(stated.get(key)))
+    (gain_key, gain), (offset_key, offset) = first(_GAINS), first(_ADDED)
+    is_sure = (gain_key or offset_key) in _SURE
+    known = Scaling(fills=fills, valid=valid)(head)
+    if not is_sure and np.nansum(known % 1):
+        unapplied = f"{gain_key} of {gain:g}" * (gain not in (0, 1))
+        return Scaling(fills=fills, valid=valid, unapplied=unapplied)
+    return Scaling(gain or 1.0, offset - first(_SUBTRACTED)[1], first(_ZEROS)[1], fills, valid)
+
+
+def _numbers(value: object) -> np.ndarray:
+    try:
+        return np.empty(0) if value is None else np.asarray(value).astype(float).ravel()
+    except (TypeError, ValueError):
+        return np.empty(0)

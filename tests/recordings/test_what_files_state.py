@@ -1,0 +1,190 @@
+"""Gains, fill values, rates and starts that a file states, and tables with ragged ends."""
+
+import datetime
+
+import h5py
+import nptdms
+import numpy as np
+import openpyxl
+import pytest
+import scipy.io
+from gnuradio import pmu
+from waveforms import tone
+
+START = np.datetime64("2024-03-01T10:00:00", "us")
+
+
+def says(recording, words):
+    return any(words in note for note in recording.notes)
+
+
+def assert_tones(recording, *sizes, frequency=50.02):
+    """Every valid report is that of `tone`, whose time 0 is the first sample's."""
+    reports = pmu.estimate(recording)
+    seconds = (reports.time.view(np.int64) - recording.first_time) / 1e9
+    turn = np.exp(1j * (2 * np.pi * (frequency - round(frequency, -1)) * seconds + 0.4))
+    assert reports.valid.sum(axis=0).min() >= 10
+    assert abs(reports.phasor / np.outer(turn, sizes) - 1)[reports.valid].max() < 2e-4
+    return reports
+
+
+def hdf5(tmp_path, **arrays):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for name, (values, attributes) in arrays.items():
+            file.create_dataset(name, data=values).attrs.update(attributes)
+    return pmu.open_recording(tmp_path / "a.h5")
+
+
+VOLTS = tone(50.02, 5000, 1, 230)
+
+
+@pytest.mark.parametrize(
+    ("stated", "zero"),
+    [
+        ({"gain": 0.02, "offset": -10}, 500),
+        ({"scale_factor": 0.02, "add_offset": -10}, 500),
+        ({"YInc": 0.02, "YOrg": -4, "YReference": 300}, 500),
+        ({"YMULT": 0.02, "YOFF": 500, "YZERO": 0}, 500),
+        ({"vertical_gain": 0.02, "vertical_offset": 10}, 500),
+    ],
+)
+def test_a_gain_and_an_offset(tmp_path, stated, zero):
+    recording = hdf5(
+        tmp_path, u=((VOLTS / 0.02 + zero).round().astype("i2"), {"fs": 5000, **stated})
+    )
+    np.testing.assert_allclose(recording.samples[:, 0], VOLTS, atol=0.011)
+
+
+def test_an_oscilloscopes_factor_beside_volts_is_not_applied(tmp_path):
+    recording = hdf5(tmp_path, u=(VOLTS, {"XInc": 2e-4, "YInc": 0.02}))
+    assert assert_tones(recording, 230) and says(recording, "not applied")
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [{"_FillValue": -999.9}, {"missing_value": [1e9, -999.9]}, {"valid_range": [-400, 400]}],
+)
+def test_a_fill_value(tmp_path, stated):
+    values = np.where(np.arange(5000) == 2500, -999.9, VOLTS).astype("f4")
+    recording = hdf5(tmp_path, u=(values, {"fs": 5000, **stated}))
+    assert np.flatnonzero(np.isnan(recording.samples)).tolist() == [2500]
+
+
+def test_each_array_has_its_rate_and_its_start(tmp_path):
+    recording = hdf5(
+        tmp_path,
+        i=(tone(50.02, 3200, 1, 10, start=0.0013), {"sample_rate": 3200, "t0": 0.0013}),
+        slow=(np.arange(20.0), {"sample_rate": 10}),
+        u=(VOLTS, {"sample_rate": 5000, "t0": 0}),
+    )
+    assert recording.names == ["i", "u"] and assert_tones(recording, 10, 230)
+
+
+def test_a_workspace_with_gains_and_a_spectrum(tmp_path):
+    counts = (VOLTS / 0.02).round().astype("i2")
+    content = {"u": counts, "i": counts, "u_gain": 0.02, "gain_i": 1e-3, "fs": 5000}
+    content |= {"spectrum": abs(np.fft.fft(VOLTS, 8192)), "f": np.arange(8192) * 0.61}
+    scipy.io.savemat(tmp_path / "a.mat", content)
+    assert_tones(pmu.open_recording(tmp_path / "a.mat"), 230, 11.5)
+
+
+def tdms(tmp_path, *segments, **options):
+    """A segment has (group, name, RMS, its first sample's time, seconds, error of its stamp)."""
+    with nptdms.TdmsWriter(tmp_path / "a.tdms") as writer:
+        for segment in segments:
+            writer.write_segment(
+                [
+                    nptdms.ChannelObject(
+                        group,
+                        name,
+                        tone(50.02, 5000, seconds, rms, start=start),
+                        {
+                            "wf_increment": 2e-4,
+                            "wf_start_time": START + round(1e6 * (start + error)),
+                        },
+                    )
+                    for group, name, rms, start, seconds, error in segment
+                ]
+            )
+    return pmu.open_recording(tmp_path / "a.tdms", **options)
+
+
+@pytest.mark.parametrize("late", [0.002, 0.00013])
+def test_tdms_channels_in_two_groups_with_their_own_starts(tmp_path, late):
+    segment = [("A", "U", 230, 0, 1, 0), ("B", "I", 10, late, 1, 0), ("Later", "U", 1, 60, 1, 0)]
+    recording = tdms(tmp_path, segment)
+    assert recording.names == ["U", "I"] and assert_tones(recording, 230, 10)
+    assert tdms(tmp_path, segment, member="Later").start_time == START + 60 * 10**6
+
+
+def test_tdms_bursts(tmp_path):
+    recording = tdms(tmp_path, *([("G", "U", 230, start, 0.5, 0)] for start in (0, 0.5, 1.2031, 3)))
+    assert recording.start_time == START and len(recording.gaps) == 2
+    assert not assert_tones(recording, 230).valid.all()
+
+
+def test_tdms_stamps_that_only_scatter(tmp_path):
+    errors = [0, 0.002, -0.001, 0.0015, 0]
+    recording = tdms(tmp_path, *([("G", "U", 230, n / 5, 0.2, e)] for n, e in enumerate(errors)))
+    assert assert_tones(recording, 230).valid.all()
+
+
+def text(tmp_path, content, **options):
+    (tmp_path / "a.csv").write_text(content)
+    return pmu.open_recording(tmp_path / "a.csv", **options)
+
+
+ROWS = "t,u,i\n" + "".join(f"{n / 5000:.4f},{v:.3f},{v / 23:.4f}\n" for n, v in enumerate(VOLTS))
+
+
+@pytest.mark.parametrize("cut", [2, 5, 7, 8, 12, 18])
+def test_a_last_line_that_is_cut_short(tmp_path, cut):
+    recording = text(tmp_path, ROWS[:-cut])
+    assert recording.length == 4999 and says(recording, "last line")
+
+
+def test_a_last_line_with_no_ending_is_whole(tmp_path):
+    assert text(tmp_path, ROWS[:-1]).length == 5000
+
+
+@pytest.mark.parametrize("lines", [2, 9000])
+@pytest.mark.parametrize(
+    "note", ["Checked, and found right", "Limit = 5  Delay = 2", "50P1P := 5.00 amps secondary"]
+)
+def test_notes_after_the_table(tmp_path, note, lines):
+    recording = text(tmp_path, ROWS + f"{note}\n" * lines)
+    assert recording.length == 5000 and says(recording, f"{lines} line(s) of notes")
+    assert_tones(recording, 230, 10)
+
+
+@pytest.mark.parametrize("rate", [1163, 1005, 1010, 1040, 1450, 2777])
+def test_whole_milliseconds_that_repeat(tmp_path, rate):
+    rows = [
+        f"{int(n * 1000 / rate) + 5012},{round(v)},{n // 999}"
+        for n, v in enumerate(tone(50, rate, 4, 230))
+    ]
+    recording = text(tmp_path, "\n".join(["ms,adc,state", *rows]))
+    assert recording.length == len(rows) and recording.sample_rate == pytest.approx(rate, rel=1e-4)
+
+
+def test_row_numbers_under_a_title_of_time(tmp_path):
+    rows = "Time,u\n" + "".join(f"{n},{v:.2f}\n" for n, v in enumerate(tone(60, 1200, 1)))
+    with pytest.raises(pmu.PmuError, match="--sample-rate"):
+        text(tmp_path, rows)
+    assert text(tmp_path, rows, time_unit="ms").sample_rate == 1000
+
+
+@pytest.mark.parametrize("lasts", [0.06, 0.1, 0.3])
+def test_the_grid_of_a_supply_that_goes_off(tmp_path, lasts):
+    wave = tone(60.04, 1920, 3, 277) * (np.arange(5760) < 1920 * lasts)
+    np.save(tmp_path / "a.npy", wave + np.random.default_rng(1).normal(0, 0.3, 5760))
+    assert pmu.open_recording(tmp_path / "a.npy", sample_rate=1920).grid_frequency() == 60
+
+
+def test_excels_dates_are_noted(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Time", "u"])
+    for n, value in enumerate(tone(50, 1000, 0.5)):
+        book.active.append([START.item() + datetime.timedelta(milliseconds=n), value])
+    book.save(tmp_path / "a.xlsx")
+    assert says(pmu.open_recording(tmp_path / "a.xlsx"), "1 ms")
