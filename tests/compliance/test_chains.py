@@ -292,8 +292,9 @@ def test_the_aligner_agrees_with_the_command(file):
         8000, tests=plan.plan.tests, quick=True, level=0.3, marks=True, start_time="2025-01-01"
     )
     aligner, curves = pmu.signal_aligner(8000, calibration=file), pmu.calibration(file=file or "")
-    result = through_blocks(source, pmu.estimator_block(8000), aligner, curves)
-    direct = pmu.judge(plan, "r.wav", calibration=file)
+    # One with no memory: the command starts it afresh at each point, and a flowgraph cannot.
+    result = through_blocks(source, pmu.estimator_block(8000, estimator="i-ipdft"), aligner, curves)
+    direct = pmu.judge(plan, "r.wav", calibration=file, estimator="i-ipdft")
     assert result.chain == direct.chain and result.failures == direct.failures
     assert not_run(result) == not_run(direct) and result["P", "latency"].worst("latency") == 0.04
     tves = [one["M", "frequency"].worst("tve") for one in (result, direct)]
