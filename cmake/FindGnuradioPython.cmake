@@ -42,7 +42,15 @@ if(NOT SKBUILD)
 endif()
 
 find_package(pybind11 REQUIRED)
-find_program(GNURADIO_CONFIG_INFO gnuradio-config-info)
+
+# conda-forge builds GNU Radio with these two empty. They go into the name under which pybind11
+# shares its types, so without them this module would not see GNU Radio's.
+file(STRINGS "${Gnuradio_DIR}/GrPybind.cmake" blanked REGEX "PYBIND11_BUILD_ABI=\"\"")
+if(blanked)
+    set(pmu_pybind_definitions PYBIND11_COMPILER_TYPE="" PYBIND11_BUILD_ABI="")
+endif()
+
+find_program(GNURADIO_CONFIG_INFO gnuradio-config-info HINTS "${Gnuradio_DIR}/../../../bin")
 execute_process(COMMAND "${GNURADIO_CONFIG_INFO}" --pybind OUTPUT_VARIABLE theirs ERROR_QUIET)
 string(REGEX MATCH "^[0-9]+\\.[0-9]+" theirs "${theirs}")
 string(REGEX MATCH "^[0-9]+\\.[0-9]+" ours "${pybind11_VERSION}")

@@ -4,6 +4,11 @@ if(SKBUILD)
     set(python_folder gnuradio/pmu)
     set(share "${SKBUILD_DATA_DIR}/share")
 else()
+    # Under its own prefix, Debian's Python looks in no site-packages.
+    if(EXISTS /etc/debian_version AND CMAKE_INSTALL_PREFIX MATCHES "^/usr/?$"
+            AND GR_PYTHON_DIR MATCHES "site-packages$")
+        set(GR_PYTHON_DIR lib/python3/dist-packages)
+    endif()
     set(python_folder "${GR_PYTHON_DIR}/gnuradio/pmu")
     set(share share)
 endif()
@@ -17,6 +22,9 @@ install(DIRECTORY examples/ DESTINATION "${share}/gnuradio/examples/pmu" PATTERN
 if(SKBUILD)
     return()
 endif()
+
+configure_file(cmake/Uninstall.cmake.in Uninstall.cmake @ONLY)
+add_custom_target(uninstall COMMAND "${CMAKE_COMMAND}" -P "${PROJECT_BINARY_DIR}/Uninstall.cmake")
 
 include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
@@ -33,6 +41,9 @@ install(PROGRAMS "${PROJECT_BINARY_DIR}/gr_pmu" TYPE BIN)
 add_library(gnuradio-pmu SHARED $<TARGET_OBJECTS:pmu_kernels> $<TARGET_OBJECTS:pmu_blocks>)
 target_link_libraries(gnuradio-pmu PUBLIC gnuradio::gnuradio-runtime PRIVATE hwy::hwy Threads::Threads)
 target_compile_features(gnuradio-pmu PUBLIC cxx_std_17)
+if(CMAKE_SYSTEM_NAME STREQUAL Linux) # the standard library's templates are not hidden otherwise
+    target_link_options(gnuradio-pmu PRIVATE "LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map")
+endif()
 set_target_properties(gnuradio-pmu PROPERTIES
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 

@@ -1,6 +1,6 @@
 id: pmu_c37118_sink
 label: C37.118.2 Sink
-category: '[PMU]'
+category: '[PMU]/Sinks'
 flags: [python]
 
 parameters:
@@ -30,11 +30,11 @@ parameters:
   label: Nominal frequency (Hz)
   dtype: int
   default: '50'
-  options: ['50', '60']
 - id: reporting_rate
-  label: Reporting rate (1/s)
+  label: Reports a second (0 = one a cycle)
   dtype: int
-  default: '50'
+  default: '0'
+  hide: ${'none' if reporting_rate else 'part'}
 - id: channels
   label: Channels
   dtype: int
@@ -124,6 +124,11 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: bus_structure_sink
+  label: Input bus
+  dtype: raw
+  default: '[[0, 1, 2, 3]]'
+  hide: part
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels}'}
@@ -133,7 +138,7 @@ inputs:
 
 asserts:
 - ${nominal_frequency in (50, 60)}
-- ${1 <= reporting_rate <= 32767}
+- ${1 <= (reporting_rate or nominal_frequency) <= 32767}
 - ${1 <= channels <= 200}
 - ${1 <= id_code <= 65534}
 - ${max_clients >= 1}
@@ -148,7 +153,7 @@ templates:
     pmu.c37118_sink(
         ${channels},
         nominal_frequency=${nominal_frequency},
-        reporting_rate=${reporting_rate},
+        reporting_rate=(${reporting_rate}) or (${nominal_frequency}),
         tcp=${tcp},
         udp=${udp},
         send_to=${send_to},

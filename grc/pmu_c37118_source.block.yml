@@ -1,6 +1,6 @@
 id: pmu_c37118_source
 label: C37.118 Source
-category: '[PMU]'
+category: '[PMU]/Sources'
 flags: [python]
 
 parameters:
@@ -44,6 +44,11 @@ parameters:
   label: Time-out (s)
   dtype: real
   default: '5'
+  hide: part
+- id: bus_structure_source
+  label: Output bus
+  dtype: raw
+  default: '[[0, 1, 2, 3]]'
   hide: part
 
 outputs:

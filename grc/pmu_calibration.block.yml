@@ -1,6 +1,6 @@
 id: pmu_calibration
 label: Calibration
-category: '[PMU]'
+category: '[PMU]/Circuits'
 flags: [python]
 
 parameters:
@@ -38,7 +38,6 @@ parameters:
   label: Nominal frequency (Hz)
   dtype: int
   default: '50'
-  options: ['50', '60']
   hide: ${'part' if curves else 'all'}
 - id: harmonics
   label: Harmonics
@@ -54,6 +53,7 @@ outputs:
 - {label: phasor, dtype: complex, vlen: '${channels * harmonics}'}
 
 asserts:
+- ${nominal_frequency in (50, 60)}
 - ${channels >= 1 and harmonics >= 1}
 - ${len(gain) in (1, channels) and all(gain)}
 - ${len(phase) in (1, channels)}

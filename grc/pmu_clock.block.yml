@@ -1,6 +1,6 @@
 id: pmu_clock
 label: Clock
-category: '[PMU]'
+category: '[PMU]/Sources'
 flags: [python]
 
 parameters:
@@ -12,7 +12,6 @@ parameters:
   label: Nominal frequency (Hz)
   dtype: int
   default: '50'
-  options: ['50', '60']
   hide: part
 - id: channels
   label: Channels

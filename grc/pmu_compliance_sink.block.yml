@@ -1,6 +1,6 @@
 id: pmu_compliance_sink
 label: Compliance Sink
-category: '[PMU]'
+category: '[PMU]/Test bench'
 flags: [python]
 
 parameters:
@@ -9,10 +9,9 @@ parameters:
   dtype: string
   default: estimator
 - id: channels
-  label: Channels
+  label: Channels (1 or 3)
   dtype: int
   default: '1'
-  options: ['1', '3']
   hide: part
 - id: json
   label: JSON file

@@ -1,6 +1,6 @@
 id: pmu_csv_sink
 label: Report CSV Sink
-category: '[PMU]'
+category: '[PMU]/Sinks'
 flags: [python]
 
 parameters:
@@ -52,6 +52,11 @@ parameters:
   dtype: string
   default: ''
   hide: ${'none' if every else 'part'}
+- id: bus_structure_sink
+  label: Input bus
+  dtype: raw
+  default: '[[0, 1, 2, 3]]'
+  hide: part
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels * max(harmonics, 1)}'}

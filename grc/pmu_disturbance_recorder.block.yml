@@ -1,6 +1,6 @@
 id: pmu_disturbance_recorder
 label: Disturbance Recorder
-category: '[PMU]'
+category: '[PMU]/Events'
 flags: [python]
 
 parameters:
@@ -12,16 +12,14 @@ parameters:
   label: Nominal frequency (Hz)
   dtype: int
   default: '50'
-  options: ['50', '60']
 - id: channels
   label: Channels
   dtype: int
   default: '1'
 - id: phases
-  label: Phases
+  label: Phases (1 or 3)
   dtype: int
   default: '1'
-  options: ['1', '3']
 - id: names
   label: Channel names
   dtype: raw
@@ -71,6 +69,8 @@ inputs:
 - {domain: message, id: trigger, optional: true}
 
 asserts:
+- ${nominal_frequency in (50, 60)}
+- ${phases in (1, 3)}
 - ${channels >= 1}
 - ${channels % phases == 0}
 - ${declared_voltage >= 0}

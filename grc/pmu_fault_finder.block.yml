@@ -1,6 +1,6 @@
 id: pmu_fault_finder
 label: Fault Finder
-category: '[PMU]'
+category: '[PMU]/Events'
 flags: [python]
 
 parameters:
@@ -12,16 +12,14 @@ parameters:
   label: Nominal frequency (Hz)
   dtype: int
   default: '50'
-  options: ['50', '60']
 - id: channels
   label: Channels
   dtype: int
   default: '6'
 - id: phases
-  label: Phases
+  label: Phases (1 or 3)
   dtype: int
   default: '3'
-  options: ['1', '3']
 - id: names
   label: Channel names
   dtype: raw
@@ -43,6 +41,8 @@ outputs:
 - {domain: message, id: faults, optional: true}
 
 asserts:
+- ${nominal_frequency in (50, 60)}
+- ${phases in (1, 3)}
 - ${channels >= 1}
 - ${channels % phases == 0}
 

@@ -1,6 +1,6 @@
 id: pmu_fir_phasor
-label: FIR Phasor
-category: '[PMU]'
+label: FIR Phasor Estimator
+category: '[PMU]/Estimators'
 flags: [python]
 
 parameters:
@@ -28,11 +28,11 @@ parameters:
   label: Nominal frequency (Hz)
   dtype: int
   default: '50'
-  options: ['50', '60']
 - id: reporting_rate
-  label: Reporting rate (1/s)
+  label: Reports a second (0 = one a cycle)
   dtype: int
-  default: '50'
+  default: '0'
+  hide: ${'none' if reporting_rate else 'part'}
 - id: channels
   label: Channels
   dtype: int
@@ -67,6 +67,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: bus_structure_source
+  label: Output bus
+  dtype: raw
+  default: '[[0, 1, 2, 3]]'
+  hide: part
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -82,7 +87,7 @@ outputs:
 asserts:
 - ${nominal_frequency in (50, 60)}
 - ${8 * nominal_frequency <= sample_rate <= 1e6}
-- ${1 <= reporting_rate <= sample_rate}
+- ${1 <= (reporting_rate or nominal_frequency) <= sample_rate}
 - ${channels >= 1}
 - ${full_scale >= 0}
 - ${rocof_window == 0 or 2 / nominal_frequency <= rocof_window <= 60}
@@ -97,7 +102,7 @@ templates:
         estimator='fir',
         channels=${channels},
         nominal_frequency=${nominal_frequency},
-        reporting_rate=${reporting_rate},
+        reporting_rate=(${reporting_rate}) or (${nominal_frequency}),
         start_time=${start_time},
         full_scale=${full_scale},
         rocof_window=${rocof_window},
@@ -116,7 +121,7 @@ templates:
   - set_sample_rate(${sample_rate})
   - set_full_scale(${full_scale})
   - set_rocof_window(${rocof_window})
-  - set_options(${'taps=%s' % taps if design == 'taps' else 'length=%s or None' % length})
+  - "set_options(**({'taps': ${taps}} if ${design == 'taps'} else {'length': ${length} or None}))"
 
 documentation: |-
   Synchrophasors by demodulation and a low-pass FIR filter, with frequency and ROCOF from the phase (Duda and Zieliński). The filter is designed for the sample rate and the reporting rate.

@@ -1,6 +1,6 @@
 id: pmu_harmonic_bank
-label: Harmonic Bank
-category: '[PMU]'
+label: Harmonic Bank Estimator
+category: '[PMU]/Estimators'
 flags: [python]
 
 parameters:
@@ -12,11 +12,11 @@ parameters:
   label: Nominal frequency (Hz)
   dtype: int
   default: '50'
-  options: ['50', '60']
 - id: reporting_rate
-  label: Reporting rate (1/s)
+  label: Reports a second (0 = one a cycle)
   dtype: int
-  default: '50'
+  default: '0'
+  hide: ${'none' if reporting_rate else 'part'}
 - id: harmonics
   label: Harmonics
   dtype: int
@@ -88,6 +88,11 @@ parameters:
   dtype: raw
   default: '[]'
   hide: ${'part' if track else 'all'}
+- id: bus_structure_source
+  label: Output bus
+  dtype: raw
+  default: '[[0, 1, 2, 3]]'
+  hide: part
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -101,7 +106,7 @@ outputs:
 asserts:
 - ${nominal_frequency in (50, 60)}
 - ${8 * nominal_frequency <= sample_rate <= 1e6}
-- ${1 <= reporting_rate <= sample_rate}
+- ${1 <= (reporting_rate or nominal_frequency) <= sample_rate}
 - ${1 <= harmonics <= 50}
 - ${2 * harmonics * nominal_frequency < sample_rate}
 - ${0 <= order < cycles}
@@ -116,7 +121,7 @@ templates:
         ${sample_rate},
         channels=${channels},
         nominal_frequency=${nominal_frequency},
-        reporting_rate=${reporting_rate},
+        reporting_rate=(${reporting_rate}) or (${nominal_frequency}),
         model='${model}',
         harmonics=${harmonics},
         cycles=${cycles},
@@ -132,10 +137,11 @@ templates:
     )
     pmu.terminate_outputs(self, self.${id})
     pmu.watch(self, self.${id})
+  # Companion would rename a plain keyword that is also a variable's name.
   callbacks:
   - set_sample_rate(${sample_rate})
   - set_full_scale(${full_scale})
-  - set_options(cycles=${cycles}, order=${order}, bandwidth=${bandwidth}, dc=${dc})
+  - "set_options(**{'cycles': ${cycles}, 'order': ${order}, 'bandwidth': ${bandwidth}, 'dc': ${dc}})"
 
 documentation: |-
   The synchrophasor (RMS), frequency (Hz) and ROCOF (Hz/s) of every harmonic, from a bank of FIR filters.

@@ -1,6 +1,6 @@
 id: pmu_hilbert_filter
 label: Hilbert Filter
-category: '[PMU]'
+category: '[PMU]/Filters'
 flags: [python]
 
 parameters:

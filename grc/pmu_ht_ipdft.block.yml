@@ -1,6 +1,6 @@
 id: pmu_ht_ipdft
-label: HT-IpDFT
-category: '[PMU]'
+label: HT-IpDFT Estimator
+category: '[PMU]/Estimators'
 flags: [python]
 
 parameters:
@@ -12,11 +12,11 @@ parameters:
   label: Nominal frequency (Hz)
   dtype: int
   default: '50'
-  options: ['50', '60']
 - id: reporting_rate
-  label: Reporting rate (1/s)
+  label: Reports a second (0 = one a cycle)
   dtype: int
-  default: '50'
+  default: '0'
+  hide: ${'none' if reporting_rate else 'part'}
 - id: cycles
   label: Window (cycles)
   dtype: int
@@ -80,6 +80,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: bus_structure_source
+  label: Output bus
+  dtype: raw
+  default: '[[0, 1, 2, 3]]'
+  hide: part
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -99,7 +104,7 @@ outputs:
 asserts:
 - ${nominal_frequency in (50, 60)}
 - ${8 * nominal_frequency <= sample_rate <= 1e6}
-- ${1 <= reporting_rate <= sample_rate}
+- ${1 <= (reporting_rate or nominal_frequency) <= sample_rate}
 - ${channels >= 1}
 - ${full_scale >= 0}
 - ${rocof_window == 0 or 2 / nominal_frequency <= rocof_window <= 60}
@@ -116,7 +121,7 @@ templates:
         estimator='ht-ipdft',
         channels=${channels},
         nominal_frequency=${nominal_frequency},
-        reporting_rate=${reporting_rate},
+        reporting_rate=(${reporting_rate}) or (${nominal_frequency}),
         start_time=${start_time},
         full_scale=${full_scale},
         rocof_window=${rocof_window},
@@ -130,11 +135,12 @@ templates:
     )
     pmu.terminate_outputs(self, self.${id})
     pmu.watch(self, self.${id})
+  # Companion would rename a plain keyword that is also a variable's name.
   callbacks:
   - set_sample_rate(${sample_rate})
   - set_full_scale(${full_scale})
   - set_rocof_window(${rocof_window})
-  - set_options(cycles=${cycles}, iterations=${iterations}, threshold=${threshold} or None, event_threshold=${event_threshold})
+  - "set_options(**{'cycles': ${cycles}, 'iterations': ${iterations}, 'threshold': ${threshold} or None, 'event_threshold': ${event_threshold}})"
 
 documentation: |-
   Synchrophasors by the interpolated DFT of the analytic signal (Frigo, Derviškadić and Paolone). Both Hilbert filters are inside the block: the Accurate one serves in steady state, and the Fast one after an event.

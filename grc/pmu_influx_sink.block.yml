@@ -1,6 +1,6 @@
 id: pmu_influx_sink
 label: InfluxDB Sink
-category: '[PMU]'
+category: '[PMU]/Sinks'
 flags: [python]
 
 parameters:
@@ -34,6 +34,11 @@ parameters:
   default: 'False'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
+  hide: part
+- id: bus_structure_sink
+  label: Input bus
+  dtype: raw
+  default: '[[0, 1, 2, 3]]'
   hide: part
 
 inputs:

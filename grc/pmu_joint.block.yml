@@ -1,6 +1,6 @@
 id: pmu_joint
 label: Joint Estimator
-category: '[PMU]'
+category: '[PMU]/Estimators'
 flags: [python]
 
 parameters:
@@ -12,11 +12,11 @@ parameters:
   label: Nominal frequency (Hz)
   dtype: int
   default: '50'
-  options: ['50', '60']
 - id: reporting_rate
-  label: Reporting rate (1/s)
+  label: Reports a second (0 = one a cycle)
   dtype: int
-  default: '50'
+  default: '0'
+  hide: ${'none' if reporting_rate else 'part'}
 - id: cycles
   label: Window (cycles)
   dtype: int
@@ -84,6 +84,11 @@ parameters:
   dtype: raw
   default: '0'
   hide: part
+- id: bus_structure_source
+  label: Output bus
+  dtype: raw
+  default: '[[0, 1, 2, 3]]'
+  hide: part
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -109,7 +114,7 @@ outputs:
 asserts:
 - ${nominal_frequency in (50, 60)}
 - ${8 * nominal_frequency <= sample_rate <= 1e6}
-- ${1 <= reporting_rate <= sample_rate}
+- ${1 <= (reporting_rate or nominal_frequency) <= sample_rate}
 - ${channels >= 1}
 - ${full_scale >= 0}
 - ${rocof_window == 0 or 2 / nominal_frequency <= rocof_window <= 60}
@@ -124,7 +129,7 @@ templates:
         estimator='joint',
         channels=${channels},
         nominal_frequency=${nominal_frequency},
-        reporting_rate=${reporting_rate},
+        reporting_rate=(${reporting_rate}) or (${nominal_frequency}),
         start_time=${start_time},
         full_scale=${full_scale},
         rocof_window=${rocof_window},
@@ -139,12 +144,13 @@ templates:
     )
     pmu.terminate_outputs(self, self.${id})
     pmu.watch(self, self.${id})
+  # Companion would rename a plain keyword that is also a variable's name.
   callbacks:
   - set_sample_rate(${sample_rate})
   - set_full_scale(${full_scale})
   - set_rocof_window(${rocof_window})
   - set_reference(${reference})
-  - set_options(cycles=${cycles})
+  - "set_options(**{'cycles': ${cycles}})"
 
 documentation: |-
   Synchrophasors by a least-squares fit of the fundamental together with DC, harmonics, modulation and interferers, as far as the window holds them. At a fault or a phase jump it reports the side on which the instant lies. The best choice for most work.

@@ -1,14 +1,13 @@
 id: pmu_power
 label: Power Meter
-category: '[PMU]'
+category: '[PMU]/Circuits'
 flags: [python]
 
 parameters:
 - id: phases
-  label: Phases
+  label: Phases (1 or 3)
   dtype: int
   default: '3'
-  options: ['1', '3']
 - id: scale
   label: W for a product of 1
   dtype: real

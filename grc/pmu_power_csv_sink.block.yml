@@ -1,6 +1,6 @@
 id: pmu_power_csv_sink
 label: Power CSV Sink
-category: '[PMU]'
+category: '[PMU]/Sinks'
 flags: [python]
 
 parameters:
@@ -9,10 +9,9 @@ parameters:
   dtype: file_save
   default: power.csv
 - id: phases
-  label: Phases
+  label: Phases (1 or 3)
   dtype: int
   default: '3'
-  options: ['1', '3']
 - id: scale
   label: W for a product of 1
   dtype: real
@@ -28,6 +27,11 @@ parameters:
   label: Circuit's name
   dtype: string
   default: circuit
+  hide: part
+- id: bus_structure_sink
+  label: Input bus
+  dtype: raw
+  default: '[[0, 1, 2, 3]]'
   hide: part
 
 inputs:

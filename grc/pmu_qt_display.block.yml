@@ -1,6 +1,6 @@
 id: pmu_qt_display
 label: QT GUI PMU Display
-category: '[PMU]'
+category: '[PMU]/Sinks'
 flags: [python]
 
 parameters:
@@ -8,7 +8,6 @@ parameters:
   label: Nominal frequency (Hz)
   dtype: int
   default: '50'
-  options: ['50', '60']
 - id: channels
   label: Channels
   dtype: int
@@ -31,6 +30,11 @@ parameters:
 - id: gui_hint
   label: GUI hint
   dtype: gui_hint
+  hide: part
+- id: bus_structure_sink
+  label: Input bus
+  dtype: raw
+  default: '[[0, 1, 2, 3]]'
   hide: part
 
 inputs:

@@ -1,6 +1,6 @@
 id: pmu_qt_harmonics
 label: QT GUI Harmonics
-category: '[PMU]'
+category: '[PMU]/Sinks'
 flags: [python]
 
 parameters:
@@ -20,6 +20,11 @@ parameters:
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
+  hide: part
+- id: bus_structure_sink
+  label: Input bus
+  dtype: raw
+  default: '[[0, 1, 2, 3]]'
   hide: part
 
 inputs:

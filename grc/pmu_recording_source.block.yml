@@ -1,6 +1,6 @@
 id: pmu_recording_source
 label: Recording Source
-category: '[PMU]'
+category: '[PMU]/Sources'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: pmu_rocof_differentiator
 label: ROCOF Differentiator
-category: '[PMU]'
+category: '[PMU]/Filters'
 flags: [python]
 
 parameters:

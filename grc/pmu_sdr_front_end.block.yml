@@ -1,6 +1,6 @@
 id: pmu_sdr_front_end
 label: SDR Front End
-category: '[PMU]'
+category: '[PMU]/Sources'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: pmu_sdr_source
 label: SDR Source
-category: '[PMU]'
+category: '[PMU]/Sources'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: pmu_sogi_ipdft
-label: SOGI-IpDFT
-category: '[PMU]'
+label: SOGI-IpDFT Estimator
+category: '[PMU]/Estimators'
 flags: [python]
 
 parameters:
@@ -18,11 +18,11 @@ parameters:
   label: Nominal frequency (Hz)
   dtype: int
   default: '50'
-  options: ['50', '60']
 - id: reporting_rate
-  label: Reporting rate (1/s)
+  label: Reports a second (0 = one a cycle)
   dtype: int
-  default: '50'
+  default: '0'
+  hide: ${'none' if reporting_rate else 'part'}
 - id: cycles
   label: Window (cycles)
   dtype: int
@@ -86,6 +86,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: bus_structure_source
+  label: Output bus
+  dtype: raw
+  default: '[[0, 1, 2, 3]]'
+  hide: part
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -105,7 +110,7 @@ outputs:
 asserts:
 - ${nominal_frequency in (50, 60)}
 - ${8 * nominal_frequency <= sample_rate <= 1e6}
-- ${1 <= reporting_rate <= sample_rate}
+- ${1 <= (reporting_rate or nominal_frequency) <= sample_rate}
 - ${channels >= 1}
 - ${full_scale >= 0}
 - ${rocof_window == 0 or 2 / nominal_frequency <= rocof_window <= 60}
@@ -122,7 +127,7 @@ templates:
         estimator='${estimator}',
         channels=${channels},
         nominal_frequency=${nominal_frequency},
-        reporting_rate=${reporting_rate},
+        reporting_rate=(${reporting_rate}) or (${nominal_frequency}),
         start_time=${start_time},
         full_scale=${full_scale},
         rocof_window=${rocof_window},
@@ -136,11 +141,12 @@ templates:
     )
     pmu.terminate_outputs(self, self.${id})
     pmu.watch(self, self.${id})
+  # Companion would rename a plain keyword that is also a variable's name.
   callbacks:
   - set_sample_rate(${sample_rate})
   - set_full_scale(${full_scale})
   - set_rocof_window(${rocof_window})
-  - set_options(cycles=${cycles}, iterations=${iterations}, threshold=${threshold}, settling_time=${settling_time} or None)
+  - "set_options(**{'cycles': ${cycles}, 'iterations': ${iterations}, 'threshold': ${threshold}, 'settling_time': ${settling_time} or None})"
 
 documentation: |-
   Synchrophasors by the interpolated DFT of a SOGI's quadrature pair, which has no negative image (García-Veloso, Paolone and Maza-Ortega). The SOGI is inside the block.

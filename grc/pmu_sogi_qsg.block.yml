@@ -1,6 +1,6 @@
 id: pmu_sogi_qsg
-label: SOGI-QSG
-category: '[PMU]'
+label: SOGI-QSG Filter
+category: '[PMU]/Filters'
 flags: [python]
 
 parameters:
@@ -12,7 +12,6 @@ parameters:
   label: Nominal frequency (Hz)
   dtype: int
   default: '50'
-  options: ['50', '60']
 - id: settling_time
   label: Settling time (s)
   dtype: real

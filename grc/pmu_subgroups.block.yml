@@ -1,6 +1,6 @@
 id: pmu_subgroups
-label: Harmonic Subgroups
-category: '[PMU]'
+label: Harmonic Subgroup Estimator
+category: '[PMU]/Estimators'
 flags: [python]
 
 parameters:
@@ -12,7 +12,6 @@ parameters:
   label: Nominal frequency (Hz)
   dtype: int
   default: '50'
-  options: ['50', '60']
 - id: harmonics
   label: Harmonics
   dtype: int
@@ -51,6 +50,7 @@ outputs:
 - {label: thd, dtype: float, vlen: '${channels}', optional: true}
 
 asserts:
+- ${nominal_frequency in (50, 60)}
 - ${1 <= harmonics <= 50}
 - ${channels >= 1}
 

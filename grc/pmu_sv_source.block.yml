@@ -1,6 +1,6 @@
 id: pmu_sv_source
 label: Sampled Values Source
-category: '[PMU]'
+category: '[PMU]/Sources'
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: pmu_symmetrical_components
 label: Symmetrical Components
-category: '[PMU]'
+category: '[PMU]/Circuits'
 flags: [python]
 
 parameters:
@@ -9,6 +9,16 @@ parameters:
   dtype: int
   default: '1'
   hide: ${'part' if sets == 1 else 'none'}
+- id: bus_structure_sink
+  label: Input bus
+  dtype: raw
+  default: '[[0, 1, 2, 3]]'
+  hide: part
+- id: bus_structure_source
+  label: Output bus
+  dtype: raw
+  default: '[[0, 1, 2, 3]]'
+  hide: part
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${3 * sets}'}

@@ -1,6 +1,6 @@
 id: pmu_test_signal_source
 label: Test Signal Source
-category: '[PMU]'
+category: '[PMU]/Test bench'
 flags: [python]
 
 parameters:
@@ -12,11 +12,11 @@ parameters:
   label: Nominal frequency (Hz)
   dtype: int
   default: '50'
-  options: ['50', '60']
 - id: reporting_rate
-  label: Reporting rate (1/s)
+  label: Reports a second (0 = one a cycle)
   dtype: int
-  default: '50'
+  default: '0'
+  hide: ${'none' if reporting_rate else 'part'}
 - id: classes
   label: Class
   dtype: enum
@@ -29,10 +29,9 @@ parameters:
   default: ''
   hide: ${'none' if tests else 'part'}
 - id: phases
-  label: Phases
+  label: Phases (1 or 3)
   dtype: int
   default: '1'
-  options: ['1', '3']
   hide: part
 - id: snr
   label: SNR (dB, or None)
@@ -93,7 +92,7 @@ outputs:
 asserts:
 - ${nominal_frequency in (50, 60)}
 - ${8 * nominal_frequency <= sample_rate <= 1e6}
-- ${10 <= reporting_rate <= sample_rate}
+- ${10 <= (reporting_rate or nominal_frequency) <= sample_rate}
 - ${phases in (1, 3)}
 - ${snr is None or -20 <= snr <= 300}
 - ${seed >= 0}
@@ -109,7 +108,7 @@ templates:
     pmu.test_signal_source(
         ${sample_rate},
         nominal_frequency=${nominal_frequency},
-        reporting_rate=${reporting_rate},
+        reporting_rate=(${reporting_rate}) or (${nominal_frequency}),
         classes='${classes}',
         tests=${tests},
         phases=${phases},

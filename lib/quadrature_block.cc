@@ -90,13 +90,15 @@ private:
         for (const auto& said : {tags::read_timing(d_reader, all), d_reader.give_up(first)})
             for (const kernel::retiming& timing : said)
                 if (timing.rate)
-                    design_for(*timing.rate, timing.position == 0 ? 0 : kernel::rate_tolerance);
+                    d_reader.adopt([&] {
+                        design_for(*timing.rate, timing.position == 0 ? 0 : kernel::rate_tolerance);
+                    });
         // Until a second mark tells more, the samples cannot wait. Most often no block has changed
         // their rate, and this block's own was left at a default.
         if (d_reader.is_waiting() && !was_waiting)
             for (const tag_t& tag : all)
                 if (pmt::eq(tag.key, tags::sample_mark()) && tags::to_mark(tag.value).rate <= 1e6)
-                    design_for(tags::to_mark(tag.value).rate, 0);
+                    d_reader.adopt([&] { design_for(tags::to_mark(tag.value).rate, 0); });
         if (const std::string news = d_reader.take_news(); !news.empty())
             d_logger->warn("{:s}", news);
         return count;

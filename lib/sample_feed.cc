@@ -64,7 +64,8 @@ void sample_feed::obey(const event& e)
     if (e.timing) {
         auto [position, time, is_elapsed, rate] = *e.timing;
         if (rate && !(std::abs(*rate / d_designed_rate - 1) <= kernel::rate_tolerance)) {
-            d_stream.reconfigure(d_design(*rate), d_settings, *rate);
+            d_reader.adopt(
+                [&, rate = *rate] { d_stream.reconfigure(d_design(rate), d_settings, rate); });
             d_designed_rate = *rate;
         }
         if (time && is_elapsed)

@@ -41,3 +41,14 @@ def compile_example(tmp_path, companion_home):
         return max(folder.glob("*.py"), key=lambda script: script.stat().st_size)
 
     return compile_
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Outside CI, a test skips if Wireshark is not installed, as under conda."""
+    try:
+        return (yield)
+    except FileNotFoundError as error:
+        if error.filename in ("tshark", "text2pcap") and not os.getenv("PMU_REQUIRE_RECORDINGS"):
+            pytest.skip(f"{error.filename} is not installed")
+        raise

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from .blocks.stages import symmetrical_components as symmetrical_components
     from .blocks.stages import terminate_outputs as terminate_outputs
     from .blocks.watch import watch as watch
+    from .c37118.health import Health as Health
+    from .c37118.server import Counters as Counters
     from .c37118.sink import c37118_sink as c37118_sink
     from .c37118.source import c37118_source as c37118_source
     from .compliance.chain.block import signal_aligner as signal_aligner
@@ -26,12 +28,20 @@ if TYPE_CHECKING:
     from .compliance.chain.loop import Loop as Loop
     from .compliance.chain.playing import Watching as Watching
     from .compliance.device.listening import Device as Device
+    from .compliance.error_meter import error_meter as error_meter
+    from .compliance.field.result import FieldResult as FieldResult
     from .compliance.field.runner import comply_field as comply_field
+    from .compliance.grid_source import Grid as Grid
+    from .compliance.grid_source import grid_signal_source as grid_signal_source
     from .compliance.judging import judge as judge
+    from .compliance.result import Result as Result
     from .compliance.runner import comply as comply
+    from .compliance.schedule import Schedule as Schedule
     from .compliance.signal_files import make_plan as make_plan
     from .compliance.signal_files import write_signals as write_signals
+    from .compliance.sink import ComplianceSink as ComplianceSink
     from .compliance.sink import compliance_sink as compliance_sink
+    from .compliance.source import SignalSource as SignalSource
     from .compliance.source import test_signal_source as test_signal_source
     from .core.errors import DeviceLost as DeviceLost
     from .core.errors import PmuError as PmuError
@@ -40,9 +50,12 @@ if TYPE_CHECKING:
     from .core.reports import Reports as Reports
     from .core.reports import total_harmonic_distortion as total_harmonic_distortion
     from .core.status import Status as Status
+    from .design.fir import FirDesign as FirDesign
     from .design.fir import design_fir as design_fir
     from .estimators.harmonics import estimate_harmonics as estimate_harmonics
     from .estimators.harmonics import harmonic_bank_block as harmonic_bank_block
+    from .estimators.stream import MethodBlock as MethodBlock
+    from .estimators.stream import Timing as Timing
     from .estimators.subgroups import Subgroups as Subgroups
     from .estimators.subgroups import estimate_subgroups as estimate_subgroups
     from .estimators.table import ESTIMATORS as ESTIMATORS
@@ -76,18 +89,26 @@ if TYPE_CHECKING:
     from .recordings.recording import read_recording as read_recording
     from .recordings.recording_source import recording_source as recording_source
     from .recordings.reports.reader import read_reports as read_reports
+    from .recordings.stored import ReadOptions as ReadOptions
+    from .recordings.stored import StatusChannel as StatusChannel
     from .run.batch.run import measure_many as measure_many
+    from .run.batch.workers import Outcome as Outcome
     from .run.convert import write_recording as write_recording
     from .run.demo import demo as demo
     from .run.harmonics import measure_harmonics as measure_harmonics
     from .run.info import describe_recording as describe_recording
+    from .run.listen import Healths as Healths
     from .run.listen import listen as listen
     from .run.measure import measure as measure
     from .run.search import find_events as find_events
     from .run.search import find_faults as find_faults
+    from .run.serve.pmu import Totals as Totals
     from .run.serve.pmu import serve as serve
     from .run.show import show as show
     from .run.summary import Summary as Summary
+    from .wiring.calibration import Calibration as Calibration
+    from .wiring.channel import Channel as Channel
+    from .wiring.circuits import Wiring as Wiring
     from .wiring.circuits import find_circuits as find_circuits
     from .wiring.power import Power as Power
     from .wiring.power import harmonic_power as harmonic_power
@@ -187,6 +208,27 @@ _EXPORTS = {
     "write_signals": "compliance.signal_files",
     "read_calibration": "recordings.calibration_file",
     "Pulse": "live.pulse_lock",
+    "grid_signal_source": "compliance.grid_source",
+    "Grid": "compliance.grid_source",
+    "error_meter": "compliance.error_meter",
+    "Wiring": "wiring.circuits",
+    "Timing": "estimators.stream",
+    "MethodBlock": "estimators.stream",
+    "Health": "c37118.health",
+    "Healths": "run.listen",
+    "FirDesign": "design.fir",
+    "Channel": "wiring.channel",
+    "StatusChannel": "recordings.stored",
+    "ReadOptions": "recordings.stored",
+    "Calibration": "wiring.calibration",
+    "Result": "compliance.result",
+    "FieldResult": "compliance.field.result",
+    "Schedule": "compliance.schedule",
+    "Outcome": "run.batch.workers",
+    "Totals": "run.serve.pmu",
+    "Counters": "c37118.server",
+    "ComplianceSink": "compliance.sink",
+    "SignalSource": "compliance.source",
 }
 
 __all__ = sorted(_EXPORTS)

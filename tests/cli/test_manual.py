@@ -1,5 +1,7 @@
 """The tutorial's commands work, and print what it shows."""
 
+import inspect
+import json
 import os
 import re
 import shlex
@@ -97,3 +99,39 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_reference_is_current():
+    made = subprocess.check_output([sys.executable, ROOT / "scripts/make-reference"], text=True)
+    assert (ROOT / "docs/python.md").read_text("utf-8") == made, "run scripts/make-reference"
+    assert all(f"### `pmu.{name}`" in made for name in pmu.__all__)
+
+
+def test_what_a_function_returns_can_be_named():
+    for function in filter(inspect.isfunction, (getattr(pmu, name) for name in pmu.__all__)):
+        returned = re.findall(
+            r"pmu\.[\w.]+\.([A-Z]\w+)", str(function.__annotations__.get("return"))
+        )
+        assert set(returned) <= set(pmu.__all__), function
+
+
+def test_the_notebook(tmp_path):
+    cells = json.loads((ROOT / "examples/fault.ipynb").read_text("utf-8"))["cells"]
+    code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    environment = os.environ | {"MPLBACKEND": "agg"}
+    said = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment)
+    assert b"phase A to earth" in said and (tmp_path / "fault.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "pyproject.toml",
+        "CMakeLists.txt",
+        "MANIFEST.yml",
+        "debian/changelog",
+        ".conda/recipe/recipe.yaml",
+    ],
+)
+def test_one_version(name):
+    assert re.search(r"\b1\.\d+\.\d+", (ROOT / name).read_text("utf-8"))[0] == pmu.__version__

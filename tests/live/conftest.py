@@ -1,4 +1,5 @@
 import os
+import shlex
 import subprocess
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,7 +14,11 @@ def mock_sdr(tmp_path_factory):
     folder = tmp_path_factory.mktemp("soapy")
     source = Path(__file__).with_name("mock_sdr.cc")
     flags = ["-std=c++17", "-O1", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC"]
-    subprocess.run(["g++", *flags, source, "-o", folder / "pmumock.so", "-lSoapySDR"], check=True)
+    flags += shlex.split(f"{os.getenv('CPPFLAGS', '')} {os.getenv('LDFLAGS', '')}")  # conda's
+    subprocess.run(
+        [os.getenv("CXX", "g++"), *flags, source, "-o", folder / "pmumock.so", "-lSoapySDR"],
+        check=True,
+    )
     return folder
 
 

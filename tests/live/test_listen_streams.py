@@ -128,6 +128,14 @@ def test_a_change_is_awaited_though_another_pmu_holds_the_bit(tmp_path):
     assert len(volts) == 300 and np.allclose(volts, 230)
 
 
+def test_a_change_that_is_announced_ahead(tmp_path):
+    old, new = ({"A": names} for names in (["VA", "IA"], ["IA", "VA"]))
+    frames = [cfg(old), *(data(n, [[230, 5]], [0x400 * (n >= 10)]) for n in range(20)), cfg(new)]
+    rows, _ = heard(tmp_path, datagrams(frames + [data(n, [[5, 230]]) for n in range(20, 30)]))
+    volts = rows.query("channel == 'VA'")["magnitude"]
+    assert len(volts) >= 20 and np.allclose(volts, 230)
+
+
 @pytest.mark.parametrize("stat", [0x1000, 0x0100, 0x0010])
 def test_stat_marks_its_own_pmu_unsynchronised(tmp_path, stat):
     rows, _ = heard(tmp_path, datagrams([cfg(TWO), data(0, [[1], [2]], (stat, 0))]))

@@ -101,6 +101,6 @@ def test_three_phase_display(devices, compile_example):
     command = [sys.executable, "-c", SHOW, compile_example("three_phase_display")]
     done = subprocess.run(command, env=devices.environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    # 230, 230 and 215 V: the positive sequence is their mean, and the others a third of the lack.
-    for text in ("VC", "215.0", "V+", "225.0", "5.00"):
+    # 230 V with 2 % of negative sequence, which is in phase with it on A and 120° off on C.
+    for text in ("VC", "234.6", "227.7", "V+", "230.0", "4.60"):
         assert text in done.stdout

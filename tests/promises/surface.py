@@ -31,7 +31,9 @@ def broken(promised, present):
     """The promises that `present` does not keep."""
     demands = {line for line in present - promised if line.startswith(NEEDS)}
     new_demands = {line for line in demands if line.removeprefix(NEEDS).split(":")[0] in promised}
-    return sorted({line for line in promised - present if not line.startswith(NEEDS)} | new_demands)
+    lost = {line for line in promised - present if not line.startswith(NEEDS)}
+    kept = {line for line in lost if f"{line.partition(' may be ')[0]} is free" in present}
+    return sorted(lost - kept | new_demands)
 
 
 def _python():
@@ -125,7 +127,13 @@ def _blocks(folder):
             name = f"{title}: parameter {parameter['id']}"
             yield f"{name} is {parameter.get('dtype')}"
             # A stored flowgraph that leaves a parameter out gets its default.
-            yield f"{name} defaults to {parameter.get('default')!r}"
+            default = parameter.get("default")
+            if (parameter["id"], default) == ("reporting_rate", "0"):  # the nominal frequency
+                default = next(p for p in block["parameters"] if p["id"] == "nominal_frequency")[
+                    "default"
+                ]
+            yield f"{name} defaults to {default!r}"
+            yield from [f"{name} is free"] * ("options" not in parameter)
             yield from (f"{name} may be {option}" for option in parameter.get("options", ()))
         for side in ("inputs", "outputs"):
             ports = block.get(side, ())

@@ -188,3 +188,89 @@ def test_excels_dates_are_noted(tmp_path):
         book.active.append([START.item() + datetime.timedelta(milliseconds=n), value])
     book.save(tmp_path / "a.xlsx")
     assert says(pmu.open_recording(tmp_path / "a.xlsx"), "1 ms")
+
+
+@pytest.mark.parametrize(
+    ("units", "first", "step"),
+    [
+        ("seconds since 1990-01-01", 1_078_135_200, 2e-4),
+        ("milliseconds since 2024-03-01 10:00:00", 0, 0.2),
+        ("days since 2024-3-1T09:00:00Z", 1 / 24, 2e-4 / 86400),
+    ],
+)
+def test_a_time_by_the_cf_conventions(tmp_path, units, first, step):
+    recording = hdf5(
+        tmp_path, time=(first + step * np.arange(5000), {"units": units}), u=(VOLTS, {})
+    )
+    assert recording.start_time == START and assert_tones(recording, 230)
+
+
+def test_unsigned_counts_in_a_signed_type(tmp_path):
+    counts = (VOLTS / 0.02 + 32768).round().astype("u2").view("i2")
+    stated = {"fs": 5000, "_Unsigned": "true", "scale_factor": 0.02, "add_offset": -655.36}
+    np.testing.assert_allclose(hdf5(tmp_path, u=(counts, stated)).samples[:, 0], VOLTS, atol=0.011)
+
+
+def test_the_gains_of_a_tables_fields(tmp_path):
+    counts = np.rec.fromarrays([(VOLTS / 0.02).round().astype("i2")] * 2, names="u,i")
+    assert_tones(
+        hdf5(tmp_path, data=(counts, {"fs": 5000, "u_gain": 0.02, "i_gain": 1e-3})), 230, 11.5
+    )
+
+
+def test_a_workspace_with_two_rates_or_two_times(tmp_path):
+    path, waves = tmp_path / "a.mat", {"v1": VOLTS, "v2": tone(50.02, 5120, 1, 10)[:5000]}
+    scipy.io.savemat(path, waves | {"fs1": 5000, "fs2": 5120})
+    assert_tones(pmu.open_recording(path), 230, 10)
+    scipy.io.savemat(path, waves | {"t1": np.arange(5000) / 5000, "t2": np.arange(5000) / 5120})
+    with pytest.raises(pmu.PmuError, match="time columns"):
+        pmu.open_recording(path)
+
+
+def test_matlabs_serial_dates(tmp_path):
+    days = 739_312 + (36_000 + np.arange(3000) / 1000) / 86400
+    scipy.io.savemat(tmp_path / "a.mat", {"t": days, "u": tone(50.02, 1000, 3, 230)})
+    recording = pmu.open_recording(tmp_path / "a.mat")
+    assert (
+        abs(recording.start_time - START) < np.timedelta64(10, "us")
+        and recording.sample_rate == 1000
+    )
+
+
+def test_a_tdms_rate_that_changes(tmp_path):
+    with nptdms.TdmsWriter(tmp_path / "a.tdms") as writer:
+        for rate in (5000, 5120):
+            writer.write_segment(
+                [nptdms.ChannelObject("G", "U", VOLTS, {"wf_increment": 1 / rate})]
+            )
+    with pytest.raises(pmu.PmuError, match="changes at sample 5001"):
+        pmu.open_recording(tmp_path / "a.tdms")
+
+
+def test_tdms_bursts_that_are_joined_keep_their_gaps(tmp_path):
+    bursts = ([("G", "U", 230, start, 0.5, 0)] for start in (0, 7200.003))
+    recording = tdms(tmp_path, *bursts, sample_rate=5000)
+    assert recording.length == 5001 and len(recording.gaps) == 1
+
+
+def test_a_date_and_a_time_in_two_columns_of_a_sheet(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Date", "Time", "u"])
+    for n, value in enumerate(tone(50, 1000, 0.5)):
+        moment = START.item() + datetime.timedelta(milliseconds=n)
+        book.active.append([moment.date(), moment.time(), value])
+    book.save(tmp_path / "a.xlsx")
+    recording = pmu.open_recording(tmp_path / "a.xlsx")
+    assert recording.start_time == START and recording.sample_rate == 1000
+
+
+def test_whole_seconds_give_the_start_by_their_change(tmp_path):
+    rows = [f"2024-03-01 10:00:0{(n + 2000) // 5000},{v:.2f}" for n, v in enumerate(VOLTS)]
+    recording = text(tmp_path, "\n".join(["time,u", *rows]), sample_rate=5000)
+    assert recording.start_time == START + 400_000
+
+
+def test_the_unit_of_time_where_the_supply_soon_goes_off(tmp_path):
+    wave = tone(60.05, 2000, 3, 120) * (np.arange(6000) < 800)
+    rows = [f"{n / 2},{v:.2f}" for n, v in enumerate(wave)]
+    assert text(tmp_path, "\n".join(["time,u", *rows])).sample_rate == 2000

@@ -156,3 +156,13 @@ def test_a_unit_that_is_set_to_another_rate(opened):
     packets += stream(lambda n: asdu(n % 4000, coded(n, 4000, 50)), 4000, 3, first=16_000)
     recording = opened(packets)
     assert recording.duration < 4.9 and says(recording, "rate changes")
+
+
+def test_a_count_that_steps_back(opened):
+    recording = opened(stream(lambda n: asdu((n - 20 * (n > 3000)) % 4000, coded(n))))
+    assert not va(recording).valid.all() and says(recording, "stepped back")
+
+
+def test_a_count_from_one(opened):
+    reports = va(opened(stream(lambda n: asdu(n % 4000 + 1, coded(n)), seconds=2.5)))
+    assert reports.valid.all() and (reports.status & Status.UNSYNCHRONISED).all()

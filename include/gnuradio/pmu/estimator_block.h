@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gnuradio/pmu/api.h>
 #include <gnuradio/block.h>
 #include <gnuradio/pmu/kernel/stream.h>
 
@@ -18,7 +19,7 @@ namespace gr::pmu {
  * The first input's time, rate, clock_quality and quadrature_filter tags are obeyed. The
  * outputs carry rx_time and rx_rate on the first report and after each break, and time_error.
  */
-class estimator_block : virtual public gr::block {
+class PMU_API estimator_block : virtual public gr::block {
 public:
     using sptr = std::shared_ptr<estimator_block>;
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gnuradio/pmu/api.h>
 #include <gnuradio/pmu/kernel/quadrature.h>
 #include <gnuradio/sync_block.h>
 
@@ -11,7 +12,7 @@ namespace gr::pmu {
  * The first output carries a quadrature_filter tag, from which an IpDFT block learns the gain,
  * phase and delay to remove. A tag with another rate designs the filter anew.
  */
-class quadrature_block : virtual public gr::sync_block {
+class PMU_API quadrature_block : virtual public gr::sync_block {
 public:
     using sptr = std::shared_ptr<quadrature_block>;
 

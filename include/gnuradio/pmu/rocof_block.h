@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gnuradio/pmu/api.h>
 #include <gnuradio/block.h>
 
 namespace gr::pmu {
@@ -11,7 +12,7 @@ namespace gr::pmu {
  * span it describes the same instant; with an even one, half a report earlier, and the rx_time
  * tags say so.
  */
-class rocof_block : virtual public gr::block {
+class PMU_API rocof_block : virtual public gr::block {
 public:
     using sptr = std::shared_ptr<rocof_block>;
 

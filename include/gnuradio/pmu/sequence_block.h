@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gnuradio/pmu/api.h>
 #include <gnuradio/sync_block.h>
 
 namespace gr::pmu {
@@ -9,7 +10,7 @@ namespace gr::pmu {
  *
  * Both sides have the four report ports, with vectors of three for each set of phases.
  */
-class sequence_block : virtual public gr::sync_block {
+class PMU_API sequence_block : virtual public gr::sync_block {
 public:
     using sptr = std::shared_ptr<sequence_block>;
 

@@ -46,6 +46,19 @@ retiming tag_reader::foreign(std::int64_t position, std::optional<utc_time> time
     return {position, time, false, rate};
 }
 
+void tag_reader::adopt(const std::function<void()>& design)
+{
+    try {
+        design();
+    }
+    catch (const std::invalid_argument& refusal) {
+        const std::string cause = d_told && !d_news.empty()
+                                      ? take_news()
+                                      : "that rate is the source's, by its rx_rate tag";
+        throw std::invalid_argument(message(refusal.what(), "; ", cause));
+    }
+}
+
 std::vector<retiming> tag_reader::mark(std::int64_t position, const sample_mark& m)
 {
     require(m.rate > 0 && m.nominal_rate > 0 && std::isfinite(m.rate + m.nominal_rate),

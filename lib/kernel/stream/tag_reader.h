@@ -6,6 +6,7 @@
 
 #include <gnuradio/pmu/kernel/report.h>
 
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
@@ -59,6 +60,10 @@ public:
 
     //! What the user should be told; empty if nothing. Each thing is said once.
     std::string take_news();
+
+    //! Runs `design` for a rate that came by a tag. A refusal then says so, since the block's own
+    //! setting is not at fault.
+    void adopt(const std::function<void()>& design);
 
 private:
     struct placed {

@@ -82,8 +82,12 @@ public:
         if (d_origin) {
             if (const std::time_t second = nanoseconds / giga; second != d_second) {
                 std::tm parts;
-                std::strftime(d_date, sizeof d_date, "%Y-%m-%dT%H:%M:%S",
-                              gmtime_r(&second, &parts));
+#ifdef _WIN32
+                gmtime_s(&parts, &second);
+#else
+                gmtime_r(&second, &parts);
+#endif
+                std::strftime(d_date, sizeof d_date, "%Y-%m-%dT%H:%M:%S", &parts);
                 d_second = second;
             }
             char* end = scaled(out + 18, nanoseconds % giga, 9);

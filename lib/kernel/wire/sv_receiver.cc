@@ -40,6 +40,8 @@ sv_receiver::sv_receiver(sv_stream stream, sv_reading reading)
             "each value needs a scale");
     d_window.resize(std::min<std::size_t>(patience * d_rate, d_range / 4));
     counts.runs_freely = d_range != d_rate;
+    d_counts_from_one = d_range == d_rate + 1;
+    d_range -= d_counts_from_one;
 }
 
 void sv_receiver::take(const packet& p)
@@ -52,10 +54,12 @@ void sv_receiver::take(const packet& p)
         return;
     }
     bool is_first = true;
-    for (const sv_sample& sample : d_frame.samples) {
+    for (sv_sample& sample : d_frame.samples) {
         if (!d_stream.has(d_frame, sample))
             continue;
         counts.frames += std::exchange(is_first, false);
+        if (d_counts_from_one)
+            sample.count %= d_range;
         // A count that wraps at once at another usual rate: the unit was set to that.
         d_has_other_rate |= d_newest >= 0 && sample.count == 0 && d_count + 1 != d_range &&
                             d_count + 1 != d_rate && is_usual_rate(d_count + 1) &&
@@ -180,7 +184,16 @@ void sv_receiver::store(held& sample)
     const auto size = static_cast<std::int64_t>(d_window.size());
     if (sample.index < d_next || d_window[sample.index % size].index == sample.index) {
         ++counts.repeated;
+        // With other values it is no copy: the count has stepped back, and samples go missing.
+        const held& first = d_window[sample.index % size];
+        d_is_slipping |=
+            first.index == sample.index &&
+            std::memcmp(first.values.data(), sample.values.data(), sizeof(float) * channels());
         return;
+    }
+    if (std::exchange(d_is_slipping, false)) {
+        ++counts.slips;
+        return; // which leaves a gap
     }
     const std::int64_t index = sample.index;
     if (index >= d_next + size)

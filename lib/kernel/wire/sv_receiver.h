@@ -28,6 +28,7 @@ struct sv_counts {
     std::int64_t frames = 0, damaged = 0; //!< frames
     std::int64_t repeated = 0,
                  changed = 0; //!< samples: that came again or late; of another data set
+    std::int64_t slips = 0;   //!< times that a count came again with other values
     std::int64_t spoilt = 0;  //!< values, by their quality
     double lead = 0;          //!< s by which refrTm was last ahead of the time of arrival
     bool is_host_set = false; //!< whether the clock of arrival has stepped back
@@ -76,7 +77,7 @@ private:
     sv_reading d_reading;
     std::int64_t d_rate, d_range;
     sv_frame d_frame;
-    bool d_has_other_rate = false;
+    bool d_has_other_rate = false, d_counts_from_one = false, d_is_slipping = false;
     held d_sample;
 
     std::int64_t d_newest = -1;              // index

@@ -1,12 +1,14 @@
 """Companion's flowgraphs, outside Companion: where they are, and scripts that run anywhere."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 from ..core.errors import PmuError
@@ -16,6 +18,29 @@ from ..core.files import FilePath, replacing
 _PACKAGES = Path(__file__).parents[3]
 
 _EXPLAIN = "__import__('importlib').import_module('gnuradio.pmu.blocks.watch').explain_refusals()"
+
+# This Python's own grcc, whichever is on PATH. As it comes, it does not load a hierarchical block
+# that it has just made, and from 3.10.12 it drops a missing block in silence.
+_COMPILER = """
+import sys
+del sys.path[0]
+from gnuradio.grc import compiler
+from gnuradio.grc.core.FlowGraph import FlowGraph
+usual = FlowGraph.import_data
+def import_data(graph, data):
+    result = usual(graph, data)
+    for block in graph.blocks:
+        if block.is_dummy_block and block.states["state"] in (True, "enabled"):
+            print("\\nmissing block", block.key)
+    return result
+generate = FlowGraph._build_depending_hier_block
+def hierarchical(graph, key):
+    if not (block := generate(graph, key)):
+        graph.parent_platform.build_library()
+    return block or graph.new_block(key)
+FlowGraph.import_data, FlowGraph._build_depending_hier_block = import_data, hierarchical
+compiler.main()
+"""
 
 # Runs the script that is its first argument, as Python itself would.
 _RUNNER = f"""
@@ -55,23 +80,25 @@ def environment() -> dict[str, str]:
 
 def write_script(flowgraph: FilePath, script: FilePath) -> None:
     """Compile a .grc file to a program that runs from any shell, with this Python."""
-    compiler = shutil.which("grcc")
-    if compiler is None:
-        raise PmuError("grcc is not on PATH: install GNU Radio with its Companion")
+    if not find_spec("gnuradio.grc"):
+        raise PmuError("grcc is missing: install GNU Radio with its Companion")
     if not Path(flowgraph).is_file():
         raise PmuError(f"{flowgraph}: no such file")
     if Path(script).exists() and Path(script).samefile(flowgraph):
         raise PmuError(f"{script} is the flowgraph itself: choose another name")
+    _check_options(flowgraph, _described(Path(flowgraph)).get("options", {}).get("parameters", {}))
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, compiler, "-o", folder, os.path.abspath(flowgraph)]
+        command = [sys.executable, "-c", _COMPILER, "-o", folder, os.path.abspath(flowgraph)]
         done = subprocess.run(command, env=environment(), capture_output=True, text=True)
         files = {path: path.read_text("utf-8") for path in Path(folder).glob("*.py")}
         programs = [path for path, text in files.items() if text.startswith("#!")]
+        if absent := re.findall(r"^missing block (.*)", done.stdout, re.M):
+            raise PmuError(f"{flowgraph} has blocks that are not installed: {', '.join(absent)}")
         if done.returncode or len(programs) != 1:
             said = (done.stdout + done.stderr).strip().splitlines()[-12:]
             raise PmuError("\n  ".join([f"{flowgraph} does not compile:", *said]))
         _, coding, body = files.pop(programs[0]).split("\n", 2)
-        for path in files:  # embedded Python blocks
+        for path in files:  # embedded Python blocks, and hierarchical ones
             shutil.copy(path, Path(script).parent)
         with replacing(script) as temporary:
             lines = [
@@ -107,15 +134,31 @@ def run_flowgraph(flowgraph: FilePath, arguments: Sequence[str] = ()) -> int:
                 return child.wait()
 
 
-def _recordings_beside(flowgraph: Path) -> list[str]:
-    """Arguments that name the default recordings which Companion would find, and we would not:
-    it runs a flowgraph in the flowgraph's folder."""
+def _described(flowgraph: Path) -> dict:
+    """What a .grc file holds; nothing for the XML of GNU Radio 3.7."""
     import yaml
 
     try:
-        blocks = yaml.safe_load(flowgraph.read_text("utf-8"))["blocks"]
-    except (yaml.YAMLError, TypeError):  # the XML of GNU Radio 3.7
-        return []
+        described = yaml.safe_load(flowgraph.read_text("utf-8"))
+    except (yaml.YAMLError, UnicodeError):
+        return {}
+    return described if isinstance(described, dict) else {}
+
+
+def _check_options(flowgraph: FilePath, options: dict[str, str]) -> None:
+    if options.get("generate_options", "").startswith("hb"):
+        raise PmuError(
+            f"{flowgraph} is a hierarchical block, which cannot run alone: run a flowgraph that "
+            "uses it, from the same folder"
+        )
+    if options.get("output_language") == "cpp":
+        raise PmuError(f"{flowgraph} is set to C++ output, which these blocks lack: choose Python")
+
+
+def _recordings_beside(flowgraph: Path) -> list[str]:
+    """Arguments that name the default recordings which Companion would find, and we would not:
+    it runs a flowgraph in the flowgraph's folder."""
+    blocks = _described(flowgraph).get("blocks", [])
     blocks = [b for b in blocks if b["states"].get("state", True) in (True, "enabled")]
     read = {b["parameters"].get("path") for b in blocks if b["id"] == "pmu_recording_source"}
     arguments = []

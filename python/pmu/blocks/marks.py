@@ -33,8 +33,9 @@ class Marker:
         period: float,
         least_apart: int = 1,
         repeats: Callable[[], list[tuple[Pmt, Pmt]]] | None = None,
+        first_port: int = 0,
     ) -> None:
-        self._add_tag, self._ports = block.add_item_tag, ports
+        self._add_tag, self._ports = block.add_item_tag, range(first_port, first_port + ports)
         self._period, self._least_apart, self._repeats = period, least_apart, repeats
         self.count = 0  #: samples that have gone out
         self._serial = 0
@@ -64,7 +65,7 @@ class Marker:
         while self._due and self._due[0] < self.count + count:
             number = self._due.pop(0)
             for key, value in self._tags(number):
-                for port in range(self._ports):
+                for port in self._ports:
                     self._add_tag(port, offset + number - self.count, key, value)
             self._is_new = False
             if not self._due:

@@ -15,6 +15,8 @@ from .quick import QuickBlock
 #: Item types of the phasor, frequency, ROCOF and status ports.
 PORT_TYPES = (np.complex64, np.float32, np.float32, np.int32)
 
+_GRIDS = (40, 70)  # Hz
+
 
 class ReportSink(QuickBlock):
     """Rebuilds each report's time from the tags, and hands the reports to `receive`.
@@ -40,6 +42,7 @@ class ReportSink(QuickBlock):
         #: Each is shown the reports after `receive`, which costs less than a block of its own.
         self.riders: list[Callable[[Reports], None]] = []
         self._fields = ("phasor", "frequency", "rocof", "status", *extras)
+        self._is_wiring_seen = False
         self._anchor: tuple[int, int] | None = None  # an item, and its time
 
     def receive(self, reports: Reports) -> None:
@@ -94,9 +97,25 @@ class ReportSink(QuickBlock):
             for name, port in zip(self._fields, ports, strict=True)
         }
         reports = Reports.of(report_times(number, stop - start, self.reporting_rate), values)
+        if not self._is_wiring_seen:
+            self._check_wiring(reports)
         self.receive(reports)
         for rider in self.riders:
             rider(reports)
+
+    def _check_wiring(self, reports: Reports) -> None:
+        """Frequency and ROCOF are both floats, so Companion lets either go to either port."""
+        known = reports.valid & np.isfinite(reports.frequency) & np.isfinite(reports.rocof)
+        if not known.any():
+            return
+        self._is_wiring_seen = True
+        frequency, rocof = reports.frequency[known][0], reports.rocof[known][0]
+        is_low, is_grids = abs(frequency) < _GRIDS[0] / 2, _GRIDS[0] < rocof < _GRIDS[1]
+        if (is_low and is_grids) or (frequency == rocof and frequency):
+            raise PmuError(
+                f"a frequency of {frequency:.6g} Hz came with a ROCOF of {rocof:.6g} Hz/s: wire "
+                "the frequency output to the frequency input, and rocof to rocof"
+            )
 
 
 class ReportCollector(ReportSink):

@@ -7,14 +7,17 @@ import threading
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from pathlib import Path
 from types import TracebackType
 
 from ..core.errors import DeviceLost, PmuError
+from ..core.guard import claimed
 from ..core.untyped import Block, Flowgraph
 
 FAILED = 1  #: exit status
 LOST_DEVICE = 75  #: exit status: sysexits.h's temporary failure
 
+_COARSEST_STAMP = 0.02  # s by which a file's time may lag
 _PERIOD = 0.25  # s between looks
 _LONGEST_STOP = 3.0  # s that a driver may take to return
 
@@ -44,7 +47,9 @@ def watch(flowgraph: Flowgraph, block: Block) -> None:
 
 
 def explain_refusals() -> None:
-    """Have a block's refusal of its file or settings end the program with its message alone."""
+    """Have a block's refusal of its file or settings end the program with its message alone,
+    and have the program say at its end what the blocks wrote."""
+    atexit.register(_tell_results, time.time())
     usual = sys.excepthook
 
     def hook(kind: type[BaseException], error: BaseException, at: TracebackType | None) -> None:
@@ -54,6 +59,14 @@ def explain_refusals() -> None:
             usual(kind, error, at)
 
     sys.excepthook = hook
+
+
+def _tell_results(began: float) -> None:
+    for path in claimed:
+        with suppress(OSError, ValueError):
+            if path.is_file() and path.stat().st_mtime > began - _COARSEST_STAMP:
+                near = path.is_relative_to(Path.cwd())
+                print(f"Wrote {os.path.relpath(path) if near else path}", file=sys.stderr)
 
 
 def _exit_if_failed() -> None:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
+import numpy as np
+
 from ..core.errors import PmuError
 from ..core.notices import say
 from ..core.reports import Reports
@@ -13,6 +15,7 @@ from .layout import Layout
 
 _MOST_HELD = 1 << 22  # bytes that wait for a configuration, and of one that comes in parts
 _LAST_PART = 0xFFFF
+_ALIKE = 1e-3
 
 Batch = tuple[Layout, Reports]
 
@@ -35,6 +38,8 @@ class Receiver:
         self._bits: tuple[bool, ...] | None = None  # each PMU's last, of a change
         self._has_changed = False  # whether the change that a set bit speaks of has been seen
         self._habits: dict[int, str] = {}
+        self._doubtful: tuple[Layout, list[Frame]] | None = None  # which may be by that old one
+        self._last: dict[str, float] = {}  # each phasor's last magnitude
 
     @property
     def is_holding(self) -> bool:
@@ -62,9 +67,12 @@ class Receiver:
             return
         is_new = self.layout not in (None, layout)
         self.health.changes += is_new
+        if is_new:
+            self._drop_doubtful()
         self.health.name = f"{layout.pmus[0].station or 'stream'} (ID code {id_code})"
         held, self._held, self._size = self._held, [], 0
         fitting = [frame for frame in held[self._sure_from * is_new :] if layout.fits(frame)]
+        old = self.layout
         self.health.unread += len(held) - len(fitting)
         self.layout, self.id_code, self.needs_configuration, self._sure_from = (
             layout,
@@ -75,12 +83,35 @@ class Receiver:
         if is_new:
             self._has_changed, self._habits = True, {}
             self._bits = layout.is_changing(fitting[-1]) if fitting else None
+            # The bit may be set ahead of the change. Then what follows must settle those frames.
+            if old and fitting and old.fits(fitting[0]):
+                count = self._still_old(old, fitting, self._last)
+                self._doubtful, fitting = (old, fitting[:count]), fitting[count:]
         yield from self._read(fitting)
+
+    def _still_old(self, old: Layout, frames: list[Frame], near: dict[str, float]) -> int:
+        """How many of the frames, up to the last such one, are nearer to these magnitudes by the
+        old configuration than by the new."""
+
+        def distance(layout: Layout) -> np.ndarray:
+            known = np.array([near.get(name, np.nan) for name in layout.names])
+            sizes = abs(layout.reports(frames, {}).phasor)
+            with np.errstate(invalid="ignore"):
+                return np.nansum(abs(sizes - known) / (sizes + known), axis=1)
+
+        assert self.layout
+        older = np.flatnonzero(distance(old) + _ALIKE < distance(self.layout))
+        return int(older[-1]) + 1 if len(older) else 0
 
     def finish(self) -> None:
         """No configuration will come for what is held."""
         self.health.unread += len(self._held)
+        self._drop_doubtful()
         self._held, self._size, self._sure_from = [], 0, 0
+
+    def _drop_doubtful(self) -> None:
+        self.health.unread += len(self._doubtful[1]) if self._doubtful else 0
+        self._doubtful = None
 
     def _configuration(self, frame: Frame) -> Layout | None:
         if frame.kind == CFG1 & 0xF0:  # what it can send, which is often what it does
@@ -127,11 +158,19 @@ class Receiver:
 
     def _read(self, frames: list[Frame]) -> Iterator[Batch]:
         if frames and self.layout:
+            if self._doubtful and self._doubtful[1]:
+                sizes = abs(self.layout.reports(frames[:1], {}).phasor[0])
+                count = self._still_old(
+                    *self._doubtful, dict(zip(self.layout.names, sizes, strict=True))
+                )
+                frames, self._doubtful = self._doubtful[1][count:] + frames, None
+                self.health.unread += count
             known = {"", *self._habits.values()}
             reports = self.layout.reports(frames, self._habits)
             if self._is_guessing:
                 self._habits[-2] = "it is read by CFG-1, which may not be what it is set to send"
             for habit in sorted(set(self._habits.values()) - known):
                 say(f"{self.health.name}: {habit}")
+            self._last = dict(zip(self.layout.names, abs(reports.phasor[-1]), strict=True))
             self.health.count(reports, self.layout.rate)
             yield self.layout, reports

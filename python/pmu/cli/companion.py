@@ -1,9 +1,11 @@
 """gr_pmu companion: GNU Radio Companion, with these blocks and a Python that can import them."""
 
 import argparse
+import ast
 import os
 import shutil
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 from ..blocks.flowgraphs import environment
@@ -17,7 +19,10 @@ _START = f"""
 import runpy, sys
 del sys.argv[0], sys.path[0]
 try:
-    runpy.run_path(sys.argv[0], run_name="__main__")
+    if sys.argv[0]:
+        runpy.run_path(sys.argv[0], run_name="__main__")
+    else:
+        runpy.run_module("gnuradio.grc", run_name="__main__")
 except (Exception, SystemExit):
     gdk = sys.modules.get("gi.repository.Gdk")
     if not gdk or gdk.Display.get_default():
@@ -29,20 +34,38 @@ except (Exception, SystemExit):
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="*", metavar="FILE.grc", help="flowgraphs to open")
+    kind = parser.add_mutually_exclusive_group().add_argument
+    kind("--qt", action="store_true", help="the Qt Companion, of GNU Radio 3.10.10 and later")
+    kind("--gtk", action="store_true", help="the GTK Companion, if the Qt one is your default")
 
 
 def run(args: argparse.Namespace) -> int:
     for name in args.files:
         if not Path(name).is_file():
             raise PmuError(f"{name}: no such file")
-    launcher = shutil.which(_LAUNCHER)
-    if launcher is None:
-        raise PmuError(f"{_LAUNCHER} is not on PATH: install GNU Radio with its Companion")
+    if not find_spec("gnuradio.grc"):
+        raise PmuError(f"{_LAUNCHER} is missing: install GNU Radio with its Companion")
+    has_both = bool(find_spec("gnuradio.grc.gui_qt"))
+    if args.qt and not has_both:
+        raise PmuError(
+            "this GNU Radio has no Qt Companion, which came with 3.10.10: leave out --qt"
+        )
     if sys.platform == "linux" and not any(map(os.getenv, ("DISPLAY", "WAYLAND_DISPLAY"))):
         raise PmuError(f"GNU Radio Companion needs a display, and DISPLAY is not set. {_HEADLESS}")
     # Companion runs flowgraphs with the Python that started it.
-    arguments = [sys.executable, "-c", _START, launcher, *map(os.path.abspath, args.files)]
+    arguments = [sys.executable, "-c", _START, _launcher(), *map(os.path.abspath, args.files)]
+    arguments += ["--qt"] * args.qt + ["--gtk"] * (args.gtk and has_both)
     os.execve(sys.executable, arguments, _terminal_settings() | environment())
+
+
+def _launcher() -> str:
+    """Empty unless it is a Python script, which conda's on Windows is not."""
+    path = shutil.which(_LAUNCHER) or ""
+    try:
+        ast.parse(Path(path).read_bytes())
+    except (OSError, SyntaxError, ValueError):
+        return ""
+    return path
 
 
 def _terminal_settings() -> dict[str, str]:
@@ -57,4 +80,5 @@ def _terminal_settings() -> dict[str, str]:
         or shutil.which("dbus-launch")
     )
     is_broken = terminal and "gnome-terminal" in Path(terminal).resolve().name and not has_bus
-    return {"GR_CONF_GRC_XTERM_EXECUTABLE": "none"} if is_broken else {}
+    # It warns of any setting that is not a path which exists, and a folder is no terminal.
+    return {"GR_CONF_GRC_XTERM_EXECUTABLE": terminal if terminal and not is_broken else os.sep}

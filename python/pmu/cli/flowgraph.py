@@ -24,5 +24,6 @@ def run(args: argparse.Namespace) -> int:
         return 0
     if args.script:
         write_script(args.file, args.script)
+        print(f"Wrote {args.script}")
         return 0
     return run_flowgraph(args.file, args.arguments)

@@ -182,6 +182,7 @@ class SvCounts:
     damaged: int
     repeated: int
     changed: int
+    slips: int
     spoilt: int
     lead: float
     is_host_set: bool

@@ -8,8 +8,9 @@ try:
 except ImportError as error:
     if "unknown base type" in str(error):
         cure = (
-            "It was built with another pybind11 than GNU Radio was. Build it again with the "
-            "one that came with GNU Radio (Debian: pybind11-dev), not the one from PyPI."
+            "It was built with another pybind11 or compiler than GNU Radio was. Build it again "
+            "with GNU Radio's own: on Debian pybind11-dev, not the one from PyPI; under conda "
+            "those in environment.yml."
         )
     else:
         cure = "It was built for another Python or GNU Radio, or not at all: build it here."

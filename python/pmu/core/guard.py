@@ -42,6 +42,9 @@ _BY_ENDING = {ending: name for name, endings in _FORMATS.items() for ending in e
 _claims: "weakref.WeakKeyDictionary[object, tuple[list[Path], list[Path]]]"
 _claims = weakref.WeakKeyDictionary()
 
+#: Every file that a block has set out to write, in order.
+claimed: dict[Path, None] = {}
+
 
 def format_of(path: FilePath) -> str | None:
     """The format that a name's ending stands for."""
@@ -98,6 +101,7 @@ def claim(block: object, reads: Sequence[Path] = (), writes: FilePath | None = N
         gc.collect()  # the other block may be one that was given up
         check()
     _claims[block] = [path.absolute() for path in reads], own
+    claimed.update(dict.fromkeys(own))
 
 
 def release(block: object) -> None:

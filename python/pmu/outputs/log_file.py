@@ -10,6 +10,8 @@ from ..core.files import reason_of
 from ..core.notices import say
 from ..core.timebase import NANOSECONDS
 
+_BINARY = getattr(os, "O_BINARY", 0)  # else Windows changes the line endings
+
 
 def reopen_logs() -> None:
     """Have every log of this process open its path again, as after logrotate has moved the files.
@@ -114,7 +116,9 @@ class LogFile(Log):
             self._aside = None
         if self._descriptor is None:
             self.make_folder()
-            self._descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+            self._descriptor = os.open(
+                self.path, os.O_WRONLY | os.O_CREAT | os.O_APPEND | _BINARY, 0o666
+            )
             self._rows = 0
         size = os.fstat(self._descriptor).st_size
         data = data if size else self._header + data

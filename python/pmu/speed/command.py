@@ -1,6 +1,6 @@
 """The whole of `gr_pmu measure`, start-up included, against the work that it cannot do without."""
 
-import resource
+import os
 import subprocess
 import sys
 import time
@@ -67,10 +67,11 @@ def _command(path: Path, output: Path) -> float:
 
 def command_time(*arguments: str) -> float:
     """The CPU time of all the threads of a `gr_pmu` command."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    before = os.times()
     command = [sys.executable, "-m", "gnuradio.pmu", *arguments]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         raise PmuError(f"gr_pmu {arguments[0]} failed: {done.stderr.strip()}")
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    after = os.times()
+    used = sum(after[2:4]) - sum(before[2:4])
+    return used or after.elapsed - before.elapsed  # Windows does not count a child's

@@ -1,6 +1,7 @@
 // Reports from an array that is all in memory.
 #pragma once
 
+#include <gnuradio/pmu/api.h>
 #include <gnuradio/pmu/kernel/stream.h>
 
 #include <atomic>
@@ -16,7 +17,7 @@ struct sample_array {
 };
 
 //! Where reports go: [row] for the time, and [row][channel][harmonic] for the rest.
-struct report_columns {
+struct PMU_API report_columns {
     std::int64_t* nanoseconds;
     complex* phasor;
     double* frequency;
@@ -34,12 +35,13 @@ struct report_columns {
 };
 
 //! The rows that the columns need room for. \throws std::invalid_argument
-std::size_t most_rows(const method_ptr& algorithm, stream_settings settings, std::size_t samples);
+PMU_API std::size_t most_rows(const method_ptr& algorithm, stream_settings settings,
+                              std::size_t samples);
 
 //! Writes what a stream gives for these samples, and returns the number of rows. Channels are
 //! spread over up to `threads` threads, unless some share a frequency.
-std::size_t estimate_all(const method_ptr& algorithm, const stream_settings& settings,
-                         const sample_array& array, const report_columns& out,
-                         unsigned threads = 1);
+PMU_API std::size_t estimate_all(const method_ptr& algorithm, const stream_settings& settings,
+                                 const sample_array& array, const report_columns& out,
+                                 unsigned threads = 1);
 
 } // namespace gr::pmu::kernel

@@ -1,6 +1,8 @@
 // ROCOF from a run of frequencies.
 #pragma once
 
+#include <gnuradio/pmu/api.h>
+
 #include <cstddef>
 #include <deque>
 
@@ -8,7 +10,7 @@ namespace gr::pmu::kernel {
 
 //! The least-squares slope of the last `span` values. Two make that the backward difference, and
 //! three the central one.
-class differentiator {
+class PMU_API differentiator {
 public:
     //! \throws std::invalid_argument
     explicit differentiator(int span);

@@ -1,6 +1,7 @@
 // The contract between the stream, which cuts windows, and whatever turns them into reports.
 #pragma once
 
+#include <gnuradio/pmu/api.h>
 #include <gnuradio/pmu/kernel/quadrature.h>
 #include <gnuradio/pmu/kernel/report.h>
 
@@ -53,7 +54,7 @@ struct estimate : report {
 };
 
 //! Serves one channel from one break to the next. Windows come in order.
-class estimator {
+class PMU_API estimator {
 public:
     //! The most windows that one call brings.
     static constexpr std::size_t max_batch = 8;
@@ -76,7 +77,7 @@ public:
 };
 
 //! An algorithm with its settings. Immutable, so channels and threads share its tables.
-class method : public std::enable_shared_from_this<method> {
+class PMU_API method : public std::enable_shared_from_this<method> {
 public:
     //! \throws std::invalid_argument unless the nominal frequency is 50 or 60 Hz.
     explicit method(double nominal_frequency);

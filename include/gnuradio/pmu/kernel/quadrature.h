@@ -1,6 +1,7 @@
 // Filters that turn a real signal into one with (almost) no negative frequencies.
 #pragma once
 
+#include <gnuradio/pmu/api.h>
 #include <gnuradio/pmu/kernel/report.h>
 
 #include <cstddef>
@@ -10,7 +11,7 @@
 namespace gr::pmu::kernel {
 
 //! What an estimator must know to undo a quadrature filter.
-class quadrature_response {
+class PMU_API quadrature_response {
 public:
     virtual ~quadrature_response() = default;
 
@@ -34,7 +35,7 @@ struct quadrature_design {
     double settling_time = 0;    //!< s; SOGI only
 };
 
-class quadrature_filter : public quadrature_response {
+class PMU_API quadrature_filter : public quadrature_response {
 public:
     //! \throws std::invalid_argument, naming the broken rule.
     static std::unique_ptr<quadrature_filter> make(const quadrature_design& design);

@@ -1,6 +1,7 @@
 // Maps samples to UTC, cuts windows and collects reports: the one place that does.
 #pragma once
 
+#include <gnuradio/pmu/api.h>
 #include <gnuradio/pmu/kernel/method.h>
 
 #include <memory>
@@ -45,7 +46,7 @@ struct report_rows {
 };
 
 //! The results do not depend on how the samples are divided among calls of push().
-class stream {
+class PMU_API stream {
 public:
     //! \throws std::invalid_argument, naming the broken rule; so do retime() and set_filter().
     stream(method_ptr algorithm, const stream_settings& settings);

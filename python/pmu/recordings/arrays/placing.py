@@ -26,6 +26,12 @@ class Timing:
     #: Each unbroken run: its first sample's number, and its time in s from any shared origin
     runs: tuple[tuple[int, float], ...] = ((0, 0.0),)
 
+    def end_to_end(self) -> "Timing":
+        """With one missing sample for each pause, so that no window spans it."""
+        start = self.runs[0][1]
+        runs = ((first, start + (first + n) / self.rate) for n, (first, _) in enumerate(self.runs))
+        return Timing(self.rate, tuple(runs))
+
     def span(self, length: int) -> tuple[float, float]:
         """The times of the first of `length` samples, and of the one after the last."""
         first, time = self.runs[-1]
@@ -55,7 +61,7 @@ def common_grid(timings: Sequence[Timing], lengths: Sequence[int]) -> Grid:
             if (back := time + (after - first) / timing.rate - then) > 0.5 / timing.rate:
                 raise PmuError(
                     f"time runs backwards, by {back:g} s, at sample {after + 1}: give "
-                    "--sample-rate to ignore its blocks' starts"
+                    "--sample-rate to join its blocks end to end"
                 )
     gaps = [
         (time - start + (after - first) / lead.rate, then - start)

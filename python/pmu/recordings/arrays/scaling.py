@@ -30,9 +30,11 @@ class Scaling:
     fills: tuple[float, ...] = ()
     valid: tuple[float, float] = (-np.inf, np.inf)
     unapplied: str = ""  #: a factor that is stated, and taken to have been applied already
+    is_unsigned: bool = False  #: netCDF 3 has only signed types
 
     def __call__(self, stored: np.ndarray) -> np.ndarray:
-        values = stored.astype(float)
+        is_wrapped = self.is_unsigned and stored.dtype.kind == "i"
+        values = (stored.astype(f"u{stored.itemsize}") if is_wrapped else stored).astype(float)
         if self.fills or np.isfinite(self.valid).any():
             fills = np.array(self.fills).astype(stored.dtype if stored.dtype.kind == "f" else float)
             is_bad = np.isin(stored, fills) | (values < self.valid[0]) | (values > self.valid[1])
@@ -75,7 +77,9 @@ def stated_scaling(
     if not is_sure and np.nansum(known % 1):
         unapplied = f"{gain_key} of {gain:g}" * (gain not in (0, 1))
         return Scaling(fills=fills, valid=valid, unapplied=unapplied)
-    return Scaling(gain or 1.0, offset - first(_SUBTRACTED)[1], first(_ZEROS)[1], fills, valid)
+    offset, zero = offset - first(_SUBTRACTED)[1], first(_ZEROS)[1]
+    is_unsigned = "true" in str(stated.get("unsigned")).lower()
+    return Scaling(gain or 1.0, offset, zero, fills, valid, is_unsigned=is_unsigned)
 
 
 def _numbers(value: object) -> np.ndarray:

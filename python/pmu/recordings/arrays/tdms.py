@@ -13,10 +13,11 @@ import numpy as np
 
 from ...core.errors import PmuError
 from ...core.extras import needing
-from ...core.tables import listed
+from ...core.tables import listed, printable
 from ...core.timebase import FIRST_REAL_TIME, NANOSECONDS
 from ..scratch import check_expansion
 from ..stored import ReadOptions, Stored, library_errors
+from ..tables.roles import SECONDS, time_unit
 from ..tables.timing import stored_table
 from .placing import Timing
 from .variables import Variable, array_table
@@ -93,6 +94,7 @@ def _block_starts(handle: BinaryIO) -> Starts:
     from nptdms.reader import TdmsReader
 
     starts: Starts = {}
+    steps: dict[str, float | None] = {}
 
     class Reader(TdmsReader):  # type: ignore[misc]
         def _update_object_metadata(self, *arguments: object) -> None:
@@ -110,6 +112,13 @@ def _block_starts(handle: BinaryIO) -> Starts:
                     time += (int(stamp.seconds) + _EPOCH) * NANOSECONDS
                     time += (int(stamp.second_fractions) * NANOSECONDS + (1 << 63)) >> 64
                 blocks, first = starts.setdefault(path, []), self.before.get(path, 0)
+                step = stated.get("wf_increment")
+                if first and step != steps.get(path) and steps.get(path) is not None:
+                    raise PmuError(
+                        f"the rate of {printable(path)} changes at sample {first + 1}: save each "
+                        "part in a file of its own"
+                    )
+                steps[path] = step
                 if blocks and blocks[-1][0] == first:
                     blocks.pop()
                 if not blocks or blocks[-1][1] != time:
@@ -121,6 +130,7 @@ def _block_starts(handle: BinaryIO) -> Starts:
 
 def _rate(channel: TdmsChannel) -> float | None:
     step = channel.properties.get("wf_increment", 1)  # LabVIEW writes 1 for none
+    step *= SECONDS[time_unit(str(channel.properties.get("wf_xunit_string", ""))) or "s"]
     return float(f"{1 / step:.12g}") if 0 < step < 1 else None
 
 

@@ -1,9 +1,10 @@
 """Named arrays and attributes as a table."""
 
+import datetime
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ...core.errors import PmuError
 from ...core.tables import listed
 from ...core.timebase import FIRST_REAL_TIME, NANOSECONDS
+from ..dates import DAY, time_of_day
 from ..stored import MAX_CHANNELS, ReadOptions, library_errors, spans
 from ..tables.header import Settings, header_rate, header_start
 from ..tables.table import Column, Rows, Table, plain
@@ -22,6 +24,9 @@ _SHORTEST = 8  # samples
 _GLANCE = 1 << 14  # samples by which an array is judged
 _MOST_NOTES = 8
 _OWN_START = re.compile(r"[xt](?:0|org|origin|zero|offset|start)|start(?:time|offset)|delay")
+_NANOSECONDS_IN = {"day": DAY, "hour": DAY // 24, "minute": 60 * NANOSECONDS, "second": NANOSECONDS}
+_NANOSECONDS_IN |= {"millisecond": 10**6, "microsecond": 1000, "nanosecond": 1}
+_SINCE = re.compile(rf"({'|'.join(_NANOSECONDS_IN)})s? since (\d+-\d+-\d+.*)")
 _UNITS = ("unit", "units", "unitstring", "yunit", "yunits")
 
 
@@ -167,19 +172,41 @@ def _describe(every: list[_Series], shared: Mapping[str, object], small: list[Va
     it, those that bear its name as `u_gain` does, and its own attributes."""
     values = [(v, _whole(v)) for v in sorted(small, key=lambda v: len(v.group))]
     for one in every:
-        own = re.escape(one.owner.path.rpartition("/")[2])
         above = {
             v.path.rpartition("/")[2]: value
             for v, value in values
             if not v.group or one.owner.path.startswith(f"{v.group}/")
         }
-        named = {
-            short: value
-            for key, value in above.items()
-            if (short := re.sub(f"^{own}_|_{own}$", "", key)) != key
-        }
-        for stated in (shared, above, named, one.owner.attributes):
+        for stated in (shared, above, one.owner.attributes):
             one.stated |= {plain(key): value for key, value in stated.items()}
+            one.stated |= _bearing(one.name.rpartition("/")[2], stated)
+        units = text_of(one.owner.attributes.get("units", ""))
+        if since := _SINCE.fullmatch(units.strip()):
+            one.read = partial(_dates, one.read, _origin(since[2]), _NANOSECONDS_IN[since[1]])
+
+
+def _bearing(name: str, stated: Mapping[str, object]) -> dict[str, object]:
+    """The settings that have an array's name, or its suffix as `fs2` has that of `v2`."""
+    own, suffix = re.escape(name), re.search(r"(_[^_]+|\d+)$", name)
+    pattern = f"^{own}_|_{own}$" + (f"|{re.escape(suffix[0])}$" if suffix else "")
+    return {
+        plain(short): v for key, v in stated.items() if (short := re.sub(pattern, "", key)) != key
+    }
+
+
+def _origin(text: str) -> int:
+    """In ns since 1970, which it may be before."""
+    date, _, clock = text.removesuffix("UTC").strip().replace("T", " ").partition(" ")
+    days = datetime.date(*map(int, date.split("-"))) - datetime.date(1970, 1, 1)
+    return days.days * DAY + (time_of_day(clock) or 0)
+
+
+def _dates(read: Read, origin: int, unit: int, rows: slice) -> np.ndarray:
+    """Of a time by the CF conventions."""
+    whole, part = np.divmod(read(rows), 1)
+    steps, rest = divmod(origin, unit)
+    since = (whole.astype(np.int64) + steps) * unit + rest
+    return (since + np.round(part * unit).astype(np.int64)).view("M8[ns]")
 
 
 def _of_one_length(every: list[_Series]) -> tuple[list[_Series], list[str]]:
@@ -199,9 +226,13 @@ def _timing(one: _Series) -> Timing | None:
     if one.head.dtype.kind in "Mm" or not (rate := header_rate(settings)):
         return None
     offsets = [_number(cells[0]) for key, cells in settings.items() if _OWN_START.fullmatch(key)]
+    offset = next(iter(offsets), 0.0)
+    while offset > 1e11:  # Unix time in ms, us or ns
+        offset /= 1000
+    offset += _number(settings.get("segmentedtimetag", [""])[0])  # Keysight's
     date = header_start(settings, "dmy", 0.0)[0] or 0
     day = 86_400 * NANOSECONDS  # a float holds the time of day to well under a nanosecond
-    return Timing(rate[0], ((0, (date % day) / NANOSECONDS + next(iter(offsets), 0.0)),))
+    return Timing(rate[0], ((0, (date % day) / NANOSECONDS + offset),))
 
 
 def _timings(
@@ -219,9 +250,7 @@ def _timings(
             overlaps = min(last, end) - max(first, start) > 0.5 * (end - start)
             is_own = timing != own[0] and timing.rate >= SLOWEST and overlaps
             if is_own or (one.length == chosen[0].length and timing.rate >= SLOWEST):
-                found[id(one)] = (
-                    replace(timing, runs=timing.runs[:1]) if options.sample_rate else timing
-                )
+                found[id(one)] = timing.end_to_end() if options.sample_rate else timing
     is_plain = len(set(found.values())) <= 1 and all(len(t.runs) == 1 for t in found.values())
     if is_plain and len(own) > len(found) > 0:
         return found  # slow arrays of the same length are not waveforms

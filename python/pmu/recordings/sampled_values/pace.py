@@ -42,7 +42,7 @@ def pace_of(
     if not rate and len(stated) == 1:
         rate = stated[0]
     elif not rate and _FEWEST <= wraps_at < _WHOLE and (wraps_at in stated or not stated):
-        rate = wraps_at
+        rate = wraps_at - (wraps_at - 1 in _RATES)  # some count from 1
     elif not rate:
         rate = _guess(
             stated or list(_RATES), stream.highest * (not wraps_at), timed, arriving, first, notes

@@ -79,8 +79,10 @@ def count_notes(counts: core.SvCounts) -> list[str]:
         ": it may count TAI" * (abs(counts.lead - 37) < 1),
     )
     said = {
-        "its count does not restart each second, so the time is only roughly known, and the "
+        "its count does not restart from 0 each second, so the time is only roughly known, and the "
         "reports are unsynchronised": counts.runs_freely,
+        "its count repeats with other values: it has stepped back, or two units share its name. "
+        "That leaves gaps": counts.slips,
         "the clock of arrival, which names the seconds, stepped back": counts.is_host_set,
         f"its refrTm, which names the seconds, is {abs(counts.lead):.0f} s {side} the time of "
         f"arrival{leap}": abs(counts.lead) > 1.5,

@@ -10,7 +10,7 @@ from ..numerals import number
 Settings = dict[str, list[str]]
 
 _INTERVAL_KEY = re.compile(
-    r"(?:(?:sampl(?:e|ing)|t|time|x)(?:interval|period)|(?:wf|x|time)?increment|[tx]inc|delta[xt]"
+    r"(?:(?:sampl(?:e|ing)|t|time|x)(?:interval|period)|(?:wf|x|time)?increment|[tx]incr?|horizinterval|delta[xt]"
     r"|dt|ts|time(?:step|delta|resolution)|hresolution|interval)([mun]?s)?"
 )
 _RATE_KEY = re.compile(

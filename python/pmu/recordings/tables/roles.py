@@ -19,6 +19,7 @@ _TIME_NAME = re.compile(
     r"|elapsed|zeit|temps|tiempo|tempo|czas|время|时间|時間|seconds?|secs?)"
     r"(?:in)?([muµμn]?s(?:ec(?:onds?)?)?)?"
 )
+_OWN_TIME = re.compile(r"(?i)t\d*|t_\w+|time.*|\w+_t(?:ime)?")
 _AXIS_NAME = re.compile(r"x(?:axis|value|ch\d+)?")
 _COUNTER_NAME = re.compile(
     r"|n|no|nr|i|k|x|id|idx|index.*|row|scan|seq.*|points?|sample.*|count(er)?"
@@ -246,12 +247,15 @@ def _is_further_time(
     """Some oscilloscopes give each channel its own copy of the time."""
     if read.index(other.column) not in clock.differs:
         return True
-    if not (_names_time(other.column) or _AXIS_NAME.fullmatch(plain(other.column.name))):
+    name = other.column.name.rpartition("/")[2]
+    is_numbered = _OWN_TIME.fullmatch(name) and other.rises > 0.9 * other.rows
+    if not (_names_time(other.column) or _AXIS_NAME.fullmatch(plain(name)) or is_numbered):
         return False
     spans = sorted(b.last - b.first for b in (other, clock))
     if not named and not clock.column.is_dated and spans[1] < 100 * spans[0]:
         raise PmuError(
             f"its time columns {clock.column.index + 1} and {other.column.index + 1} differ: "
-            "choose one with --time-column, or save each channel in a file of its own"
+            "choose one with --time-column and its channels with --channels, or save each channel "
+            "in a file of its own"
         )
     return True

@@ -19,6 +19,7 @@ from .table import Column, Table
 _OVERLOAD = 9e37  # SCPI instruments write 9.9e37 for a sample out of range, 9.91e37 for none
 _SLOWEST_IN_SECONDS = 300  # Hz; a column with no unit that gives less is not in seconds
 _UNIX_TIMES = (3e8, 5e9)  # s: 1979 to 2128
+_DAY = 86_400.0  # s
 _GLANCE = 1 << 16  # values by which the waveform is judged
 
 
@@ -116,7 +117,8 @@ def stored_table(table: Table, options: ReadOptions) -> Stored:
             roles.left_out.append(f"{clock.column}, time")
             notes += _contradiction(clock, count, unit, rate) if told else []
     start, said = _start(table, roles.clock, unit, options)
-    start = start and start + round(table.lead * NANOSECONDS)
+    lead = table.lead + (_within_a_stamp(table, sampling.rate) if options.sample_rate else 0)
+    start = start and start + round(lead * NANOSECONDS)
 
     def blocks(columns: list[int]) -> Iterator[Block]:
         is_uneven = sampling.span is not None
@@ -170,7 +172,9 @@ def _unit(table: Table, rows: _Rows, roles: Roles, options: ReadOptions) -> tupl
     setting = table.settings.get("horizontalunits") or table.settings.get("hunit") or [""]
     times, values = rows.glance(roles.channels)
     span = np.nanmax(times, initial=0)
-    tones = tone_cycles(times, values) / span
+    tones = _tones(times, values)
+    if _day_zero(roles.clock.first) and (abs(tones / _DAY - 55) < 13).any():
+        return _DAY, "in days, as Excel and MATLAB count dates"
     heard = next((n for n, unit in SECONDS.items() if (abs(tones / unit - 55) < 13).any()), None)
     if name := options.time_unit or stated_unit(column) or time_unit(setting[0]):
         if heard not in (None, name) and not options.time_unit:
@@ -195,6 +199,21 @@ def _unit(table: Table, rows: _Rows, roles: Roles, options: ReadOptions) -> tupl
         f"its time column has no unit, and in seconds it gives only {len(times) / span:.4g} "
         "samples a second: give --time-unit (ms, us or ns), or --sample-rate"
     )
+
+
+def _tones(times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """In cycles a unit of time; from the beginning alone where the supply soon goes off."""
+    for count in (
+        len(times) // part for part in (1, 4, 16, 64) if part == 1 or len(times) > 32 * part
+    ):
+        if len(cycles := tone_cycles(times[:count], values[:count])):
+            return cycles / np.nanmax(times[:count], initial=0)
+    return np.empty(0)
+
+
+def _day_zero(days: float) -> int:
+    """The number of 1 January 1970, if this can be a date of Excel's or of MATLAB's."""
+    return next((zero for zero in (25_569, 719_529) if 365 < days - zero < 50_000), 0)
 
 
 def tone_cycles(times: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -223,12 +242,25 @@ def _contradiction(clock: Behaviour, count: int, unit: float, rate: float) -> li
     )
 
 
+def _within_a_stamp(table: Table, rate: float) -> float:
+    """Where dates are in whole seconds or so, the first row's s past its own, by their change."""
+    dated = [column for column in table.columns if column.origin is not None][:1]
+    try:
+        stamps = next(table.rows(dated, False))[0][:, 0] if dated else np.zeros(1)
+    except PmuError:  # the rate may be given because they are damaged
+        return 0.0
+    change = int(np.argmax(stamps > 0))
+    return max(stamps[change] - change / rate, 0.0) if change > 1 and stamps[change] >= 0.1 else 0.0
+
+
 def _start(
     table: Table, clock: Behaviour | None, unit: float, options: ReadOptions
 ) -> tuple[int | None, str]:
     for origin in (*(column.origin for column in table.columns), table.start):
         if origin is not None:
             return origin, ""
+    if clock and unit == _DAY:
+        return round((clock.first - _day_zero(clock.first)) * _DAY * 1e6) * 1000, ""
     first = clock.first * unit if clock else None
     if clock and first and _UNIX_TIMES[0] < first < _UNIX_TIMES[1]:
         return int(Decimal(repr(float(clock.first))) * round(unit * NANOSECONDS)), ""

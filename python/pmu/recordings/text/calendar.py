@@ -17,6 +17,9 @@ class Calendar:
         self._layout = layout
         whole = [column for column in columns if column.kind is Kind.DATE_AND_CLOCK]
         self._columns = whole[:1] or sorted(columns, key=lambda c: c.kind is Kind.CLOCK)
+        clocks = [column for column in columns if column.kind is Kind.CLOCK]
+        if whole and clocks and not dates.time_of_day(self._cells(layout.head.text[0])[1]):
+            self._columns += clocks[:1]  # a spreadsheet's date is one at midnight
         if self._columns[0].kind is Kind.CLOCK:
             del self._columns[1:]
         day, _ = self._cells(layout.head.text[0])
@@ -34,7 +37,7 @@ class Calendar:
         match = dates.DATE_AND_CLOCK.fullmatch(cells[0])
         if not match:  # some programs leave out the time at midnight
             return cells[0] or "?", "0:0:0"
-        return match["date"], match["clock"]
+        return match["date"], cells[1] if len(cells) > 1 else match["clock"]
 
     @staticmethod
     def _find_order(day: str, options: ReadOptions) -> str:

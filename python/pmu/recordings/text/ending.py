@@ -41,7 +41,9 @@ class Ending:
 
     def __call__(self, blocks: Iterable[Lines]) -> Iterator[Lines]:
         held = Lines([], [])  # the last rows, and whatever has come since
+        count = 0
         for block in blocks:
+            count += len(block.text)
             end = self._rows_in(held.text)
             keep = max(end - _COMPARED, 0) if len(held.text) < _MOST_NOTES else len(held.text)
             if keep:
@@ -53,7 +55,7 @@ class Ending:
             end, rest = end - 1, held.text[-1:]
         if len(rest) == 1 and (not self._is_closed or self._layout.is_short(rest[0])):
             self.note = f"its last line, {held.numbers[-1]}, is no whole row, and is left out"
-        elif rest and sum(map(_is_wordy, rest)) > 0.5 * len(rest):
+        elif count - len(rest) >= _FEWEST_ROWS and sum(map(_is_wordy, rest)) > 0.5 * len(rest):
             self.note = f"{len(rest)} line(s) of notes from line {held.numbers[end]} are left out"
         else:
             end = len(held.text)  # damage, which the reader names

@@ -1,0 +1,20 @@
+# conda env create -f environment.yml && conda activate gr-pmu && scripts/run
+name: gr-pmu
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - gnuradio=3.10.12
+  # These two must be the ones that GNU Radio was built with.
+  - libboost-devel=1.88
+  - pybind11=3.0.1
+  - libhwy
+  - gcc_linux-64=14
+  - gxx_linux-64=14
+  - cmake
+  - ninja
+  - pkg-config
+  - pip
+  - scipy
+  - matplotlib-base
+  - pysoundfile

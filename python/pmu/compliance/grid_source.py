@@ -1,0 +1,184 @@
+"""The Grid Signal Source: a grid to play with, and its true values."""
+
+import math
+import threading
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..blocks.marks import Marker
+from ..blocks.report_sink import PORT_TYPES
+from ..core.checks import check_nominal, real_number, whole_number
+from ..core.errors import PmuError
+from ..core.timebase import NANOSECONDS, RX_RATE, RX_TIME, TimeLike, time_to_pmt
+from ..core.untyped import WORK_DONE
+from .signals import PHASE_SHIFTS, Signal, Tone
+from .stimulus import start_second
+
+_CHUNK = 0.02  # s made at a time, so that a slider acts at once
+_PRODUCED = -2  # what `general_work` returns when it has called `produce`
+
+
+@dataclass(frozen=True)
+class Grid:
+    """What `grid_signal_source.set` can change."""
+
+    frequency: float  #: Hz
+    magnitude: float = 230.0  #: RMS of the positive sequence
+    phase: float = 0.0  #: degrees
+    unbalance: float = 0.0  #: the negative sequence, in %; for three phases
+    harmonics: Mapping[int, float] = field(default_factory=dict)  #: order -> %
+    snr: float | None = None  #: dB
+    magnitude_step: float = 0.0  #: %
+    phase_step: float = 0.0  #: degrees
+
+    def __post_init__(self) -> None:
+        numbers = {k: v for k, v in vars(self).items() if k != "harmonics" and v is not None}
+        if not isinstance(self.harmonics, Mapping):
+            raise PmuError(
+                f"harmonics are orders with levels in %, such as {{5: 3}}, not {self.harmonics}"
+            )
+        for order, level in self.harmonics.items():
+            if whole_number("a harmonic's order", order) < 2:
+                raise PmuError(f"a harmonic's order is 2 or more, not {order}")
+            numbers[f"harmonic {order}"] = level
+        for name, value in numbers.items():
+            if not math.isfinite(real_number(name.replace("_", " "), value)):
+                raise PmuError(f"{name.replace('_', ' ')} must be a finite number, not {value}")
+        if self.frequency <= 0 or self.magnitude < 0 or self.magnitude_step < -100:
+            raise PmuError("the frequency must be above 0, and no magnitude under 0")
+
+    def signal(self, angle: float, is_stepped: bool, phases: int, sample_rate: float) -> Signal:
+        """With time 0 where the fundamental has turned by `angle`. What would alias is left out."""
+        angle += math.radians(self.phase + self.phase_step * is_stepped)
+        tones = [Tone(self.frequency, self.unbalance / 100, angle, -1)] * (phases == 3)
+        tones += [
+            Tone(order * self.frequency, level / 100, order * angle, order)
+            for order, level in self.harmonics.items()
+            if 2 * order * self.frequency < sample_rate
+        ]
+        magnitude = self.magnitude * (1 + self.magnitude_step / 100 * is_stepped)
+        return Signal(self.frequency, magnitude, angle, tuple(tones))
+
+
+class grid_signal_source(gr.basic_block):
+    """One or three phases, whose `Grid` settings are keywords here and of `set`.
+
+    The first four outputs are the true reports: phasor, frequency, ROCOF and status. Then comes a
+    waveform for each phase. The steps are taken after `step_period` seconds, taken back after as
+    long again, and so on. It plays in real time unless `paced` is off, and for ever unless it has
+    a `duration`. `start_time` is a whole UTC second, or "now".
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        phases: int = 1,
+        *,
+        nominal_frequency: int = 50,
+        reporting_rate: int | None = None,
+        step_period: float = 2.0,
+        paced: bool = True,
+        duration: float | None = None,
+        start_time: TimeLike | None = None,
+        seed: int = 0,
+        **grid: object,
+    ) -> None:
+        self._nominal = check_nominal(nominal_frequency)
+        self._rate = real_number("sample rate", sample_rate)
+        self._reporting = whole_number("reporting rate", reporting_rate or self._nominal)
+        if phases not in (1, 3):
+            raise PmuError(f"a grid has 1 or 3 phases, not {phases!r}")
+        if not 1 <= self._reporting <= self._rate < math.inf:
+            raise PmuError("the reporting rate must be from 1 to the sample rate")
+        if not 1 <= real_number("step period", step_period) * self._rate < math.inf:
+            raise PmuError(f"the step period must be a sample or more, not {step_period} s")
+        truths = [kind if phases == 1 else (kind, phases) for kind in PORT_TYPES]
+        gr.basic_block.__init__(
+            self, "pmu_grid_signal_source", None, truths + [np.float32] * phases
+        )
+        self._phases, self._is_paced, self._random = phases, paced, np.random.default_rng(seed)
+        self._step = round(step_period * self._rate)  # samples
+        self._end = math.inf if duration is None else round(duration * self._rate)
+        self._second = None if start_time == "now" else start_second(start_time)
+        self._grid = self._wanted = Grid(self._nominal)
+        self._setting = threading.Lock()
+        self._origin, self._turns = 0, 0.0  # the sample of the last change, and the angle there
+        self._played = self._reported = 0
+        self._began, self._is_tagged = 0.0, False
+        self._marker = Marker(self, phases, 1.0, first_port=len(PORT_TYPES))
+        self.set(**grid)
+
+    def set(self, **changes: object) -> None:
+        """From the next samples on. The waveform does not jump when the frequency does."""
+        if unknown := changes.keys() - vars(self._wanted).keys():
+            raise PmuError(
+                f"a grid has no {min(unknown)!r}: it has {', '.join(vars(self._wanted))}"
+            )
+        with self._setting:
+            self._wanted = replace(self._wanted, **changes)  # type: ignore[arg-type]
+
+    def start(self) -> bool:
+        self._began, self._is_tagged = time.monotonic() - self._played / self._rate, False
+        if self._second is None:
+            self._second = round(time.time())
+        if self._played:
+            self._marker.restart()
+        else:
+            self._marker.retime(self._second * NANOSECONDS, self._rate)
+        return True
+
+    def general_work(self, _inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        first, rate = self._played, self._rate
+        room = min(map(len, outputs))
+        chunk = max(round(_CHUNK * rate), 1) if self._is_paced else room
+        count = int(min(room, chunk, self._step - first % self._step, self._end - first))
+        if count <= 0:
+            return WORK_DONE
+        if self._is_paced:
+            time.sleep(max(self._began + (first + count) / rate - time.monotonic(), 0))
+        if (grid := self._wanted) is not self._grid:
+            self._turns = (self._turns + self._grid.frequency * (first - self._origin) / rate) % 1
+            self._grid, self._origin = grid, first
+        signal = grid.signal(
+            2 * math.pi * self._turns, first // self._step % 2 == 1, self._phases, rate
+        )
+        times = (np.arange(first, first + count) - self._origin) / rate
+        waves = np.array([signal.waveform(times, phase) for phase in range(self._phases)]).T
+        if grid.snr is not None:
+            waves += self._random.normal(0, grid.magnitude * 10 ** (-grid.snr / 20), waves.shape)
+        for port, wave in enumerate(waves.T, len(PORT_TYPES)):
+            outputs[port][:count] = wave
+        self._marker.wrote(self.nitems_written(len(PORT_TYPES)), count)
+        self._played += count
+        reports = self._tell_truth(signal, outputs)
+        for port in range(len(outputs)):
+            self.produce(port, reports if port < len(PORT_TYPES) else count)
+        return _PRODUCED
+
+    def _tell_truth(self, signal: Signal, outputs: list[np.ndarray]) -> int:
+        """For the instants up to the next sample."""
+        end = math.ceil(self._played * self._reporting / self._rate - 1e-9)
+        instants = np.arange(self._reported, end) / self._reporting
+        if not len(instants):
+            return 0
+        origin = self._origin / self._rate
+        truth = signal.truth(instants - origin, self._nominal)
+        turns = np.exp(1j * np.array(PHASE_SHIFTS[: self._phases]))
+        turns += (self._phases == 3) * self._grid.unbalance / 100 * turns.conj()
+        phasor = np.outer(truth.phasor * np.exp(-2j * np.pi * (self._nominal * origin % 1)), turns)
+        fields = phasor, truth.frequency[:, None], truth.rocof[:, None], 0
+        for items, values in zip(outputs, fields, strict=False):
+            items.reshape(-1, self._phases)[: len(instants)] = values
+        if not self._is_tagged:
+            moment = (self._second or 0) * NANOSECONDS + round(instants[0] * NANOSECONDS)
+            for port in range(len(PORT_TYPES)):
+                item = self.nitems_written(port)
+                self.add_item_tag(port, item, RX_TIME, time_to_pmt(moment))
+                self.add_item_tag(port, item, RX_RATE, pmt.from_double(self._reporting))
+        self._reported, self._is_tagged = end, True
+        return len(instants)
