@@ -130,7 +130,7 @@ templates:
         magnitude_step=${magnitude_step},
         phase_step=${phase_step},
     )
-    pmu.terminate_outputs(self, self.${id})
+    pmu.terminate_outputs(self, self.${id}, apart=True)
   # Companion would rename a plain keyword that is also a variable's name.
   callbacks:
   - "set(**{'frequency': (${frequency}) or (${nominal_frequency})})"

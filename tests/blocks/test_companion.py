@@ -47,7 +47,7 @@ def save(path, parts, wires, **options):
 def test_a_report_on_one_bus_at_the_nominal_rate(tmp_path):
     grid = {"sample_rate": "6000", "nominal_frequency": "60"}
     parts = [
-        ("grid", "pmu_grid_signal_source", grid | {"paced": "False", "duration": "2"}),
+        ("grid", "pmu_grid_signal_source", grid | {"paced": "False", "duration": "20"}),
         ("estimator", "pmu_joint", grid, {"bus_source": True}),
         ("log", "pmu_csv_sink", {}, {"bus_sink": True}),
     ]

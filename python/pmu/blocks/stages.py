@@ -65,13 +65,18 @@ def symmetrical_components(sets: int = 1) -> core.sequence_block:
     return core.sequence_block(whole_number("sets", sets))
 
 
-def terminate_outputs(flowgraph: Flowgraph, block: Block) -> None:
+def terminate_outputs(flowgraph: Flowgraph, block: Block, apart: bool = False) -> None:
     """Wire every output of `block` to a null sink, so that any of them may be left unused.
 
-    GNU Radio otherwise insists that outputs are connected in order, with none left out.
+    GNU Radio otherwise insists that outputs are connected in order, with none left out. With `apart`
+    each has a sink of its own, as outputs of different rates need.
     """
     signature = block.output_signature()
     sizes = [signature.sizeof_stream_item(port) for port in range(signature.max_streams())]
+    if apart:
+        for port, size in enumerate(sizes):
+            flowgraph.connect((block, port), blocks.null_sink(size))
+        return
     sinks = {size: blocks.null_sink(size) for size in sizes}
     for port, size in enumerate(sizes):
         flowgraph.connect((block, port), (sinks[size], sizes[:port].count(size)))
