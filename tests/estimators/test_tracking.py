@@ -170,6 +170,7 @@ def test_subgroups_of_noise_keep_its_power():
 
 @pytest.mark.parametrize(("rate", "own_error"), [(10_000, 0.2), (50_000, 0.01)])
 def test_the_49th_beside_pqopen(rate, own_error):
+    pytest.importorskip("pqopen", reason="pqopen-lib needs Python 3.11")
     from gnuradio.pmu.speed.peer import pqopen_subgroups
 
     parts = np.zeros(49)

@@ -244,6 +244,7 @@ def test_two_devices_agree_on_the_current_of_one_fault(recordings):
 
 
 def test_power_agrees_with_pqopen_on_a_real_record(recordings):
+    pytest.importorskip("pqopen", reason="pqopen-lib needs Python 3.11")
     from daqopen.channelbuffer import AcqBuffer
     from pqopen.powersystem import PowerSystem
 
