@@ -95,7 +95,7 @@ sv_output receive(const data& file, std::size_t piece)
     feed([&](const packet& p) { survey.take(p); });
     if (survey.streams().empty())
         return {};
-    sv_receiver receiver(survey.streams()[0], 4000, {1, 1});
+    sv_receiver receiver(survey.streams()[0], {4000, 4000, {1, 1}, true, true, false});
     feed([&](const packet& p) { receiver.take(p); });
     receiver.finish();
     return receiver.output;

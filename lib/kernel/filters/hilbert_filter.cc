@@ -81,13 +81,14 @@ public:
     {
         const complex delay = std::polar(1.0, -2 * pi * frequency / d_sample_rate);
         const complex square = delay * delay;
-        complex branch[2] = {0.5, complex(0, 0.5) * delay};
+        complex branch[2] = {0.5, complex(0, 0.5) * delay}, below[2] = {1, 1};
         for (std::size_t s = 0; s < d_sections; ++s)
             for (std::size_t b = 0; b < 2; ++b) {
                 const double a = d_coefficients[4 * s + 2 * b];
-                branch[b] *= (a - square) / (1.0 - a * square);
+                branch[b] *= a - square;
+                below[b] *= 1.0 - a * square;
             }
-        return branch[0] + branch[1];
+        return branch[0] / below[0] + branch[1] / below[1];
     }
 
     double settling() const override

@@ -2,7 +2,7 @@
 #include "kernel/simd/read_ahead.h"
 #include "kernel/checks.h"
 #include "kernel/ipdft/hann_analyser.h"
-#include "kernel/ipdft/tone_search.h"
+#include "kernel/ipdft/separation.h"
 
 namespace gr::pmu::kernel {
 
@@ -53,13 +53,24 @@ public:
             found[i] = find_steady(x[i], d_options.image_passes, d_analyser.samples(windows[i]),
                                    d_analyser.centre(windows[i]), real_signal{});
         }
+        tone_fit fits[max_batch];
         for (std::size_t i = 0; i < count; ++i) {
             read_ahead(windows, count, i, 2);
-            out[i] = x[i].is_finite()
-                         ? to_estimate(find_tones(x[i], found[i], d_options, real_signal{}),
-                                       d_analyser.bin_width(), unfiltered)
-                         : bad_samples();
+            fits[i].fundamental = found[i];
+            fits[i].measure(x[i], true);
         }
+        remove_interference_together(
+            fits, count, d_options, 0,
+            [&](std::size_t i, tone_fit start, bool with_offset) {
+                start.offset = with_offset ? start.offset : 0.0;
+                return separation{&x[i], nullptr, start};
+            },
+            [&](std::size_t i, tone_fit& fit, bool with_offset) {
+                fit.measure(x[i], with_offset);
+            });
+        for (std::size_t i = 0; i < count; ++i)
+            out[i] = x[i].is_finite() ? to_estimate(fits[i], d_analyser.bin_width(), unfiltered)
+                                      : bad_samples();
     }
 
 private:

@@ -8,7 +8,7 @@
 #include "kernel/ipdft/hann_analyser.h"
 #include "kernel/filters/quadrature_filters.h"
 #include "kernel/simd/simd.h"
-#include "kernel/ipdft/tone_search.h"
+#include "kernel/ipdft/separation.h"
 
 namespace gr::pmu::kernel {
 
@@ -66,123 +66,79 @@ private:
             spectrum x[max_batch], alpha[max_batch], beta[max_batch];
             const double rate = windows->sample_rate;
             take_bins(d_tables->raw, raw, count, rate, x);
-            if (!d_method.d_enhanced) { // the enhanced method seldom needs them
-                take_bins(d_tables->alpha, moments, count, rate, alpha);
-                take_bins(d_tables->beta, moments, count, rate, beta);
-            }
+            const sogi_ipdft& m = d_method;
+            const double samples = m.d_duration * rate, centre = m.d_options.cycles;
+            std::optional<tone> filtered[max_batch]; // the fundamental in the alpha bins
+            const auto first_estimate = [&](std::size_t i) -> const tone& {
+                if (alpha->size == 0) { // the enhanced method seldom needs them
+                    take_bins(d_tables->alpha, moments, count, rate, alpha);
+                    take_bins(d_tables->beta, moments, count, rate, beta);
+                }
+                if (!filtered[i])
+                    filtered[i] = find_filtered(alpha[i], beta[i]);
+                return *filtered[i];
+            };
+
+            tone_fit fits[max_batch];
+            bool is_good[max_batch];
             for (std::size_t i = 0; i < count; ++i) {
-                d_alpha = &alpha[i];
-                d_beta = &beta[i];
-                out[i] = measure(windows[i], moments[i], x[i]);
+                is_good[i] = x[i].is_finite() &&
+                             simd::all_finite(moments[i], d_tables->layout.count * simd::order);
+                if (!is_good[i])
+                    continue;
+                const double middle = windows[i].centre;
+                fits[i].fundamental = m.d_enhanced ? find_steady(x[i], m.d_options.image_passes,
+                                                                 samples, middle, real_signal{})
+                                                   : m.before_filter(first_estimate(i), false);
+                if (!m.d_enhanced && has_aliases(samples))
+                    remove_aliases(x[i], fits[i].fundamental, samples, middle);
+                fits[i].measure(x[i], true);
             }
-            d_alpha = d_beta = nullptr;
+            remove_interference_together( // lines 23 to 32, and 11 again
+                fits, count, m.d_options, centre,
+                [&](std::size_t i, const tone_fit&, bool with_offset) {
+                    tone_fit start;
+                    start.fundamental = first_estimate(i);
+                    if (with_offset)
+                        start.offset = beta[i].bins[0] - in_beta(start.fundamental, centre).at(0);
+                    return separation{&beta[i], &alpha[i], start};
+                },
+                [&](std::size_t i, tone_fit& fit, bool with_offset) {
+                    fit.fundamental = m.before_filter(fit.fundamental, false);
+                    fit.interferer = m.before_filter(*fit.interferer, true);
+                    fit.measure(x[i], with_offset);
+                });
+            for (std::size_t i = 0; i < count; ++i)
+                out[i] =
+                    is_good[i] ? to_estimate(fits[i], 1 / m.d_duration, unfiltered) : bad_samples();
         }
 
     private:
-        estimate measure(const window& w, const float* moments, spectrum& x)
-        {
-            const sogi_ipdft& m = d_method;
-            if (!x.is_finite() || !simd::all_finite(moments, d_tables->layout.count * simd::order))
-                return bad_samples();
-
-            std::optional<tone> filtered; // the fundamental in the alpha bins
-            const auto first_estimate = [&]() -> const tone& {
-                if (d_alpha->size == 0) {
-                    take_bins(d_tables->alpha, &moments, 1, w.sample_rate, d_alpha);
-                    take_bins(d_tables->beta, &moments, 1, w.sample_rate, d_beta);
-                }
-                if (!filtered)
-                    filtered = find_filtered();
-                return *filtered;
-            };
-
-            const double samples = m.d_duration * w.sample_rate;
-            tone_fit steady;
-            if (m.d_enhanced)
-                steady = fit_steady(
-                    x, find_steady(x, m.d_options.image_passes, samples, w.centre, real_signal{}));
-            else {
-                steady.fundamental = m.before_filter(first_estimate(), false);
-                if (has_aliases(samples))
-                    remove_aliases(x, steady.fundamental, samples, w.centre);
-                steady.measure(x, true);
-            }
-            const auto routine = [&](const tone_fit&, bool with_offset) {
-                tone_fit fit = separate(first_estimate(), with_offset);
-                fit.measure(x, with_offset);
-                return fit;
-            };
-            return to_estimate(remove_interference(steady, m.d_options, routine), 1 / m.d_duration,
-                               unfiltered);
-        }
-
-        // Line 11. Scaled by frequency, beta is as large as alpha and the negative image cancels.
-        // An interferer is given as it appears in beta, and so is DC.
-        tone balanced(double bin, int peak, const std::optional<tone>& other, complex offset) const
+        // Lines 5 to 13. Scaled by frequency, beta is as large as alpha and the negative image
+        // cancels.
+        tone find_filtered(const spectrum& alpha, const spectrum& beta) const
         {
             const double centre = d_method.d_options.cycles;
-            const complex j(0, 1);
-            tone leak;
-            if (other)
-                leak = {other->shape, j * other->amplitude * ((other->shape.bin() + bin) / centre),
-                        j * other->image * ((bin - other->shape.bin()) / centre)};
-            return interpolate(
-                [&](int k) {
-                    const complex beta = d_beta->bins[k] - offset_at(offset, k);
-                    const complex sum = d_alpha->bins[k] + j * beta * (bin / centre);
-                    return 0.5 * (other ? sum - leak.at(k) : sum);
-                },
-                peak);
-        }
-
-        tone in_beta(const tone& in_alpha) const
-        {
-            const complex gain(0, -d_method.d_options.cycles / in_alpha.shape.bin());
-            return real_signal::complete({in_alpha.shape, in_alpha.amplitude * gain});
-        }
-
-        // Lines 5 to 13.
-        tone find_filtered() const
-        {
-            const int peak = strongest([&](int k) { return d_alpha->bins[k]; }, 1, d_alpha->size);
-            tone found = balanced(d_method.d_options.cycles, peak, std::nullopt, d_beta->bins[0]);
-            for (int pass = 0; pass < d_method.d_options.image_passes; ++pass) {
-                const complex offset = peak > 2 ? 0.0 : d_beta->bins[0] - in_beta(found).at(0);
-                found = balanced(found.shape.bin(), peak, std::nullopt, offset);
-            }
+            const int peak = strongest([&](int k) { return alpha.bins[k]; }, 1, alpha.size);
+            const auto balanced = [&](double bin, complex offset) {
+                const complex scale(0, bin / centre);
+                return interpolate(
+                    [&](int k) {
+                        return 0.5 *
+                               (alpha.bins[k] + scale * (beta.bins[k] - offset_at(offset, k)));
+                    },
+                    peak);
+            };
+            tone found = balanced(centre, beta.bins[0]);
+            for (int pass = 0; pass < d_method.d_options.image_passes; ++pass)
+                found = balanced(found.shape.bin(),
+                                 peak > 2 ? 0.0 : beta.bins[0] - in_beta(found, centre).at(0));
             return found;
-        }
-
-        // Lines 23 to 32, and 11 again.
-        tone_fit separate(const tone& start, bool with_offset) const
-        {
-            tone_fit fit;
-            fit.fundamental = start;
-            fit.offset = with_offset ? d_beta->bins[0] - in_beta(start).at(0) : 0.0;
-            bool done = false;
-            for (int q = 0; q < d_method.d_options.iterations && !done; ++q) {
-                const tone fundamental = in_beta(fit.fundamental);
-                tone_fit next = fit;
-                next.interferer =
-                    refine_interferer(*d_beta, fundamental, fit.offset, fit.interferer,
-                                      interferer_passes, real_signal{});
-                if (with_offset)
-                    next.offset = d_beta->bins[0] - fundamental.at(0) - next.interferer->at(0);
-                next.fundamental = balanced(fundamental.shape.bin(),
-                                            inner_bin(fundamental.shape.nearest(), d_beta->size),
-                                            next.interferer, next.offset);
-                done = has_converged(fit, next);
-                fit = next;
-            }
-            fit.fundamental = d_method.before_filter(fit.fundamental, false);
-            fit.interferer = d_method.before_filter(*fit.interferer, true);
-            return fit;
         }
 
         const sogi_ipdft& d_method;
         std::shared_ptr<const sogi_tables> d_tables;
         summary d_summary;
-        spectrum *d_alpha = nullptr, *d_beta = nullptr; // of the window in hand
     };
 
     // A tone of the alpha or the beta bins, as it is in the input at the instant.

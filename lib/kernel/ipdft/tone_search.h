@@ -103,12 +103,14 @@ tone refine_interferer(const spectrum& x, const tone& fundamental, complex offse
 inline constexpr int interferer_passes = 2;
 
 //! Iterations stop once neither frequency moves by more than this many bins.
+inline constexpr double least_move = 1e-7, least_interferer_move = 30 * least_move;
+
 inline bool has_converged(const tone_fit& last, const tone_fit& next)
 {
-    constexpr double tolerance = 1e-7;
     return last.interferer &&
-           std::abs(next.fundamental.shape.bin() - last.fundamental.shape.bin()) < tolerance &&
-           std::abs(next.interferer->shape.bin() - last.interferer->shape.bin()) < 30 * tolerance;
+           std::abs(next.fundamental.shape.bin() - last.fundamental.shape.bin()) < least_move &&
+           std::abs(next.interferer->shape.bin() - last.interferer->shape.bin()) <
+               least_interferer_move;
 }
 
 //! Estimates the interferer and the fundamental in turn, each without the other.
@@ -148,23 +150,41 @@ tone_fit separate(const spectrum& x, tone_fit fit, bool with_offset, int iterati
 //! leaves a residual, and a second tone fitted to that would only harm the first.
 bool is_better(const tone_fit& two_tones, const tone_fit& simpler);
 
-//! The papers' energy test, and then `routine(start, with_offset)` if it calls for one. They know
-//! no DC; here it is tried as the explanation first, and beside the interferer last.
+//! The papers' energy test. They know no DC; here it is tried as the explanation first, and beside
+//! the interferer last.
+struct interference_test {
+    interference_test(const tone_fit& steady, const ipdft_options& options)
+    {
+        const double unexplained = steady.residual_with_offset();
+        const double threshold = options.threshold * steady.energy;
+        enough = 1e-4 * std::min(unexplained, 0.01 * steady.energy);
+        is_due = options.iterations > 0 && unexplained > threshold && !(steady.residual < enough);
+        is_more_than_offset = steady.residual > threshold;
+    }
+
+    bool needs_offset(const tone_fit& best) const
+    {
+        return best.residual > enough && is_more_than_offset;
+    }
+
+    double enough;
+    bool is_due, is_more_than_offset;
+};
+
+//! That test, and then `routine(start, with_offset)` if it calls for one.
 template <typename Routine>
 tone_fit remove_interference(const tone_fit& steady, const ipdft_options& options,
                              const Routine& routine)
 {
-    const double unexplained = steady.residual_with_offset();
-    const double enough = 1e-4 * std::min(unexplained, 0.01 * steady.energy);
-    const double threshold = options.threshold * steady.energy;
-    if (options.iterations == 0 || !(unexplained > threshold) || steady.residual < enough)
+    const interference_test test(steady, options);
+    if (!test.is_due)
         return steady;
 
     tone_fit best = steady, start = steady;
     start.offset = 0;
     if (const tone_fit fit = routine(start, false); is_better(fit, best))
         best = fit;
-    if (best.residual > enough && steady.residual > threshold)
+    if (test.needs_offset(best))
         if (const tone_fit fit = routine(steady, true); is_better(fit, best))
             best = fit;
     return best;

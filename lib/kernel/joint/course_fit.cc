@@ -18,7 +18,6 @@ double square(double x) { return x * x; }
 course_fitter::course_fitter(int block, double sample_rate, int nominal_frequency, int cycles,
                              double step)
     : d_sample_rate(sample_rate),
-      d_nominal_frequency(nominal_frequency),
       d_points(static_cast<int>((cycles + tuning::course_reach) * sample_rate / nominal_frequency /
                                 block)),
       d_point(block / sample_rate),

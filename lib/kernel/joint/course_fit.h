@@ -45,7 +45,6 @@ private:
     int choose_order(const double* found, const filters& bank, double noise, bool goes_on);
 
     double d_sample_rate;
-    int d_nominal_frequency;
     int d_points;
     double d_point, d_window; // s
     double d_step;

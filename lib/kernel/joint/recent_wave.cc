@@ -43,13 +43,18 @@ void recent_wave::extend(const window& w, std::int64_t oldest)
     }
     if (size() > 2 * d_most)
         d_points.erase(d_points.begin(), d_points.end() - d_most);
-    for (; d_end + d_block <= end; d_end += d_block, ++d_unmended) {
-        const float* first = w.samples + (d_end - d_block + 1 - w.first);
-        d_points.push_back(
-            std::transform_reduce(d_triangle.begin(), d_triangle.end(), first, 0.0f));
-        if (!std::isfinite(d_points.back()))
-            d_points.clear();
-    }
+    const auto count = std::max<std::int64_t>(end - d_end, 0) / d_block;
+    d_points.resize(d_points.size() + count);
+    const auto fresh = d_points.end() - count;
+    simd::weighted_means(w.samples + (d_end - d_block + 1 - w.first), d_triangle.data(),
+                         d_triangle.size(), d_block, count, d_points.data() + size() - count);
+    if (!std::isfinite(std::reduce(fresh, d_points.end())))
+        d_points.erase(d_points.begin(),
+                       std::find_if_not(d_points.rbegin(), d_points.rend(), [](double v) {
+                           return std::isfinite(v);
+                       }).base());
+    d_end += count * d_block;
+    d_unmended += static_cast<int>(count);
     d_unmended = std::min(d_unmended, size());
 }
 

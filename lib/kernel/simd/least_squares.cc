@@ -134,10 +134,12 @@ void least_squares::solve(double* coefficients) const
 double least_squares::variance(const double* weights) const
 {
     double parts[max_columns], sum = 0;
-    for (int c = 0; c < d_size; ++c) {
+    const auto first = static_cast<int>(
+        std::find_if(weights, weights + d_size, [](double v) { return v != 0; }) - weights);
+    for (int c = first; c < d_size; ++c) {
         const double* own = row(c);
         double part = weights[c];
-        for (int i = 0; i < c; ++i)
+        for (int i = first; i < c; ++i)
             part -= own[i] * parts[i];
         parts[c] = part * own[c];
         sum += parts[c] * parts[c];

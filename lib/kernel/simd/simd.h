@@ -73,6 +73,26 @@ void dot_pair(const double* a, const double* b, const float* x, std::size_t coun
 //! out[k] = the mean of the k-th `size` samples, for k < count.
 void block_means(const float* x, std::size_t size, std::size_t count, double* out);
 
+//! out[k] = the `size` weights . the samples from k `stride` on, for k < count.
+void weighted_means(const float* x, const float* weights, std::size_t size, std::size_t stride,
+                    std::size_t count, double* out);
+
+inline constexpr std::size_t most_lags = 4;
+
+//! out[i] = the sum of x[n] x[n - i lag] over n < count, for i <= most_lags.
+void lagged_products(const double* x, std::size_t count, std::size_t lag, double* out);
+
+struct miss_sizes {
+    double squares, peak;
+};
+
+//! out[n] = x[n] less the sum of weights[i] earlier[n - i lag] over i < most_lags, for n < count.
+miss_sizes misses(const double* x, std::size_t count, const double* earlier, std::size_t lag,
+                  const double* weights, double* out);
+
+//! The largest |x[n]|, or 0.
+double largest(const double* x, std::size_t count);
+
 //! out[c] = v . (columns + c pitch), for c < count. The pitch is their length, and is padded().
 void dots(const double* columns, std::size_t pitch, std::size_t count, const double* v,
           double* out);

@@ -18,9 +18,8 @@ inline void changes_over(double period, const double* x, int from, int to, doubl
     const double u = period - whole;
     const double weights[] = {-u * (u - 1) * (u - 2) / 6, (u + 1) * (u - 1) * (u - 2) / 2,
                               -(u + 1) * u * (u - 2) / 2, (u + 1) * u * (u - 1) / 6};
-    for (int k = from; k < to; ++k)
-        changes[k] = x[k] - (weights[0] * x[k - whole + 1] + weights[1] * x[k - whole] +
-                             weights[2] * x[k - whole - 1] + weights[3] * x[k - whole - 2]);
+    if (from < to)
+        simd::misses(x + from, to - from, x + from - whole + 1, 1, weights, changes + from);
 }
 
 struct coarse_wave {

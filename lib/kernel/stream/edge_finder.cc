@@ -32,12 +32,7 @@ constexpr double plain_edge = 0.45; // share of the RMS beyond which only noise 
 constexpr double lull_miss = 0.03;  // of the changes' peak; across an edge a prediction misses more
 constexpr double closest_edges = 0.75; // cycles
 
-double largest(const double* from, const double* to)
-{
-    return std::transform_reduce(
-        from, to, 0.0, [](double a, double b) { return std::max(a, b); },
-        [](double v) { return std::abs(v); });
-}
+double largest(const double* from, const double* to) { return simd::largest(from, to - from); }
 
 double dot(const double* a, const double* b, int count)
 {
@@ -48,25 +43,37 @@ double dot(const double* a, const double* b, int count)
 
 // Each change from up to four earlier ones, `lag` apart: enough for an offset and a tone, or two.
 struct edge_finder::predictor {
-    static constexpr int max_order = 4;
+    static constexpr int max_order = simd::most_lags;
 
-    predictor(const double* changes, int from, int to, int lag, int order)
+    //! \param scratch has room for `to` values
+    predictor(const double* changes, int from, int to, int lag, int order, double* scratch)
         : x(changes), lag(lag), order(order)
     {
         from += order * lag;
+        const int count = to - from;
         double sums[max_order][max_order + 1];
-        for (int i = 0; i < order; ++i) {
-            const double* a = x - (i + 1) * lag + from;
-            for (int j = i; j <= order; ++j) {
-                const double* b = x - (j < order ? (j + 1) * lag : 0) + from;
-                // A lag earlier on both sides, the products are the same but for the ends.
-                const int count = to - from;
-                sums[i][j] =
-                    i > 0 && j < order && count > 2 * lag
-                        ? sums[i - 1][j - 1] + dot(a, b, lag) - dot(a + count, b + count, lag)
-                        : dot(a, b, count);
+        if (order == max_order) {
+            // A lag earlier on both sides, the products are the same but for the ends.
+            double products[max_order + 1];
+            simd::lagged_products(x + from, count, lag, products);
+            for (int i = 0; i < order; ++i)
+                sums[i][order] = products[i + 1];
+            for (int i = 0; i < order; ++i) {
+                const double* a = x - (i + 1) * lag + from;
+                for (int j = i; j < order; ++j) {
+                    const double* b = x - (j + 1) * lag + from;
+                    double ends = 0;
+                    for (int k = 0; k < lag; ++k)
+                        ends += a[k] * b[k] - a[count + k] * b[count + k];
+                    sums[i][j] = products[j - i] += ends;
+                }
             }
         }
+        else
+            for (int i = 0; i < order; ++i)
+                for (int j = i; j <= order; ++j)
+                    sums[i][j] = dot(x - (i + 1) * lag + from,
+                                     x - (j < order ? (j + 1) * lag : 0) + from, count);
         for (int i = 0; i < order; ++i)
             sums[i][i] = sums[i][i] * (1 + 1e-6) + 1e-300;
         for (int i = 0; i < order; ++i)
@@ -80,12 +87,7 @@ struct edge_finder::predictor {
             weights[i] /= sums[i][i];
         }
 
-        double squares = 0, peak = 0;
-        for (int k = from; k < to; ++k) {
-            const double error = miss(k);
-            squares += error * error;
-            peak = std::max(peak, std::abs(error));
-        }
+        const auto [squares, peak] = misses(from, to, scratch);
         const double freedom = std::max(to - from - order, 1);
         noise = std::sqrt(squares / freedom);
         // A prediction that is rough where it was made is far rougher beyond.
@@ -94,12 +96,19 @@ struct edge_finder::predictor {
         caution = predictable * beat + std::min(beat, 20 * noise);
     }
 
+    simd::miss_sizes misses(int from, int to, double* out) const
+    {
+        if (order == max_order)
+            return simd::misses(x + from, to - from, x + from - lag, lag, weights, out);
+        simd::miss_sizes sizes{};
+        for (int k = from; k < to; ++k)
+            sizes = {sizes.squares + miss(k) * miss(k), std::max(sizes.peak, std::abs(miss(k)))};
+        return sizes;
+    }
+
     double miss(int k) const
     {
         double error = x[k];
-        if (order == max_order) // the usual one, unrolled
-            return error - (weights[0] * x[k - lag] + weights[1] * x[k - 2 * lag]) -
-                   (weights[2] * x[k - 3 * lag] + weights[3] * x[k - 4 * lag]);
         for (int i = 0; i < order; ++i)
             error -= weights[i] * x[k - (i + 1) * lag];
         return error;
@@ -262,6 +271,7 @@ int edge_finder::take_changes(int from)
 {
     const double period = d_period / d_wave.block;
     d_changes.resize(d_wave.size());
+    d_misses.resize(d_wave.size());
     const int first = std::max(from, static_cast<int>(period) + 2);
     changes_over(period, d_wave.points.data(), first, d_wave.size(), d_changes.data());
     return first;
@@ -273,13 +283,13 @@ void edge_finder::follow_period(int from, int to)
     if (from < d_period / d_wave.block + 2)
         return;
     const double* x = d_wave.points.data();
-    double along = 0, slopes = 0, changes = 0;
-    for (int k = take_changes(from); k < to - 1; ++k) {
-        const double slope = (x[k + 1] - x[k - 1]) / 2;
-        along += d_changes[k] * slope;
-        slopes += slope * slope;
-        changes += d_changes[k] * d_changes[k];
-    }
+    const int first = take_changes(from), count = std::max(to - 1 - first, 0);
+    constexpr double difference[simd::most_lags] = {1, 0, 0, 0};
+    double* rises = d_misses.data();
+    const double slopes =
+        simd::misses(x + first + 1, count, x + first - 1, 1, difference, rises).squares / 4;
+    const double along = dot(rises, d_changes.data() + first, count) / 2;
+    const double changes = dot(d_changes.data() + first, d_changes.data() + first, count);
     const double step = 2 * pi / d_points, squares = slopes / (step * step);
     // Noise has no period. Its slopes are steep, and so it would hardly move this one.
     if (changes < squares)
@@ -300,7 +310,7 @@ std::optional<edge_finder::rise> edge_finder::find_rise(int first, int fresh, do
             least_edge * rms, known < 2 * d_points ? std::min(1.5 * beat, plain_edge * rms) : 0);
         if (largest(&d_changes[from], d_changes.data() + to) <= lowest)
             continue;
-        const predictor guess(d_changes.data(), first, from, d_lag, order);
+        const predictor guess(d_changes.data(), first, from, d_lag, order, d_misses.data());
         const bool is_settled = d_wave.start_of(0) > d_edges.latest() + 2 * d_cycle;
         const double caution =
             std::max({lowest, guess.caution, std::min(usual_step * rms, clean_margin * guess.noise),
@@ -322,6 +332,8 @@ std::optional<edge_finder::rise> edge_finder::test(const predictor& guess, int f
                                                    double least) const
 {
     const double threshold = std::max(guess.threshold, least);
+    if (guess.misses(from, to, d_misses.data()).peak <= threshold)
+        return std::nullopt;
     for (int k = from; k < to; ++k) {
         if (!(std::abs(guess.miss(k)) > threshold))
             continue;
@@ -377,7 +389,8 @@ bool edge_finder::is_lull(int first, int fall) const
     const double* x = d_changes.data();
     const int from = first + order * d_lag, size = d_wave.size();
     return fall >= from + d_lag && size - from >= 3 * order &&
-           predictor(x, first, size, d_lag, order).noise < lull_miss * largest(x + from, x + fall);
+           predictor(x, first, size, d_lag, order, d_misses.data()).noise <
+               lull_miss * largest(x + from, x + fall);
 }
 
 } // namespace gr::pmu::kernel

@@ -103,6 +103,7 @@ private:
     std::int64_t d_start = 0;     // the first sample of the stretch that has been watched
     std::int64_t d_examined = -1; // the sample after its last
     std::vector<double> d_changes;
+    mutable std::vector<double> d_misses; // scratch
 
     edge_list d_edges;
     int d_uninspected = 0, d_unusual = 0; // cycles

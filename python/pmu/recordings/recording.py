@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 MAX_RATE = 1e6  # Hz; a faster file is averaged down
 _AVERAGED_RATE = 2.5e5  # Hz, at least: the average then takes under 0.02 % off 2.5 kHz
 _FASTEST_FILE = 1e11  # Hz
+_MOST_HELD = 1 << 20  # values
 
 # A stretch sampled more slowly holds no waveform. It is under 8 so that a recorder which tracks
 # a low frequency at 8 samples a cycle passes.
@@ -55,6 +56,7 @@ class Recording:
         #: Spans in s from the first sample: of lost samples, and of a clock that was adrift
         self.gaps, self.unsynchronised = stored.gaps, stored.unsynchronised
         self._stored = stored
+        self._held: list[np.ndarray] | None = None
         named = _distinctly_named(stored.channels)
         self._columns = choose_columns(named, options.channels)
         #: whether the channels and their order are the user's choice
@@ -156,12 +158,20 @@ class Recording:
     def described(self, channels: Sequence[Channel]) -> "Recording":
         """The same samples, with more known of their channels."""
         other = self._copy()
-        other.channels = tuple(channels)
+        other.channels, other._held = tuple(channels), self._held
+        return other
+
+    def held(self) -> "Recording":
+        """The same, read once and kept if it is short: a run goes through it several times."""
+        if self._held is not None or self.length * len(self.channels) > _MOST_HELD:
+            return self
+        other = copy.copy(self)
+        other._held = list(self.blocks())
         return other
 
     def _copy(self) -> "Recording":
         other = copy.copy(self)
-        other.notes = list(self.notes)
+        other.notes, other._held = list(self.notes), None
         for cached in ("samples", "status_channels"):
             vars(other).pop(cached, None)
         return other
@@ -251,6 +261,9 @@ class Recording:
 
     def blocks(self) -> Iterator[np.ndarray]:
         """The samples from the start, as float32 arrays (rows, channels); NaN where missing."""
+        if self._held is not None:
+            yield from self._held
+            return
         sampling = self._stored.sampling
         seek = self._stored.seek if self.can_seek else None
         stored = seek(self._columns, self._skipped) if seek else self._stored.blocks(self._columns)

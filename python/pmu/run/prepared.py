@@ -31,7 +31,7 @@ def prepare(
     progress: Callable[[float], None] | None,
 ) -> Prepared:
     """`pulse` may be just its channel."""
-    recording, curves, about = opened(given), as_calibration(calibration), {}
+    recording, curves, about = opened(given).held(), as_calibration(calibration), {}
     source: Source = FileSource(recording, progress)
     if pulse is not None:
         source = PulsedFile(

@@ -136,12 +136,12 @@ def _spelt(channels: Sequence[Channel]) -> Iterator[tuple[PhaseSet, labels.Spell
 
 def _by_name(channels: Sequence[Channel], glance: Glance, _: set[int]) -> Iterator[PhaseSet]:
     for found, spelling in _spelt(channels):
-        balance = glance.balance(found.columns)
         # V1, V2 and V3 may as well be three buses.
         numbered = labels.bare_name(channels[found.columns[0]])[len(spelling.before)].isdigit()
-        doubted = numbered and balance is False and not spelling.before.endswith("l")
         is_current = labels.quantity(channels[found.columns[0]]).kind == labels.CURRENT
-        if balance or (spelling.is_plain and (is_current or not doubted)):
+        if spelling.is_plain and (is_current or not numbered or spelling.before.endswith("l")):
+            yield found  # with no need to measure
+        elif (balance := glance.balance(found.columns)) or (spelling.is_plain and balance is None):
             yield found
 
 

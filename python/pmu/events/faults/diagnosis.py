@@ -360,22 +360,18 @@ class _Examination:
         steady = next((c.now[:, 0] for c in courses if c.is_alive), courses[-1].added[:, places[0]])
         is_reversed = bool(np.diff(abs(sequences(steady)[1:]))[0] > 0)
         has_zero = [self._has_zero(course) for course in courses]
-        picks = [
-            select(
-                [
-                    Change(
-                        c.added[:, at],
-                        c.doubt[at],
-                        c.side.is_voltage,
-                        c.doubt[0] if zero else np.inf,
-                    )
-                    for c, zero in zip(courses, has_zero, strict=True)
-                ],
-                self._voltage.now[:, at] if self._voltage else None,
-                is_reversed,
+        changes = [
+            Change(
+                c.added[:, places],
+                c.doubt[places],
+                c.side.is_voltage,
+                float(c.doubt[0]) if zero else np.inf,
             )
-            for at in places
+            for c, zero in zip(courses, has_zero, strict=True)
         ]
+        picks = select(
+            changes, self._voltage.now[:, places] if self._voltage else None, is_reversed
+        )
         runs = [
             (stage, [at for at, _ in run])
             for stage, run in groupby(zip(places, picks, strict=True), key=lambda pair: pair[1])

@@ -20,10 +20,10 @@ _LEAST_PROOF = 4  # times its doubt, that a change must be
 
 @dataclass(frozen=True)
 class Change:
-    """What a fault has added to three phases, and how far that can be trusted."""
+    """What a fault has added to three phases at some instants, and how far that can be trusted."""
 
-    phasors: np.ndarray  #: of A, B and C
-    doubt: float  #: in the same unit, from noise and from a frequency that has drifted
+    phasors: np.ndarray  #: (A, B and C; instants)
+    doubt: np.ndarray  #: in the same unit, from noise and from a frequency that has drifted
     is_voltage: bool
     zero_doubt: float  #: the same for the zero sequence; infinite if the channels cannot show one
 
@@ -41,44 +41,56 @@ def sequences(phasors: np.ndarray) -> np.ndarray:
     return _TO_SEQUENCES @ phasors
 
 
-def select(changes: list[Change], voltages: np.ndarray | None, is_reversed: bool) -> Stage | None:
-    """None if no change stands out of its doubt. `voltages` are those during the fault; where there
-    are any, their change comes first."""
+def select(
+    changes: list[Change], voltages: np.ndarray | None, is_reversed: bool
+) -> list[Stage | None]:
+    """For each instant; None if no change stands out of its doubt. `voltages` are those during the
+    fault; where there are any, their change comes first."""
     order = [0, 2, 1] if is_reversed else [0, 1, 2]
     parts = np.array([sequences(change.phasors[order]) for change in changes])
     sizes = abs(parts)
+    earthed = np.full(
+        parts.shape[-1], -1
+    )  # the phase that is at earth, if the star point has moved
     if voltages is not None and np.isfinite(changes[0].zero_doubt):
-        lowest, zero = abs(voltages).argmin(), sizes[0, 0]
-        is_shifted = zero > 0.1 * abs(voltages).max() and max(sizes[0, 1:]) < _UNEARTHED * zero
-        if is_shifted and abs(voltages[lowest]) < 0.7 * np.sort(abs(voltages))[1]:
-            return Stage("ABC"[lowest], True)  # the star point has moved: one phase is at earth
-    doubts = np.array(
-        [
-            c.doubt + (_ROUGH_VOLTAGE if c.is_voltage else _ROUGH_CURRENT) * max(s)
-            for c, s in zip(changes, sizes, strict=True)
-        ]
-    )
-    proofs = sizes[:, 1] / doubts
-    if not np.nanmax(proofs, initial=0) > _LEAST_PROOF:
-        return None
-    weights = np.nan_to_num(proofs) ** 4
-    ratio = np.nansum(weights * parts[:, 2] / parts[:, 1]) / weights.sum()
-    earth = _earth(changes, sizes)
-    if abs(ratio) < (_BALANCED_WITH_EARTH if earth else _BALANCED):
-        return Stage("ABC", None)
-    turned = ratio / _A ** np.arange(3)
-    alone, spared = abs(np.angle(turned)), abs(np.angle(-turned))
+        least, middle, most = np.sort(abs(voltages), axis=0)
+        zero, others = sizes[0, 0], sizes[0, 1:].max(axis=0)
+        is_shifted = (zero > 0.1 * most) & (others < _UNEARTHED * zero) & (least < 0.7 * middle)
+        earthed = np.where(is_shifted, abs(voltages).argmin(axis=0), -1)
+    doubts = [
+        c.doubt + (_ROUGH_VOLTAGE if c.is_voltage else _ROUGH_CURRENT) * own.max(axis=0)
+        for c, own in zip(changes, sizes, strict=True)
+    ]
+    proofs = np.nan_to_num(sizes[:, 1] / doubts)
+    weights = proofs**4
+    ratios = np.nansum(weights * parts[:, 2] / parts[:, 1], axis=0) / weights.sum(axis=0)
+    turned = ratios / _A ** np.arange(3)[:, None]
+    alone, spared = abs(np.angle(turned)), abs(np.angle(-turned)).argmin(axis=0)
     # Resistance turns a small ratio far, and one phase alone never gives a small one.
-    if alone.min() < np.radians(30 if abs(ratio) > 0.75 else 12):
-        return Stage("ABC"[order[alone.argmin()]], earth or None)
-    return Stage("ABC".replace("ABC"[order[spared.argmin()]], ""), earth)
+    is_alone = alone.min(axis=0) < np.radians(np.where(abs(ratios) > 0.75, 30, 12))
+    nearest, is_proven = alone.argmin(axis=0), proofs.max(axis=0) > _LEAST_PROOF
+
+    def stage(at: int, earth: bool | None) -> Stage | None:
+        if earthed[at] >= 0:
+            return Stage("ABC"[earthed[at]], True)
+        if not is_proven[at]:
+            return None
+        if abs(ratios[at]) < (_BALANCED_WITH_EARTH if earth else _BALANCED):
+            return Stage("ABC", None)
+        if is_alone[at]:
+            return Stage("ABC"[order[nearest[at]]], earth or None)
+        return Stage("ABC".replace("ABC"[order[spared[at]]], ""), earth)
+
+    return [
+        stage(at, _earth(changes, own)) for at, own in enumerate(np.moveaxis(sizes, -1, 0).tolist())
+    ]
 
 
-def _earth(changes: list[Change], sizes: np.ndarray) -> bool | None:
+def _earth(changes: list[Change], sizes: list[list[float]]) -> bool | None:
     """By the zero sequence's change over the negative's. Unequal transformers give a few per cent,
     and a saturated one gives a current with no voltage."""
     shares = {
-        change.is_voltage: zero / max(negative, 0.5 * positive)
+        change.is_voltage: zero / (max(negative, 0.5 * positive) or 1e-300)
         if zero > change.zero_doubt / 4
         else 0
         for change, (zero, positive, negative) in zip(changes, sizes, strict=True)
