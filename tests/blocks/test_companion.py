@@ -68,10 +68,10 @@ def test_a_hierarchical_block_is_named_and_can_be_used(tmp_path):
         ("log", "pmu_csv_sink", {}),
     ]
     wires = ["samples 0 estimator 0", *(f"estimator {n} log {n}" for n in range(4))]
-    block = save(tmp_path / "logger.grc", inside, wires, generate_options="hb", category="[Mine]")
+    block = save(tmp_path / "my_pmu.grc", inside, wires, generate_options="hb", category="[Mine]")
     done = run(*COMMAND, "flowgraph", block, folder=tmp_path)
     assert done.returncode == 2 and "hierarchical block" in done.stderr
-    parts = [("source", "pmu_recording_source", {"path": str(MAINS)}), ("mine", "logger", {})]
+    parts = [("source", "pmu_recording_source", {"path": str(MAINS)}), ("mine", "my_pmu", {})]
     done = run(
         *COMMAND,
         "flowgraph",

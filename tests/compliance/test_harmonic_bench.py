@@ -60,6 +60,7 @@ def test_design_writes_taps_that_measure_a_harmonic(tmp_path, capfd):
 
 
 def test_speed_suite_states_its_target():
+    pytest.importorskip("pqopen", reason="pqopen-lib needs Python 3.11")
     assert [row.target for row in speed.run(0.01) if row.target] == [
         ">= 1.5",
         "<= 3",

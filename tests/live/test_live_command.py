@@ -224,7 +224,7 @@ def refused(devices, *arguments):
     ("arguments", "words"),
     [
         ("--audio absent", "cannot open the sound card 'absent'"),
-        ("--audio slow --sample-rate 1000", "give --sample-rate 4000"),
+        ("--audio slow --sample-rate 1000000", "cannot sample at 1e+06 Hz: give --sample-rate"),
         ("--soapy driver=absent", "cannot open the SDR 'driver=absent': no such device"),
         ("--soapy driver=pmumock --sample-rate 1000", "sample rate"),
         ("--replay absent.wav", "absent.wav: no such file"),

@@ -1,8 +1,10 @@
 """One known signal, and writers that save it as instruments do."""
 
 import csv
+import importlib.metadata
 
 import numpy as np
+import pytest
 from gnuradio.pmu.cli.main import main
 
 RATE = 4000
@@ -97,3 +99,10 @@ def read_reports(path):
         }
         for name in dict.fromkeys(row["channel"] for row in rows)
     }
+
+
+def other_reader():
+    """PyPI's comtrade. Python 3.10 gets an older one, which cannot read the real records."""
+    if importlib.metadata.version("comtrade") < "0.2":
+        pytest.skip("comtrade 0.2 needs Python 3.11")
+    return importlib.import_module("comtrade")

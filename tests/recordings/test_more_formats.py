@@ -20,7 +20,18 @@ import pytest
 import scipy.io
 import soundfile
 from gnuradio import pmu
-from recording_files import FREQUENCY, RATE, SAMPLES, TIME, comtrade, read_reports, run, table, wave
+from recording_files import (
+    FREQUENCY,
+    RATE,
+    SAMPLES,
+    TIME,
+    comtrade,
+    other_reader,
+    read_reports,
+    run,
+    table,
+    wave,
+)
 from test_bad_recordings import mutated
 from test_every_format import assert_is_the_signal, plain, sigmf
 from test_peoples_files import LAYOUTS
@@ -293,7 +304,7 @@ def test_the_signal_overrules_a_header_but_not_the_user(tmp_path):
     ["faults/two_phase_fault.cfg", "faults/line_fault_relay.CFG", "comtrade/keating_60hz.CFG"],
 )
 def test_status_channels_and_the_trigger_match_another_reader(recordings, name):
-    import comtrade as other
+    other = other_reader()
 
     theirs, ours = (
         other.load(str(recordings / name), encoding="latin-1"),

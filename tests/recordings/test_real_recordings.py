@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 from gnuradio import pmu
-from recording_files import read_reports, run
+from recording_files import other_reader, read_reports, run
 
 RECORDS = [
     *("float32_2013_60hz", "wisp1_tracking_rate", "wisp2_16s_skew", "wisp3_nrates0"),
@@ -71,7 +71,7 @@ def test_record_loads_with_no_option(record):
 
 @pytest.mark.parametrize("name", [name for name in RECORDS if name != "wisp1_tracking_rate"])
 def test_values_equal_those_of_the_comtrade_library(record):
-    comtrade = pytest.importorskip("comtrade")
+    comtrade = other_reader()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         theirs = comtrade.load(str(record["path"]), encoding=record["format"]["encoding"])

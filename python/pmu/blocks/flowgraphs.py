@@ -92,9 +92,12 @@ def write_script(flowgraph: FilePath, script: FilePath) -> None:
         done = subprocess.run(command, env=environment(), capture_output=True, text=True)
         files = {path: path.read_text("utf-8") for path in Path(folder).glob("*.py")}
         programs = [path for path, text in files.items() if text.startswith("#!")]
-        if absent := re.findall(r"^missing block (.*)", done.stdout, re.M):
+        missing = re.findall(r"^missing block (.*)", done.stdout, re.M)
+        if absent := [
+            key for key in missing if not (Path(flowgraph).parent / f"{key}.grc").exists()
+        ]:
             raise PmuError(f"{flowgraph} has blocks that are not installed: {', '.join(absent)}")
-        if done.returncode or len(programs) != 1:
+        if done.returncode or missing or len(programs) != 1:
             said = (done.stdout + done.stderr).strip().splitlines()[-12:]
             raise PmuError("\n  ".join([f"{flowgraph} does not compile:", *said]))
         _, coding, body = files.pop(programs[0]).split("\n", 2)

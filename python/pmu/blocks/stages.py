@@ -68,8 +68,8 @@ def symmetrical_components(sets: int = 1) -> core.sequence_block:
 def terminate_outputs(flowgraph: Flowgraph, block: Block, apart: bool = False) -> None:
     """Wire every output of `block` to a null sink, so that any of them may be left unused.
 
-    GNU Radio otherwise insists that outputs are connected in order, with none left out. With `apart`
-    each has a sink of its own, as outputs of different rates need.
+    GNU Radio otherwise insists that outputs are connected in order, with none left out. With
+    `apart` each has a sink of its own, as outputs of different rates need.
     """
     signature = block.output_signature()
     sizes = [signature.sizeof_stream_item(port) for port in range(signature.max_streams())]

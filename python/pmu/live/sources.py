@@ -139,7 +139,7 @@ def _open_audio(device: str, rate: int, plays: bool = False) -> tuple[Block, int
     try:
         with _driver_messages() as said:
             block = (audio.sink if plays else audio.source)(rate, device, True)
-    except RuntimeError as error:
+    except (RuntimeError, ValueError) as error:
         if "acceptable format" in "\n".join(said):
             plug = "plug" + device if device.startswith("hw:") else "plughw:CARD,DEVICE"
             raise PmuError(

@@ -1,5 +1,6 @@
 """Each estimator on an array, against the time that it takes to read the samples once."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,9 +11,10 @@ from . import baselines
 from .signals import SAMPLE_RATE, mains, scaled_size
 from .timing import Row, at_most
 
-# Estimator -> the most time that it may take, in units of numpy.sum's.
+# Estimator -> the most time that it may take: in units of numpy.sum's, and with an interferer in
+# units of its own without one.
 _CLEAN = {"i-ipdft": 2, "joint": 3, "fir": 2, "sogi-ipdft": 4, "ht-ipdft": 15}
-_INTERFERED = {"i-ipdft": 60, "joint": 25}
+_INTERFERED = {"i-ipdft": 5, "esogi-ipdft": 5, "sogi-ipdft": 4, "joint": 2}
 
 _UNIT = "x the sum's time"
 
@@ -29,15 +31,22 @@ def run(scale: float) -> list[Row]:
         reading, theirs = cpu_times(samples.sum, baseline(samples), repeats=3)
         rows.append(Row(f"baseline: {name}", theirs / reading, _UNIT))
 
-    samples = mains(len(samples), interferer=0.1)
-    return rows + [
-        at_most(f"{name}, 10 % interferer", _ratio(samples, name), _UNIT, _INTERFERED.get(name))
-        for name, row in ESTIMATORS.items()
-        if row.finds_interferer
-    ]
+    plain, hilbert = cpu_times(_job(samples, "i-ipdft"), _job(samples, "ht-ipdft"))
+    rows.append(at_most("ht-ipdft", hilbert / plain, "x i-ipdft's time", 5))
+    interfered = mains(len(samples), interferer=0.1)
+    for name in (name for name, row in ESTIMATORS.items() if row.finds_interferer):
+        alone, beside = cpu_times(_job(samples, name), _job(interfered, name))
+        limit = _INTERFERED.get(name)
+        rows.append(
+            at_most(f"{name}, 10 % interferer", beside / alone, "x its time without", limit)
+        )
+    return rows
+
+
+def _job(samples: np.ndarray, estimator: str) -> Callable[[], object]:
+    return partial(estimate, samples, SAMPLE_RATE, estimator=estimator)
 
 
 def _ratio(samples: np.ndarray, estimator: str) -> float:
-    ours = partial(estimate, samples, SAMPLE_RATE, estimator=estimator)
-    reading, measuring = cpu_times(samples.sum, ours)
+    reading, measuring = cpu_times(samples.sum, _job(samples, estimator))
     return measuring / reading

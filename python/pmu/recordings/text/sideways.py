@@ -37,7 +37,7 @@ def turn(path: Path, encoding: str, scratch: Scratch) -> bool:
                 f"it has a row for each channel and is over {LARGEST >> 20} MiB: save it with "
                 "one row for each sample"
             )
-        lines = (text + file.read()).splitlines()
+        lines = (text + file.read()).replace("\0", "?").splitlines()
     rows = [line.strip().rstrip(",;").split(mark) for line in lines if line.strip(" \t,;\x1a")]
     length = max(map(len, rows))
     long = [row for row in rows if len(row) > max(length // 8, 8)]
