@@ -1,6 +1,8 @@
 #include "kernel/joint/recent_wave.h"
 #include "kernel/joint/tuning.h"
 
+#include <utility>
+
 namespace gr::pmu::kernel {
 
 namespace {
@@ -19,6 +21,31 @@ void bridge(double* values, int width)
                 share *= other == node ? 1 : static_cast<double>(n - other) / (node - other);
             values[n] += share;
         }
+    }
+}
+
+// It reorders them. Unlike std::nth_element, it has no branch that noise would make a toss-up.
+double median_of(std::vector<double>& values)
+{
+    double *from = values.data(), *to = from + values.size();
+    const double* middle = from + values.size() / 2;
+    const auto gather = [&](double* first, const auto& belongs) {
+        for (double* next = first; next < to; ++next) {
+            const double value = std::exchange(*next, *first);
+            *first = value;
+            first += belongs(value);
+        }
+        return first;
+    };
+    while (true) {
+        const double pivot = from[(to - from) / 2];
+        double* rest = gather(from, [pivot](double v) { return v < pivot; });
+        if (middle < rest)
+            to = rest;
+        else if (from =
+                     rest > from ? rest : gather(rest, [pivot](double v) { return !(v > pivot); });
+                 middle < from)
+            return pivot;
     }
 }
 
@@ -84,11 +111,10 @@ void recent_wave::mend_before(int end, double period)
     d_sizes.resize(count - 2);
     for (int k = 2; k < count; ++k)
         d_sizes[k - 2] = kink(change + k);
-    const auto median = d_sizes.begin() + d_sizes.size() / 2;
-    std::nth_element(d_sizes.begin(), median, d_sizes.end());
-    d_white = std::pow(*median / 0.675, 2) / 12;
+    const double median = median_of(d_sizes);
+    d_white = std::pow(median / 0.675, 2) / 12;
     d_aperiodic = std::inner_product(change, change + count, change, 0.0) / (2 * count);
-    const double limit = tuning::spike_medians * *median;
+    const double limit = tuning::spike_medians * median;
 
     constexpr int before = 4, span = before + widest; // points round the first kink
     for (int k = before; k + 3 < count; ++k) {

@@ -43,8 +43,7 @@ void add_pair(least_squares& fit, const Value& value, double belief = 1e-6,
         cosine[n] = own.real();
         sine[n] = -own.imag();
     }
-    fit.add(is_imaginary ? 1e9 : belief);
-    fit.add(belief);
+    fit.add_two(is_imaginary ? 1e9 : belief, belief);
 }
 
 // Real shapes whose sums come close to any that lies within `band` Hz, and closest to slow ones.

@@ -338,8 +338,7 @@ void wave_fitter::add_offset(double decay)
         values[n] = value;
         slopes[n] = n * d_step * value;
     }
-    d_fit.add();
-    d_fit.add();
+    d_fit.add_two();
 }
 
 // A phase that is 0 at the instant. Its coefficient is a frequency, a ROCOF or that one's slope.

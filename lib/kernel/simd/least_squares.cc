@@ -26,15 +26,20 @@ void least_squares::start(const double* data, int points)
 void least_squares::add(double weight, double expected)
 {
     d_waves.resize(std::min(d_waves.size(), static_cast<std::size_t>(d_size / 2)));
-    take(0, weight, expected);
+    take(weight, expected);
 }
 
-// The overlaps with the first `known` columns are already in the next row.
-void least_squares::take(int known, double weight, double expected)
+void least_squares::add_two(double first_weight, double second_weight)
+{
+    d_waves.resize(std::min(d_waves.size(), static_cast<std::size_t>(d_size / 2)));
+    take_two(0, first_weight, second_weight);
+}
+
+void least_squares::take(double weight, double expected)
 {
     double *values = next(), *own = row(d_size), overlap;
     std::fill(values + d_points, values + d_pitch, 0);
-    simd::dots(column(known), d_pitch, d_size + 1 - known, values, own + known);
+    simd::dots(column(0), d_pitch, d_size + 1, values, own);
     simd::dots(d_data.data(), d_pitch, 1, values, &overlap);
     const double energy = own[d_size] + weight;
     double rest = energy;
@@ -52,9 +57,57 @@ void least_squares::take(int known, double weight, double expected)
         rest -= own[c] * own[c];
         overlap -= own[c] * d_shares[c];
     }
-    own[d_size] = energy > 0 ? 1 / std::sqrt(std::max(rest, 1e-11 * energy)) : 0;
-    const double share = d_shares[d_size] = overlap * own[d_size];
-    d_left[d_size + 1] = d_left[d_size] + weight * expected * expected - share * share;
+    close_row(energy, rest, overlap, weight * expected * expected);
+}
+
+// The same in one pass over the earlier columns. The overlaps with the first `known` of those are
+// already in the next two rows.
+void least_squares::take_two(int known, double first_weight, double second_weight)
+{
+    const int size = d_size;
+    double *first = row(size), *second = row(size + 1), overlaps[2];
+    for (const int ahead : {0, 1})
+        std::fill(next(ahead) + d_points, next(ahead) + d_pitch, 0);
+    double_pair parts[max_columns];
+    simd::double_dots(column(known), d_pitch, size + 2 - known, next(),
+                      reinterpret_cast<double*>(parts + known));
+    simd::dots(next(), d_pitch, 2, d_data.data(), overlaps);
+    for (int c = 0; c < known; ++c)
+        parts[c] = double_pair{first[c], second[c]};
+
+    const double_pair energy{parts[size][0] + first_weight, parts[size + 1][1] + second_weight};
+    double_pair rest = energy, overlap{overlaps[0], overlaps[1]};
+    double between = parts[size][1];
+    for (int c = 0; c < size; ++c) {
+        const double* earlier = row(c);
+        double_pair even = parts[c], odd{};
+        int i = 0;
+        for (; i + 2 < c; i += 2) {
+            even -= earlier[i] * parts[i];
+            odd -= earlier[i + 1] * parts[i + 1];
+        }
+        for (even += odd; i < c; ++i)
+            even -= earlier[i] * parts[i];
+        const double_pair own = parts[c] = even * earlier[c];
+        first[c] = own[0];
+        second[c] = own[1];
+        rest -= own * own;
+        overlap -= own * d_shares[c];
+        between -= own[0] * own[1];
+    }
+    close_row(energy[0], rest[0], overlap[0], 0);
+    const double last = second[size] = between * first[size];
+    close_row(energy[1], rest[1] - last * last, overlap[1] - last * d_shares[size], 0);
+}
+
+// `rest` and `overlap` are what the earlier columns leave of its energy and of its overlap with the
+// data.
+void least_squares::close_row(double energy, double rest, double overlap, double believed)
+{
+    const double inverse = row(d_size)[d_size] =
+        energy > 0 ? 1 / std::sqrt(std::max(rest, 1e-11 * energy)) : 0;
+    const double share = d_shares[d_size] = overlap * inverse;
+    d_left[d_size + 1] = d_left[d_size] + believed - share * share;
     ++d_size;
 }
 
@@ -94,8 +147,7 @@ void least_squares::add_wave(double phase, double step)
     }
     if (d_size == 1 + 2 * static_cast<int>(d_waves.size()))
         d_waves.push_back(own);
-    take(known, 0, 0);
-    take(known, 0, 0);
+    take_two(known, 0, 0);
 }
 
 least_squares::wave_form least_squares::wave_form::times(const wave_form& other) const

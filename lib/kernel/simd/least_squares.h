@@ -24,6 +24,9 @@ public:
     //! \param weight, expected a belief about the coefficient: the noise's variance over its own
     void add(double weight = 0, double expected = 0);
 
+    //! Takes in the next two, each with a belief that it is 0. That is quicker than one by one.
+    void add_two(double first_weight = 0, double second_weight = 0);
+
     //! Adds the cosine and the sine of `phase` + n `step`.
     void add_wave(double phase, double step);
 
@@ -63,7 +66,9 @@ private:
         complex half_step, half_span, start;
     };
 
-    void take(int known, double weight, double expected);
+    void take(double weight, double expected);
+    void take_two(int known, double first_weight, double second_weight);
+    void close_row(double energy, double rest, double overlap, double believed);
     double* row(int index) { return &d_factor[index * (index + 1) / 2]; }
     const double* row(int index) const { return &d_factor[index * (index + 1) / 2]; }
 

@@ -97,6 +97,10 @@ double largest(const double* x, std::size_t count);
 void dots(const double* columns, std::size_t pitch, std::size_t count, const double* v,
           double* out);
 
+//! The same for v and for v + pitch, into out[2 c] and out[2 c + 1].
+void double_dots(const double* columns, std::size_t pitch, std::size_t count, const double* v,
+                 double* out);
+
 //! out = the sum of weights[c] (columns + c pitch), for c < count.
 void combine(const double* columns, std::size_t pitch, std::size_t count, const double* weights,
              double* out);

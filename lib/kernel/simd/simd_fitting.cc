@@ -159,6 +159,38 @@ void dots(const double* columns, std::size_t pitch, std::size_t count, const dou
         some_dots<1>(columns + (count - 1) * pitch, pitch, v, out + count - 1);
 }
 
+template <std::size_t Count>
+HWY_INLINE void some_double_dots(const double* columns, std::size_t pitch, const double* v,
+                                 double* out)
+{
+    const doubles d;
+    hn::Vec<doubles> sums[2 * Count];
+    for (auto& sum : sums)
+        sum = hn::Zero(d);
+    for (std::size_t n = 0; n < pitch; n += hn::Lanes(d)) {
+        const auto first = hn::LoadU(d, v + n), second = hn::LoadU(d, v + pitch + n);
+        for (std::size_t c = 0; c < Count; ++c) {
+            const auto values = hn::LoadU(d, columns + c * pitch + n);
+            sums[2 * c] = hn::MulAdd(values, first, sums[2 * c]);
+            sums[2 * c + 1] = hn::MulAdd(values, second, sums[2 * c + 1]);
+        }
+    }
+    for (std::size_t i = 0; i < 2 * Count; ++i)
+        out[i] = hn::GetLane(hn::SumOfLanes(d, sums[i]));
+}
+
+void double_dots(const double* columns, std::size_t pitch, std::size_t count, const double* v,
+                 double* out)
+{
+    std::size_t c = 0;
+    for (; c + 4 <= count; c += 4)
+        some_double_dots<4>(columns + c * pitch, pitch, v, out + 2 * c);
+    if (count - c >= 2)
+        some_double_dots<2>(columns + c * pitch, pitch, v, out + 2 * c);
+    if (count % 2)
+        some_double_dots<1>(columns + (count - 1) * pitch, pitch, v, out + 2 * (count - 1));
+}
+
 void combine(const double* columns, std::size_t pitch, std::size_t count,
              const double* HWY_RESTRICT weights, double* HWY_RESTRICT out)
 {
@@ -180,8 +212,15 @@ namespace gr::pmu::kernel::simd {
 HWY_EXPORT(block_means);
 HWY_EXPORT(dots);
 HWY_EXPORT(combine);
+HWY_EXPORT(double_dots);
 HWY_EXPORT(project_pairs);
 HWY_EXPORT(periodogram);
+
+void double_dots(const double* columns, std::size_t pitch, std::size_t count, const double* v,
+                 double* out)
+{
+    HWY_DYNAMIC_DISPATCH(double_dots)(columns, pitch, count, v, out);
+}
 HWY_EXPORT(turn_on);
 
 void turn_on(double* cosine, double* sine, std::size_t count, double x, double y)
