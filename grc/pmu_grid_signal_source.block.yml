@@ -121,7 +121,7 @@ templates:
         duration=(${duration}) or None,
         start_time=${start_time},
         seed=${seed},
-        frequency=(${frequency}) or (${nominal_frequency}),
+        frequency=${frequency},
         magnitude=${magnitude},
         phase=${phase},
         unbalance=${unbalance},
@@ -133,7 +133,7 @@ templates:
     pmu.terminate_outputs(self, self.${id}, apart=True)
   # Companion would rename a plain keyword that is also a variable's name.
   callbacks:
-  - "set(**{'frequency': (${frequency}) or (${nominal_frequency})})"
+  - "set(**{'frequency': ${frequency}})"
   - "set(**{'magnitude': ${magnitude}})"
   - "set(**{'phase': ${phase}})"
   - "set(**{'unbalance': ${unbalance}})"

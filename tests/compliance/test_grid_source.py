@@ -74,6 +74,71 @@ def test_a_slider_moves_the_frequency_with_no_jump():
     assert max(sinks[0].data()[-5:]) < 1e-3
 
 
+def test_now_keeps_to_the_clock_over_a_pause():
+    source = pmu.grid_signal_source(8000, start_time="now", frequency=50.3)
+    graph, collector, sinks = wired(source, pmu.estimator_block(8000))
+    began = time.time()
+    graph.start()
+    eventually(lambda: len(sinks[0].data()) > 10)
+    graph.lock()
+    time.sleep(1.5)
+    before = len(sinks[0].data())
+    graph.unlock()
+    eventually(lambda: len(sinks[0].data()) > before + 120)
+    graph.stop()
+    graph.wait()
+    times = collector.reports().time.astype(int) / 1e9
+    assert began <= times[0] and times[-1] <= time.time() and np.diff(times).max() > 1.4
+    assert np.nanmax(sinks[0].data()) < 1e-3
+
+
+def test_steps_between_samples_do_not_drift():
+    source = pmu.grid_signal_source(
+        1000, paced=False, duration=10, step_period=0.0125, magnitude_step=-100, phase=1
+    )
+    graph, _, _ = wired(source, pmu.estimator_block(1000))
+    graph.connect((source, 4), waves := blocks.vector_sink_f())
+    graph.run()
+    assert (np.equal(waves.data(), 0) == (np.arange(10_000) * 2 // 25 % 2 == 1)).all()
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [(50, 60), (60, 50)])
+def test_another_nominal_frequency_is_named(ours, theirs):
+    source = pmu.grid_signal_source(
+        8000, nominal_frequency=theirs, reporting_rate=50, frequency=55, paced=False, duration=1
+    )
+    graph, _, _ = wired(
+        source, pmu.estimator_block(8000, nominal_frequency=ours, reporting_rate=50)
+    )
+    graph.run()
+    assert "nominal frequencies" in str(graph.kept[2].error)
+
+
+SWAPPED = """
+import sys
+from gnuradio import gr, pmu
+graph, source = gr.top_block(), pmu.grid_signal_source(8000)
+estimator, truth = pmu.estimator_block(8000, estimator="i-ipdft"), pmu.ReportCollector()
+sink = pmu.error_meter() if sys.argv[1] == "meter" else pmu.csv_sink("out.csv")
+graph.connect((source, 4), estimator)
+for port, to in enumerate((0, 2, 1, 3)):
+    graph.connect((estimator, port), (sink, to))
+    graph.connect((source, port), (sink, 4 + port) if sys.argv[1] == "meter" else (truth, port))
+pmu.terminate_outputs(graph, sink)
+pmu.watch(graph, sink)
+graph.run()
+"""
+
+
+@pytest.mark.parametrize("sink", ["meter", "table"])
+def test_swapped_wires_end_an_endless_flowgraph(sink, tmp_path):
+    (tmp_path / "out.csv").write_text("kept")
+    command = [sys.executable, "-c", SWAPPED, sink]
+    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
+    assert ended.returncode == 1 and "rocof to rocof" in ended.stderr
+    assert (tmp_path / "out.csv").read_text() == "kept"
+
+
 def test_another_reporting_rate_is_named():
     source = pmu.grid_signal_source(8000, paced=False, duration=1)
     graph, _, _ = wired(source, pmu.estimator_block(8000, reporting_rate=25))
@@ -83,7 +148,11 @@ def test_another_reporting_rate_is_named():
 
 @pytest.mark.parametrize(
     "bad",
-    [{"frequency": 0}, {"harmonics": [5]}, {"harmonics": {1: 2}}, {"hertz": 50}, {"snr": np.nan}],
+    [
+        *({"frequency": hertz} for hertz in (-1, 4000)),
+        *({"harmonics": wrong} for wrong in ([5], {1: 2})),
+        *({"hertz": 50}, {"snr": np.nan}, {"seed": -1}, {"magnitude_step": -150}),
+    ],
 )
 def test_what_is_refused(bad):
     with pytest.raises(pmu.PmuError):

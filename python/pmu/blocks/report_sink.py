@@ -8,6 +8,7 @@ from gnuradio import gr
 
 from ..core.errors import PmuError
 from ..core.reports import Reports
+from ..core.status import VOID
 from ..core.timebase import RX_RATE, RX_TIME, TIME_ERROR, report_number, report_times, time_from_pmt
 from ..core.untyped import WORK_DONE, Block, Flowgraph, Tag
 from .quick import QuickBlock
@@ -98,24 +99,27 @@ class ReportSink(QuickBlock):
         }
         reports = Reports.of(report_times(number, stop - start, self.reporting_rate), values)
         if not self._is_wiring_seen:
-            self._check_wiring(reports)
+            self._is_wiring_seen = check_wiring(reports.frequency, reports.rocof, reports.status)
         self.receive(reports)
         for rider in self.riders:
             rider(reports)
 
-    def _check_wiring(self, reports: Reports) -> None:
-        """Frequency and ROCOF are both floats, so Companion lets either go to either port."""
-        known = reports.valid & np.isfinite(reports.frequency) & np.isfinite(reports.rocof)
-        if not known.any():
-            return
-        self._is_wiring_seen = True
-        frequency, rocof = reports.frequency[known][0], reports.rocof[known][0]
-        is_low, is_grids = abs(frequency) < _GRIDS[0] / 2, _GRIDS[0] < rocof < _GRIDS[1]
-        if (is_low and is_grids) or (frequency == rocof and frequency):
-            raise PmuError(
-                f"a frequency of {frequency:.6g} Hz came with a ROCOF of {rocof:.6g} Hz/s: wire "
-                "the frequency output to the frequency input, and rocof to rocof"
-            )
+
+def check_wiring(frequency: np.ndarray, rocof: np.ndarray, status: np.ndarray) -> bool:
+    """Frequency and ROCOF are both floats, so Companion lets either go to either port. Raises if
+    they were mixed up, and returns whether these reports could show it."""
+    known = (status & VOID == 0) & np.isfinite(rocof)
+    if not known.any():
+        return False
+    first, change = frequency[known][0], rocof[known][0]
+    # A first report has no ROCOF, so that NaN may come as its frequency.
+    is_low, is_grids = not abs(first) >= _GRIDS[0] / 2, _GRIDS[0] < change < _GRIDS[1]
+    if (is_low and is_grids) or (first == change and first):
+        raise PmuError(
+            f"a frequency of {first:.6g} Hz came with a ROCOF of {change:.6g} Hz/s: wire "
+            "the frequency output to the frequency input, and rocof to rocof"
+        )
+    return True
 
 
 class ReportCollector(ReportSink):

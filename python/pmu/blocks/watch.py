@@ -37,12 +37,12 @@ def first_failure(blocks: Iterable[Block]) -> Exception | None:
 
 
 def watch(flowgraph: Flowgraph, block: Block) -> None:
-    """Have the program exit with status 1 if `block` has failed or its verdict is FAIL, and at
-    once with 75 if it has lost its device. GNU Radio would end with 0. Companion's scripts call it
-    for every block."""
+    """Have the program exit with status 1 if `block` has failed or its verdict is FAIL, and
+    with 75 if it has lost its device. GNU Radio would end with 0, or sit idle. Companion's scripts
+    call it for every block."""
     if not _watched:
         atexit.register(_exit_if_failed)
-        threading.Thread(target=_look_for_lost_devices, name="pmu watch", daemon=True).start()
+        threading.Thread(target=_look_for_failures, name="pmu watch", daemon=True).start()
     _watched.append((flowgraph, block))
 
 
@@ -80,11 +80,17 @@ def _exit_if_failed() -> None:
     os._exit(LOST_DEVICE if any(isinstance(f, DeviceLost) for f in failures) else FAILED)
 
 
-def _look_for_lost_devices() -> None:
+def _has_inputs(block: Block) -> bool:
+    return hasattr(block, "input_signature") and block.input_signature().max_streams() != 0
+
+
+def _look_for_failures() -> None:
     while True:
         time.sleep(_PERIOD)
         for flowgraph, block in _watched:
-            if isinstance(failure_of(block), DeviceLost):
+            failure = failure_of(block)
+            # A source's failure ends the flowgraph by itself, once its samples have been used.
+            if isinstance(failure, DeviceLost) or (failure and _has_inputs(block)):
                 with suppress(AttributeError):  # a hierarchical block cannot be stopped
                     flowgraph.stop()
                 time.sleep(_LONGEST_STOP)

@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..blocks.report_sink import PORT_TYPES
+from ..blocks.report_sink import PORT_TYPES, check_wiring
 from ..core.checks import whole_number
 from ..core.errors import PmuError
 from ..core.status import VOID
@@ -19,6 +19,7 @@ from ..core.timebase import (
 from ..core.untyped import WORK_DONE
 
 _WIDTH = len(PORT_TYPES)
+_TURNING = 4  # reports in a row that show another nominal frequency
 
 
 class error_meter(gr.basic_block):
@@ -37,6 +38,7 @@ class error_meter(gr.basic_block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.error: Exception | None = None
         self._rates = [0, 0]
+        self._is_wiring_seen, self._ratios = False, np.empty(0, complex)
         self._anchors: list[tuple[int, int] | None] = [None, None]  # an item, and its time
         self._next: int | None = None  # the number of the report that needs no tag
 
@@ -45,26 +47,30 @@ class error_meter(gr.basic_block):
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         try:
-            (ours, count), (theirs, known) = (self._run(side, inputs) for side in range(2))
-            if self._rates[0] != self._rates[1]:
-                raise PmuError(
-                    f"the estimator gives {self._rates[0]} reports a second and the true values "
-                    f"are for {self._rates[1]}: make them equal"
-                )
-            if abs(ours - theirs) > 3600 * self._rates[0]:
-                raise PmuError(
-                    "the reports and the true values are hours apart: give them one clock"
-                )
+            return self._compare(inputs, outputs)
         except PmuError as error:
             self.error = error
             gr.logger(self.name()).error(str(error))
             return WORK_DONE
+
+    def _compare(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        (ours, count), (theirs, known) = (self._run(side, inputs) for side in range(2))
+        if self._rates[0] != self._rates[1]:
+            raise PmuError(
+                f"the estimator gives {self._rates[0]} reports a second and the true values "
+                f"are for {self._rates[1]}: make them equal"
+            )
+        if abs(ours - theirs) > 3600 * self._rates[0]:
+            raise PmuError("the reports and the true values are hours apart: give them one clock")
         if ours != theirs:
             self._skip(ours > theirs, min(abs(ours - theirs), known if ours > theirs else count))
             return 0
         count = min(count, known, *map(len, outputs))
         phasor, frequency, rocof, status, *truth = (items[:count] for items in inputs)
+        if not self._is_wiring_seen:
+            self._is_wiring_seen = check_wiring(frequency, rocof, status) & check_wiring(*truth[1:])
         with np.errstate(divide="ignore", invalid="ignore"):
+            self._check_nominal(np.where(abs(frequency - truth[1]) < 1, phasor / truth[0], np.nan))
             errors = (
                 100 * abs(phasor - truth[0]) / abs(truth[0]),
                 frequency - truth[1],
@@ -79,6 +85,20 @@ class error_meter(gr.basic_block):
         self._next = ours + count
         self.consume_each(count)
         return count
+
+    def _check_nominal(self, ratios: np.ndarray) -> None:
+        """Phasors of one frequency that part by 10 turns a second refer to 50 and to 60 Hz."""
+        seen = np.append(self._ratios, ratios.reshape(len(ratios), -1)[:, 0])
+        self._ratios = seen[-_TURNING:]
+        turn, turns = np.exp(2j * np.pi * 10 / self._rates[0]), seen[1:] / seen[:-1]
+        if len(turns) < _TURNING or 10 % self._rates[0] == 0:  # then they are equal at each report
+            return
+        for way in (turn, turn.conj()):
+            if (abs(turns[-_TURNING:] - way) < 0.2 * abs(1 - turn)).all():
+                raise PmuError(
+                    "the estimator and the true values have different nominal frequencies: "
+                    "make them equal"
+                )
 
     def _skip(self, side: int, count: int) -> None:
         for port in range(side * _WIDTH, (side + 1) * _WIDTH):

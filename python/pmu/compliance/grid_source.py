@@ -20,6 +20,7 @@ from .signals import PHASE_SHIFTS, Signal, Tone
 from .stimulus import start_second
 
 _CHUNK = 0.02  # s made at a time, so that a slider acts at once
+_HAIR = 1e-6  # of a sample, for rounding
 _PRODUCED = -2  # what `general_work` returns when it has called `produce`
 
 
@@ -30,9 +31,9 @@ class Grid:
     frequency: float  #: Hz
     magnitude: float = 230.0  #: RMS of the positive sequence
     phase: float = 0.0  #: degrees
-    unbalance: float = 0.0  #: the negative sequence, in %; for three phases
+    unbalance: float = 0.0  #: the negative sequence in %, in phase with A; for three phases
     harmonics: Mapping[int, float] = field(default_factory=dict)  #: order -> %
-    snr: float | None = None  #: dB
+    snr: float | None = None  #: dB from `magnitude` down to white noise
     magnitude_step: float = 0.0  #: %
     phase_step: float = 0.0  #: degrees
 
@@ -49,11 +50,12 @@ class Grid:
         for name, value in numbers.items():
             if not math.isfinite(real_number(name.replace("_", " "), value)):
                 raise PmuError(f"{name.replace('_', ' ')} must be a finite number, not {value}")
-        if self.frequency <= 0 or self.magnitude < 0 or self.magnitude_step < -100:
-            raise PmuError("the frequency must be above 0, and no magnitude under 0")
+        for name, least in (("frequency", 0), ("magnitude", 0), ("magnitude_step", -100)):
+            if (value := numbers[name]) < least:
+                raise PmuError(f"{name.replace('_', ' ')} must be at least {least}, not {value}")
 
     def signal(self, angle: float, is_stepped: bool, phases: int, sample_rate: float) -> Signal:
-        """With time 0 where the fundamental has turned by `angle`. What would alias is left out."""
+        """With time 0 where the fundamental has turned by `angle`. No harmonic aliases."""
         angle += math.radians(self.phase + self.phase_step * is_stepped)
         tones = [Tone(self.frequency, self.unbalance / 100, angle, -1)] * (phases == 3)
         tones += [
@@ -69,9 +71,10 @@ class grid_signal_source(gr.basic_block):
     """One or three phases, whose `Grid` settings are keywords here and of `set`.
 
     The first four outputs are the true reports: phasor, frequency, ROCOF and status. Then comes a
-    waveform for each phase. The steps are taken after `step_period` seconds, taken back after as
-    long again, and so on. It plays in real time unless `paced` is off, and for ever unless it has
-    a `duration`. `start_time` is a whole UTC second, or "now".
+    waveform for each phase. A frequency of 0 is the nominal one. The steps are taken `step_period`
+    seconds after the start, taken back after as long again, and so on. It plays in real time unless
+    `paced` is off, and for ever unless it has a `duration`. `start_time` is a whole UTC second, or
+    "now": then it keeps to the system's clock, and a pause leaves a gap.
     """
 
     def __init__(
@@ -97,19 +100,22 @@ class grid_signal_source(gr.basic_block):
             raise PmuError("the reporting rate must be from 1 to the sample rate")
         if not 1 <= real_number("step period", step_period) * self._rate < math.inf:
             raise PmuError(f"the step period must be a sample or more, not {step_period} s")
+        if whole_number("seed", seed) < 0:
+            raise PmuError(f"the seed must be at least 0, not {seed}")
         truths = [kind if phases == 1 else (kind, phases) for kind in PORT_TYPES]
         gr.basic_block.__init__(
             self, "pmu_grid_signal_source", None, truths + [np.float32] * phases
         )
         self._phases, self._is_paced, self._random = phases, paced, np.random.default_rng(seed)
-        self._step = round(step_period * self._rate)  # samples
+        self._step = step_period * self._rate  # samples
         self._end = math.inf if duration is None else round(duration * self._rate)
-        self._second = None if start_time == "now" else start_second(start_time)
+        self._is_now = start_time == "now"
+        self._second = 0 if self._is_now else start_second(start_time)
         self._grid = self._wanted = Grid(self._nominal)
         self._setting = threading.Lock()
         self._origin, self._turns = 0, 0.0  # the sample of the last change, and the angle there
         self._played = self._reported = 0
-        self._began, self._is_tagged = 0.0, False
+        self._first, self._began, self._is_tagged = 0, 0.0, False
         self._marker = Marker(self, phases, 1.0, first_port=len(PORT_TYPES))
         self.set(**grid)
 
@@ -120,33 +126,48 @@ class grid_signal_source(gr.basic_block):
                 f"a grid has no {min(unknown)!r}: it has {', '.join(vars(self._wanted))}"
             )
         with self._setting:
-            self._wanted = replace(self._wanted, **changes)  # type: ignore[arg-type]
+            grid = replace(self._wanted, **changes)  # type: ignore[arg-type]
+            grid = replace(grid, frequency=grid.frequency or self._nominal)
+            if 2 * grid.frequency >= self._rate:
+                raise PmuError(
+                    f"a frequency of {grid.frequency:g} Hz needs more than "
+                    f"{2 * grid.frequency:g} samples a second"
+                )
+            self._wanted = grid
 
     def start(self) -> bool:
-        self._began, self._is_tagged = time.monotonic() - self._played / self._rate, False
-        if self._second is None:
-            self._second = round(time.time())
-        if self._played:
-            self._marker.restart()
-        else:
-            self._marker.retime(self._second * NANOSECONDS, self._rate)
+        is_first, rate = not self._marker.count, self._rate
+        if self._is_now and is_first:
+            self._second, fraction = divmod(time.time_ns(), NANOSECONDS)
+            self._first = self._played = round(fraction / NANOSECONDS * rate)
+        elif self._is_now and self._is_paced:
+            self._played = max(round((time.monotonic() - self._began) * rate), self._played)
+        self._began, self._is_tagged = time.monotonic() - self._played / rate, False
+        self._reported = self._reports_due()
+        self._marker.restart()
+        if is_first or self._is_now:
+            elapsed = round(self._played / rate * NANOSECONDS)
+            self._marker.retime(self._second * NANOSECONDS + elapsed, rate)
         return True
 
     def general_work(self, _inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         first, rate = self._played, self._rate
         room = min(map(len, outputs))
         chunk = max(round(_CHUNK * rate), 1) if self._is_paced else room
-        count = int(min(room, chunk, self._step - first % self._step, self._end - first))
+        done = first - self._first
+        steps = math.floor((done + _HAIR) / self._step)
+        to_step = max(math.ceil((steps + 1) * self._step - _HAIR) - done, 1)
+        count = int(min(room, chunk, to_step, self._end - done))
         if count <= 0:
             return WORK_DONE
         if self._is_paced:
             time.sleep(max(self._began + (first + count) / rate - time.monotonic(), 0))
+        if done == 0:
+            self._grid = self._wanted
         if (grid := self._wanted) is not self._grid:
             self._turns = (self._turns + self._grid.frequency * (first - self._origin) / rate) % 1
             self._grid, self._origin = grid, first
-        signal = grid.signal(
-            2 * math.pi * self._turns, first // self._step % 2 == 1, self._phases, rate
-        )
+        signal = grid.signal(2 * math.pi * self._turns, steps % 2 == 1, self._phases, rate)
         times = (np.arange(first, first + count) - self._origin) / rate
         waves = np.array([signal.waveform(times, phase) for phase in range(self._phases)]).T
         if grid.snr is not None:
@@ -160,9 +181,12 @@ class grid_signal_source(gr.basic_block):
             self.produce(port, reports if port < len(PORT_TYPES) else count)
         return _PRODUCED
 
+    def _reports_due(self) -> int:
+        return math.ceil(self._played * self._reporting / self._rate - 1e-9)
+
     def _tell_truth(self, signal: Signal, outputs: list[np.ndarray]) -> int:
         """For the instants up to the next sample."""
-        end = math.ceil(self._played * self._reporting / self._rate - 1e-9)
+        end = self._reports_due()
         instants = np.arange(self._reported, end) / self._reporting
         if not len(instants):
             return 0
@@ -175,7 +199,7 @@ class grid_signal_source(gr.basic_block):
         for items, values in zip(outputs, fields, strict=False):
             items.reshape(-1, self._phases)[: len(instants)] = values
         if not self._is_tagged:
-            moment = (self._second or 0) * NANOSECONDS + round(instants[0] * NANOSECONDS)
+            moment = self._second * NANOSECONDS + round(instants[0] * NANOSECONDS)
             for port in range(len(PORT_TYPES)):
                 item = self.nitems_written(port)
                 self.add_item_tag(port, item, RX_TIME, time_to_pmt(moment))

@@ -119,7 +119,7 @@ class Reports:
         return list(known) if len(known) == count else [f"ch{n + 1}" for n in range(count)]
 
     def columns(self, harmonics: int | None = None, extras: Sequence[str] = ()) -> Values:
-        """The values of `report_schema`."""
+        """The values of a report table's columns."""
         shape = (len(self), int(np.prod(self.status.shape[1:])))
         phasor = self.phasor.astype(complex).reshape(shape)
         values = {

@@ -65,7 +65,7 @@ def design_fir(
     *,
     margin: float | None = None,
 ) -> FirDesign:
-    """One of `DESIGNS`, scaled to the rates. `length` is an odd number of taps.
+    """A design of docs/fir.md, scaled to the rates. `length` is an odd number of taps.
 
     `margin`, in %, is for "optimal" in place of a length: it asks for the shortest filter whose
     steady and dynamic errors stay that far under the limits of class M.

@@ -117,7 +117,7 @@ def run_method(
 
 
 class MethodBlock(core.estimator_block):
-    """`run_method` as a block. `design(sample_rate, **options)` makes its method, and makes it
+    """An estimator's block. `design(sample_rate, **options)` makes its method, and makes it
     again for a stream of another rate. A setter's change leaves a gap of one window."""
 
     def __init__(

@@ -16,7 +16,7 @@ class csv_sink(WriterSink):
     `start_time`, the time of the first sample, is where `elapsed_s` counts from. Without it, a
     stream dated 1970 has no clock and its `time` is left empty, and any other stream counts from
     its first report. `harmonics` is for the reports of a bank, and gives a row to each harmonic.
-    `extras` names keys of `EXTRA_COLUMNS` that arrive on further ports.
+    `extras` names optional fields of `Reports`, such as "nrmse", that arrive on further ports.
 
     The file is not touched until the first report arrives. It is then replaced, and a failed write
     ends the block and is kept in `error`. With `flush` it is a log instead: rows go to the system
