@@ -33,6 +33,19 @@ def test_block_and_array_agree_however_the_stream_is_cut(estimator, seed):
     np.testing.assert_array_equal(got.rocof, expected.rocof.astype(np.float32))
 
 
+@pytest.mark.parametrize("chunk", [331, 8000])
+@pytest.mark.parametrize("reporting_rate", [50, 60])
+def test_ht_ipdft_at_a_high_rate_is_the_same_however_it_is_cut(reporting_rate, chunk):
+    x = tone(50.4, 44_100, 4) + tone(23, 44_100, 4, 0.1) + noise(176_400, 70, 1)
+    x[50_000:50_500], x[140_000:] = np.nan, 0.7 * x[140_000:]
+    settings = {"estimator": "ht-ipdft", "reporting_rate": reporting_rate}
+    expected = pmu.estimate(x, 44_100, **settings)
+    got = run_block(x, pmu.estimator_block(44_100, **settings), chunk=chunk)
+    assert expected.valid[-100:].all() and not expected.valid.all()
+    np.testing.assert_array_equal(got.status, expected.status)
+    np.testing.assert_array_equal(got.phasor, expected.phasor.astype(np.complex64))
+
+
 @pytest.mark.parametrize("layout", ["C", "F"])
 @pytest.mark.parametrize("threads", [1, 3])
 def test_channels_and_threads_change_nothing(layout, threads):

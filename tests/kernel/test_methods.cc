@@ -1,6 +1,7 @@
 // Every method, from samples to reports, on good signals and on hostile ones.
 #include "every_target.h"
 #include "kernel/filters/interpolation.h"
+#include "kernel/ipdft/filtered_bins.h"
 
 #include <gnuradio/pmu/kernel/batch.h>
 #include <gnuradio/pmu/kernel/methods.h>
@@ -200,6 +201,46 @@ TEST_P(estimators, joint_follows_edges_and_learns_tones)
         expect_the_tone(rows.instants.back().nanoseconds, last.phasor, last.frequency);
         EXPECT_LT(last.frequency_uncertainty, 5e-3);
     }
+}
+
+TEST_P(estimators, bins_from_the_moments_are_those_of_the_filtered_samples)
+{
+    constexpr double rate = 22050, duration = 0.06;
+    auto x = tone(rate, 2.2);
+    for (std::size_t n = 0; n < x.size(); ++n)
+        x[n] += 0.3 + 0.1 * (std::cos(2 * pi * 25 * n / rate) + std::cos(2 * pi * 350 * n / rate));
+    x[27000] = NAN;
+    const quadrature_design design{quadrature_design::type::hilbert_accurate, rate};
+    const auto filter = quadrature_filter::make(design);
+    std::vector<float> real(x.size()), imaginary(x.size());
+    filter->filter(x.data(), x.size(), real.data(), imaginary.data());
+
+    filtered_bins direct(design, 50, 3, 50);
+    sample_store past;
+    int finite = 0, spoilt = 0;
+    for (std::int64_t number = 0; number < 106; ++number) {
+        const auto epoch = static_cast<std::uint32_t>(number / 45); // the clock is steered
+        const window w{&x[441 * number], nullptr, 1700, 600.3 + 0.2 * epoch, rate,
+                       441 * number,     number,  epoch};
+        spectrum bins;
+        past.take(&w, 1, direct.memory());
+        direct.analyse(&w, 1, past, &bins);
+        const double middle = w.first + w.centre + filter->group_delay(50) * rate;
+        for (int k = 0; k < bins.size; ++k) {
+            complex sum = 0;
+            for (std::int64_t n = w.first; n < w.first + 1700; ++n)
+                if (const double turns = (n - middle) / (duration * rate); std::abs(turns) < 0.5)
+                    sum += complex(real[n], imaginary[n]) * (1 + std::cos(2 * pi * turns)) *
+                           std::polar(std::sqrt(0.5) / (duration * rate), -2 * pi * k * turns);
+            ASSERT_EQ(is_finite(bins.bins[k]), is_finite(sum)) << number;
+            if (is_finite(sum)) {
+                EXPECT_LT(std::abs(bins.bins[k] - sum), 1e-6) << number << " " << k;
+            }
+        }
+        ++(bins.is_finite() ? finite : spoilt);
+    }
+    EXPECT_GT(finite, 70);
+    EXPECT_GT(spoilt, 10);
 }
 
 TEST_P(estimators, interpolation_is_right_inside_and_safe_beyond_the_ends)

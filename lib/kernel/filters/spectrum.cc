@@ -19,6 +19,23 @@ double bessel_i0(double x)
     return sum;
 }
 
+// [phase][tap]
+const std::vector<float>& kernel_table()
+{
+    static const auto table = [] {
+        const double scale = 1 / bessel_i0(beta);
+        std::vector<float> values;
+        for (std::size_t phase = 0; phase <= phases; ++phase)
+            for (std::size_t tap = 0; tap < taps; ++tap) {
+                const double u = (tap + 1 - static_cast<double>(phase) / phases) * 2 / taps - 1;
+                values.push_back(static_cast<float>(
+                    scale * bessel_i0(beta * std::sqrt(std::max(1 - u * u, 0.0)))));
+            }
+        return values;
+    }();
+    return table;
+}
+
 std::size_t power_of_two(double least)
 {
     std::size_t size = 64;
@@ -45,6 +62,7 @@ void butterflies(const float* __restrict re, const float* __restrict im, std::si
 
 fine_spectrum::fine_spectrum(std::size_t reach)
     : d_size(power_of_two(oversampling * (2 * reach + 1))),
+      d_kernel(kernel_table().data()),
       d_real(d_size / 2),
       d_imaginary(d_real),
       d_spare_real(d_real),
@@ -56,12 +74,6 @@ fine_spectrum::fine_spectrum(std::size_t reach)
         const double root = std::sqrt(beta * beta - std::pow(pi * taps * n / d_size, 2));
         d_gains.push_back(static_cast<float>(root / (scale * taps * std::sinh(root))));
     }
-    for (std::size_t phase = 0; phase <= phases; ++phase)
-        for (std::size_t tap = 0; tap < taps; ++tap) {
-            const double u = (tap + 1 - static_cast<double>(phase) / phases) * 2 / taps - 1;
-            d_kernel.push_back(
-                static_cast<float>(scale * bessel_i0(beta * std::sqrt(std::max(1 - u * u, 0.0)))));
-        }
     for (std::size_t k = 0; k <= d_size / 2; ++k) {
         d_cosines.push_back(static_cast<float>(std::cos(2 * pi * k / d_size)));
         d_sines.push_back(static_cast<float>(std::sin(2 * pi * k / d_size)));
@@ -113,7 +125,7 @@ complex fine_spectrum::at(double turns) const
     const double place = turns * d_size * phases;
     const auto whole = static_cast<std::size_t>(place);
     const auto rest = static_cast<float>(place - whole);
-    const float* kernel = &d_kernel[whole % phases * taps];
+    const float* kernel = d_kernel + whole % phases * taps;
     const std::complex<float>* bins = &d_bins[whole / phases + taps / 2 + 1];
     std::complex<float> sum = 0;
     for (std::size_t tap = 0; tap < taps; ++tap)

@@ -24,7 +24,8 @@ private:
     void transform();
 
     std::size_t d_size;
-    std::vector<float> d_gains, d_kernel;
+    const float* d_kernel;
+    std::vector<float> d_gains;
     std::vector<float> d_cosines, d_sines; // of a turn in d_size steps
     std::vector<float> d_real, d_imaginary, d_spare_real, d_spare_imaginary;
     std::vector<std::complex<float>> d_bins; // with mirrored ones past both ends

@@ -1,6 +1,7 @@
 // HT-IpDFT: Frigo, Derviskadic and Paolone, section III.
 #include "kernel/checks.h"
 #include "kernel/ipdft/event_detector.h"
+#include "kernel/ipdft/filtered_bins.h"
 #include "kernel/ipdft/hann_analyser.h"
 #include "kernel/filters/quadrature_filters.h"
 #include "kernel/ipdft/tone_search.h"
@@ -44,11 +45,15 @@ public:
     }
 
     //! \param beyond samples filtered past the window's end
-    std::optional<tone_fit> fit(const window& w, std::size_t beyond, const ipdft_options& options)
+    void analyse(const window& w, std::size_t beyond, spectrum& x)
     {
         const std::size_t start = d_end - beyond - w.size;
-        spectrum x(bin_count(options.cycles));
-        if (!d_analyser.analyse(w, &d_real[start], &d_imaginary[start], x))
+        d_analyser.analyse(w, &d_real[start], &d_imaginary[start], x);
+    }
+
+    std::optional<tone_fit> fit(const window& w, spectrum& x, const ipdft_options& options)
+    {
+        if (!x.is_finite())
             return std::nullopt;
         const tone_fit steady = fit_steady(
             x, find_steady(x, options.cycles == 2 ? options.image_passes : 0, d_analyser.samples(w),
@@ -94,28 +99,38 @@ public:
           d_run_up(static_cast<std::size_t>((2 * d_fast.settling() + 2 * shape.duration()) *
                                             sample_rate))
     {
+        if (filtered_bins::suits(sample_rate, nominal_frequency, options.cycles))
+            d_direct.emplace(
+                quadrature_design{quadrature_design::type::hilbert_accurate, sample_rate},
+                nominal_frequency, options.cycles, grid_rate);
     }
 
     void run(const window* windows, std::size_t count, estimate* out) override
     {
+        d_past.take(windows, count, std::max(d_run_up, d_direct ? d_direct->memory() : 0));
+        spectrum bins[max_batch];
+        if (d_direct)
+            d_direct->analyse(windows, count, d_past, bins);
         for (std::size_t i = 0; i < count; ++i)
-            out[i] = measure(windows[i]);
+            out[i] = measure(windows[i], bins[i]);
     }
 
 private:
-    estimate measure(const window& w)
+    estimate measure(const window& w, spectrum& x)
     {
         const std::int64_t end = w.first + w.size;
         const std::size_t fresh = std::clamp<std::int64_t>(end - d_filtered, 0, w.size);
         d_filtered = std::max(d_filtered, end);
         const std::size_t beyond = d_filtered - end;
         const float* samples = w.samples + w.size - fresh;
-        d_accurate.extend(samples, fresh, w.size);
-        if (d_backlog.size() > 3 * d_run_up)
-            d_backlog.erase(d_backlog.begin(), d_backlog.end() - d_run_up);
-        d_backlog.insert(d_backlog.end(), samples, samples + fresh);
+        d_backlog = std::min(d_backlog + fresh, d_run_up);
+        if (!d_direct) {
+            x.size = bin_count(d_options.cycles);
+            d_accurate.extend(samples, fresh, w.size);
+            d_accurate.analyse(w, beyond, x);
+        }
 
-        const auto accurate = d_accurate.fit(w, beyond, d_options);
+        const auto accurate = d_accurate.fit(w, x, d_options);
         const double peak =
             accurate ? std::sqrt(2 * std::norm(accurate->fundamental.amplitude)) : 0;
         // One under this is no jump, and cannot hide a later one.
@@ -135,12 +150,13 @@ private:
             return d_accurate.compensate(*accurate);
 
         // The Fast filter serves until the Accurate one has stopped ringing.
-        d_fast.extend(d_backlog.data(), d_backlog.size(), w.size);
-        d_backlog.clear();
+        d_fast.extend(d_past.at(d_filtered) - d_backlog, d_backlog, w.size);
+        d_backlog = 0;
+        d_fast.analyse(w, beyond, x);
         const bool in_window = d_event > w.first;
         ipdft_options options = d_options;
         options.iterations = in_window ? 0 : options.iterations;
-        auto fast = d_fast.fit(w, beyond, options);
+        auto fast = d_fast.fit(w, x, options);
         if (!fast)
             return bad_samples();
         return d_fast.compensate(*fast);
@@ -150,12 +166,13 @@ private:
     double d_event_threshold;
     double d_cycle; // samples
     filter_path d_accurate, d_fast;
+    std::optional<filtered_bins> d_direct; // the Accurate filter's bins, without running it
+    sample_store d_past;
     discrepancy_meter d_meter;
     onset_detector d_jumps{jump_rise}, d_misfits{10};
     std::int64_t d_ringing; // samples
     // The Fast filter rests between events. It then catches up on enough samples to settle.
-    std::size_t d_run_up;
-    std::vector<float> d_backlog;
+    std::size_t d_run_up, d_backlog = 0;
     std::int64_t d_filtered = 0;
     std::int64_t d_event = std::numeric_limits<std::int64_t>::min() / 2;
 };

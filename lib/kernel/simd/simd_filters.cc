@@ -97,64 +97,6 @@ HWY_INLINE void allpass_group(const double* coefficients, double* state, std::si
         hn::StoreU(w[s], d, state + 4 * s);
 }
 
-#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX3
-// The same for 9 to 16 sections at once. The upper half of each vector holds the section that is
-// eight later, and so runs eight steps behind. Sections that are not there pass their input on.
-HWY_INLINE void allpass_wide(const double* coefficients, double* state, std::size_t sections,
-                             std::size_t steps, const double* input, const float* ahead,
-                             double* out)
-{
-    const hn::CappedTag<double, 8> d;
-    const four_doubles half;
-    constexpr std::size_t depth = 8;
-    HWY_ALIGN double padded[3][2 * 4 * depth] = {}; // a, b and w
-    const auto place = [](std::size_t i) {
-        return i / 4 % depth * 8 + i / (4 * depth) * 4 + i % 4;
-    };
-    for (std::size_t i = 0; i < 4 * sections; ++i) {
-        padded[0][place(i)] = coefficients[i];
-        padded[1][place(i)] = std::fma(coefficients[i], coefficients[i], -1) / coefficients[i];
-        padded[2][place(i)] = state[i];
-    }
-    hn::Vec<decltype(d)> w[depth], in[depth + 1];
-    for (std::size_t s = 0; s < depth; ++s) {
-        w[s] = hn::Load(d, padded[2] + 8 * s);
-        in[s] = in[s + 1] = hn::Zero(d);
-    }
-    const auto lower = hn::FirstN(d, 4);
-    const auto step = [&](std::size_t n, bool is_inner) HWY_ATTR __attribute__((always_inline)) {
-        const auto fresh =
-            is_inner || n < steps ? hn::LoadDup128(half, input + 2 * n) : hn::Zero(half);
-        in[0] = hn::Combine(d, hn::LowerHalf(in[depth]), fresh);
-        HWY_UNROLL(8)
-        for (std::size_t later = 0; later < depth; ++later) {
-            const std::size_t s = depth - 1 - later;
-            in[s + 1] = hn::MulAdd(hn::Load(d, padded[1] + 8 * s), w[s], in[s]);
-            const auto next = hn::MulAdd(hn::Load(d, padded[0] + 8 * s), w[s], in[s]);
-            const auto early = n - s < steps ? next : w[s],
-                       late = n - s - depth < steps ? next : w[s];
-            w[s] = is_inner ? next : hn::IfThenElse(lower, early, late);
-        }
-        if (is_inner || n + 1 >= 2 * depth)
-            hn::Store(hn::UpperHalf(half, in[depth]), half, out + 4 * (n + 1 - 2 * depth));
-    };
-    std::size_t n = 0;
-    for (; n + 1 < 2 * depth; ++n)
-        step(n, false);
-    HWY_UNROLL(2)
-    for (; n < steps; ++n) {
-        __builtin_prefetch(ahead + 2 * n);
-        step(n, true);
-    }
-    for (; n < steps + 2 * depth - 1; ++n)
-        step(n, false);
-    for (std::size_t s = 0; s < depth; ++s)
-        hn::Store(w[s], d, padded[2] + 8 * s);
-    for (std::size_t i = 0; i < 4 * sections; ++i)
-        state[i] = padded[2][place(i)];
-}
-#endif
-
 void allpass(const double* coefficients, double* state, std::size_t sections, const float* x,
              std::size_t pairs, float* upper, float* lower)
 {
@@ -168,15 +110,7 @@ void allpass(const double* coefficients, double* state, std::size_t sections, co
         const std::size_t steps = std::min(block, pairs - first);
         for (std::size_t n = 0; n < 2 * steps; ++n)
             input[n] = x[2 * first + n] + bias;
-        std::size_t lane = 0;
-#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX3
-        if (sections > 8 && sections <= 16) {
-            allpass_wide(coefficients, state, sections, steps, input, x + 2 * (first + steps),
-                         data);
-            lane = 4;
-        }
-#endif
-        for (; lane < 4; lane += hn::Lanes(d)) {
+        for (std::size_t lane = 0; lane < 4; lane += hn::Lanes(d)) {
             const auto fresh = [&](std::size_t n)
                                    HWY_ATTR { return hn::LoadDup128(d, input + 2 * n + lane % 2); };
             const auto read = [&](std::size_t n)

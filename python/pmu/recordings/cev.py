@@ -193,7 +193,8 @@ def _status(names: list[str], words: list[str], times: np.ndarray) -> list[Statu
         last = word or last
         if not re.fullmatch(r"[0-9a-fA-F]+", last) or 4 * len(last) < len(names):
             raise PmuError("its status bits are damaged")
-        rows.append([bit == "1" for bit in f"{int(last, 16):0{4 * len(last)}b}"[: len(names)]])
+        packed = np.frombuffer(bytes.fromhex(last + "0" * (len(last) % 2)), np.uint8)
+        rows.append(np.unpackbits(packed, count=len(names)).view(bool))
     return [
         channel
         for channel in status_channels(names, [(times, np.array(rows))])

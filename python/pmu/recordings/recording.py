@@ -249,11 +249,13 @@ class Recording:
         """A relay's or a recorder's contacts and bits, read on first use."""
         with _reading(self.path):
             found = self._stored.status()
-        shifted = [(c, c.changes - self.offset) for c in found]
-        return [
-            replace(c, initial=bool(c.at(self.offset)), changes=at[(at > 0) & (at < self.duration)])
-            for c, at in shifted
-        ]
+
+        def within(channel: StatusChannel) -> StatusChannel:
+            at = channel.changes - self.offset
+            changes = at[(at > 0) & (at < self.duration)]
+            return replace(channel, initial=bool(channel.at(self.offset)), changes=changes)
+
+        return [within(channel) if len(channel.changes) else channel for channel in found]
 
     def columns(self, wanted: str) -> list[int]:
         """Where channels are among `channels`: names, or the file's numbers, parted by commas."""

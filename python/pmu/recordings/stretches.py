@@ -18,7 +18,7 @@ from ..core.untyped import Pmt, Tag
 from .recording import Recording
 
 _KEPT = 1 << 20  # values of a recording that is repeated from memory, and not read again
-_LONGEST = 1 << 16  # samples, which bounds the reports that one stretch can give
+_LONGEST = 1 << 17  # samples, which bounds the reports that one stretch can give
 
 
 @dataclass(frozen=True)

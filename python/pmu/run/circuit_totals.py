@@ -40,6 +40,8 @@ class CircuitTotals(Writer[Reports]):
                 np.nansum(found.reactive),
                 np.isfinite(found.active).sum(),
             )
+        if not self._sets:
+            return
         first = len(self._channels)
         sizes = np.abs(reports.phasor[:, first:]).reshape(len(reports), len(self._sets), 3)
         alive = reports.valid[:, first::3] & (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.reports import Reports
-from ..core.status import Status
+from ..core.status import VOID, Status
 from ..core.timebase import NANOSECONDS
 from ..core.writer import Writer
 from ..plots.course import Course
@@ -28,22 +28,34 @@ class Overview(Writer[Reports]):
     def receive(self, reports: Reports) -> None:
         """Take the next reports."""
         self.count += len(reports)
-        self.valid += reports.valid.sum(axis=0)
-        seen = np.bitwise_or.reduce(reports.status, axis=None)
+        # A row for each channel: NumPy is many times slower down a few long columns.
+        status = reports.status.T.copy()
+        values = np.empty((4, *status.shape))
+        magnitude, square, frequency, rocof = values
+        magnitude[:], frequency[:], rocof[:] = (
+            np.abs(reports.phasor).T,
+            reports.frequency.T,
+            np.abs(reports.rocof).T,
+        )
+        np.square(magnitude, out=square)
+        seen = int(np.bitwise_or.reduce(status, axis=None))
+        self.valid += np.count_nonzero(status & VOID == 0, axis=1) if seen & VOID else len(reports)
         for flag, counts in self.flagged.items():
-            if seen & flag:
-                counts += np.count_nonzero(reports.status & flag.value, axis=0)
-        magnitude = np.abs(reports.phasor).astype(float)
-        steady = (reports.status & Status.TRANSIENT.value) == 0  # a step has no frequency
-        values = np.stack([magnitude, magnitude**2, np.where(steady, reports.frequency, np.nan)])
-        self._sums += np.nansum(values, axis=1)
-        self._terms += np.count_nonzero(~np.isnan(values), axis=1)
+            if seen and seen & flag.value:
+                counts += np.count_nonzero(status & flag.value, axis=1)
+        if seen & Status.TRANSIENT.value:  # a step has no frequency
+            values[2:, status & Status.TRANSIENT.value != 0] = np.nan
         for extreme, pick, new in (
-            (self.lowest_frequency, np.fmin, reports.frequency),
-            (self.highest_frequency, np.fmax, reports.frequency),
-            (self.largest_rocof, np.fmax, np.abs(reports.rocof)),
+            (self.lowest_frequency, np.fmin, frequency),
+            (self.highest_frequency, np.fmax, frequency),
+            (self.largest_rocof, np.fmax, rocof),
         ):
-            pick(extreme, pick.reduce(new, where=steady, initial=np.nan), out=extreme)
+            pick(extreme, pick.reduce(new, axis=1, initial=np.nan), out=extreme)
+        self._terms += len(reports)
+        if (is_missing := np.isnan(values[:3])).any():
+            self._terms -= np.count_nonzero(is_missing, axis=2)
+            values[:3][is_missing] = 0
+        self._sums += values[:3].sum(axis=2)
         if self.course:
             self.course.add((reports.time.view(np.int64) - self._origin) / NANOSECONDS, reports)
 

@@ -1,8 +1,8 @@
 """What a channel's name, unit and phase field say of it."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 from .channel import Channel
@@ -99,13 +99,19 @@ def bare_name(channel: Channel) -> str:
     return channel.name[found.end() if found else 0 :]
 
 
-def spellings(channel: Channel) -> Iterator[Spelling]:
+def spellings(channel: Channel) -> tuple[Spelling, ...]:
     """Every way in which the name could hold a phase."""
-    name = bare_name(channel).lower()
-    for rank, scheme in enumerate(_SCHEMES):
-        for phase, letters in enumerate(scheme):
-            for found in re.finditer(letters, name):
-                yield Spelling(rank, name[: found.start()], name[found.end() :], phase)
+    return _spellings(bare_name(channel).lower())
+
+
+@lru_cache(maxsize=1024)
+def _spellings(name: str) -> tuple[Spelling, ...]:
+    return tuple(
+        Spelling(rank, name[: found.start()], name[found.end() :], phase)
+        for rank, scheme in enumerate(_SCHEMES)
+        for phase, letters in enumerate(scheme)
+        for found in re.finditer(letters, name)
+    )
 
 
 def stated_phase(channel: Channel) -> int | None:

@@ -1,7 +1,7 @@
 """Which channels of a recording are three phases of one thing."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -35,24 +35,35 @@ class Glance:
 
     def __init__(self, recording: Waveforms | None) -> None:
         self._recording = recording
+        self._reports: dict[int, Reports] = {}  # of the channels that have been asked about
 
     @cached_property
-    @unwarned()
-    def _reports(self) -> Reports | None:
-        if (recording := self._recording) is None:
-            return None
+    def _measure(self) -> Callable[[int], Reports]:
+        """It takes a column. Spare inputs are the slowest to measure, and are seldom needed."""
+        recording = self._recording
+        assert recording is not None
         nominal = recording.grid_frequency()
+
+        @unwarned()
+        def measure(column: int) -> Reports:
+            if column not in self._reports:
+                self._reports[column] = estimate(
+                    samples[:, column], recording.sample_rate, nominal_frequency=nominal
+                )
+            return self._reports[column]
+
         for samples in islice(_stretches(recording), _LONGEST_SEARCH):
-            reports = estimate(samples, recording.sample_rate, nominal_frequency=nominal)
-            if reports.valid.any() or not len(reports):
+            self._reports = {}
+            found = map(measure, range(samples.shape[1]))
+            if any(reports.valid.any() or not len(reports) for reports in found):
                 break
-        return reports
+        return measure
 
     def balance(self, columns: Sequence[int]) -> bool | None:
         """Whether they are for a time much of a size and 120° apart; None if never all alive."""
-        if self._reports is None:
+        if self._recording is None:
             return None
-        phasors = self._reports.phasor[:, list(columns)]
+        phasors = np.column_stack([self._measure(column).phasor for column in columns])
         phasors = phasors[np.isfinite(phasors).all(axis=1)]
         if not len(phasors):
             return None
@@ -61,7 +72,9 @@ class Glance:
 
     def frequency(self, columns: Sequence[int]) -> float:
         """Their median; NaN if they have none."""
-        found = np.nan if self._reports is None else self._reports.frequency[:, list(columns)]
+        if self._recording is None:
+            return np.nan
+        found = [self._measure(column).frequency for column in columns]
         return float(np.nanmedian(found)) if np.isfinite(found).any() else np.nan
 
 
