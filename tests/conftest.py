@@ -27,6 +27,11 @@ def companion_home(tmp_path_factory):
 
 
 @pytest.fixture
+def at_companion_home(monkeypatch, companion_home):
+    monkeypatch.setenv("HOME", companion_home)
+
+
+@pytest.fixture
 def compile_example(tmp_path, companion_home):
     """Compile examples/NAME.grc with grcc, and give the generated script's path."""
 

@@ -14,6 +14,8 @@ from waveforms import tag, tone
 
 BLOCKS = [yaml.safe_load(p.read_text("utf-8")) for p in EXAMPLES.parent.glob("grc/*.block.yml")]
 
+pytestmark = pytest.mark.usefixtures("at_companion_home")
+
 
 def test_no_number_has_a_list_of_options():
     """The Qt Companion crashes where such a parameter holds a variable."""

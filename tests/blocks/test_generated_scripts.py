@@ -14,9 +14,11 @@ COMMAND = [sys.executable, "-m", "gnuradio.pmu"]
 EXAMPLES = pmu.examples_folder()
 MAINS = EXAMPLES / "synthetic_mains.wav"
 
+pytestmark = pytest.mark.usefixtures("at_companion_home")
+
 
 def run(*command, folder, **environment):
-    plain = {"PATH": os.environ["PATH"], "HOME": str(folder), **environment}
+    plain = {"PATH": os.environ["PATH"], "HOME": os.environ["HOME"], **environment}
     return subprocess.run(command, cwd=folder, env=plain, capture_output=True, text=True)
 
 
