@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(gr-pmu VERSION 1.1.0 LANGUAGES CXX C)
+project(gr-pmu VERSION 1.2.0 LANGUAGES CXX C)
 
 option(PMU_WERROR "Treat compiler warnings as errors" OFF)
 option(PMU_SANITIZE "Build with AddressSanitizer and UBSan" OFF)

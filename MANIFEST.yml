@@ -1,5 +1,5 @@
 title: gr-pmu
-version: 1.1.0
+version: 1.2.0
 brief: A phasor measurement unit, with a test bench for IEC/IEEE 60255-118-1
 tags:
   - synchrophasor
