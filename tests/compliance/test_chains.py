@@ -4,6 +4,7 @@ import json
 import re
 import tracemalloc
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -107,7 +108,8 @@ def test_any_sample_rate_and_a_reversed_cable(rate, capsys):
     [
         ({"bend": lambda x, _: np.tanh(x)}, "magnitude", "compressing"),
         ({"bend": lambda x, _: 2 * x}, "magnitude", "samples clipped"),
-        ({"bend": lambda x, t: x * (1 + 1e-3 * t)}, "frequency", ""),
+        ({"bend": lambda x, t: x * (1 + 1e-3 * t)}, "frequency", "automatic gain"),
+        ({"bend": lambda x, t: x + 1e-3 * np.cos(2 * np.pi * 50.02 * t)}, "frequency", "is hum"),
         ({"bend": lambda x, t: x + 0.0094 * np.cos(2 * np.pi * 50.02 * t)}, "frequency", "hum"),
         ({"jitter": 2e-5}, "frequency", ""),
     ],
@@ -186,6 +188,35 @@ def test_only_a_linear_steady_chain_is_calibrated(bend, said):
     else:
         (own,) = pmu.calibrate(plan, "r.wav").curves
         assert abs(own.curve.at(50)) == pytest.approx(abs(CARD.response(50)), 1e-4)
+
+
+def test_a_part_is_no_clean_pass(capsys):
+    played("frequency", replace(CARD, coupling=15), edit=lambda x: x[: at(14)], classes="M")
+    said = judge(capsys, "--html=r.html")[1]
+    assert "response alone" in said and "came from r.wav" in said
+    played("frequency", edit=lambda x: x[: at(14)], classes="P")
+    assert re.search(r"pass \(\d of \d points\)", judge(capsys, "--html=r.html")[1])
+    assert "verdict partial" in Path("r.html").read_text()
+
+
+def test_a_clock_that_alone_would_fail_is_named(capsys):
+    played("phase", replace(CARD, ppm=-130))
+    assert "alone is over the steady limit" in judge(capsys)[1]
+    pmu.calibrate("t.plan.json", "r.wav", "c.json")
+    assert "moves the frequency by +6.5 mHz" in str(pmu.measure("r.wav", calibration="c.json"))
+
+
+def test_crosstalk_is_neither_judged_nor_calibrated(capsys):
+    played("phase", edit=lambda x: np.c_[x / 60, x].astype("i2"))
+    status, said = judge(capsys)
+    assert status == 2 and "--channels 2" in said
+    assert [own.name for own in pmu.calibrate("t.plan.json", "r.wav").curves] == ["ch2"]
+
+
+def test_a_recorder_that_keeps_losing_samples_gets_no_calibration():
+    plan = played("frequency,magnitude", edit=lambda x: np.delete(x, slice(at(9), None, 43_000), 0))
+    with pytest.raises(pmu.PmuError, match="lost samples in"):
+        pmu.calibrate(plan, "r.wav")
 
 
 def test_what_is_taken_out_of_each_phase_is_said(capsys):

@@ -135,6 +135,8 @@ def test_several_channels_by_their_names_or_a_map(judge, bench):
         ("frequency_hz", lambda f: f.shift(1), "dated 20 ms late"),
         ("frequency_hz", lambda f: f + 0.01, "a bias that the angles do not share"),
         ("frequency_hz", lambda f: f - 50, "deviations from nominal"),
+        ("rocof_hz_per_s", lambda r: -r, "ROCOF is scaled by -1"),
+        ("rocof_hz_per_s", lambda r: 2 * np.pi * r, "not in cycles"),
     ],
 )
 def test_a_planted_cause_is_named_alone(judge, table, column, change, cause):

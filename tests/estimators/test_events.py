@@ -265,6 +265,10 @@ def test_a_real_fault_current_ends_when_the_breaker_opens(recordings, file, chan
     assert not (np.abs(reports.phasor[seconds(reports) > opened + 0.002]) > 100).any()
 
 
+def test_two_tones_that_run_together_in_the_first_lesson_are_parted():
+    assert pmu.comply_field(families="several-tones", seed=3).passed  # 0.2 Hz apart, in draw 76
+
+
 def test_noise_long_ago_hides_no_edge():
     t = np.arange(4 * 8000) / 8000
     burst = np.random.default_rng(0).normal(0, 0.3, len(t)) * (abs(t - 0.5) < 0.15)

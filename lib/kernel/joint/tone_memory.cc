@@ -32,6 +32,20 @@ bool is_crowded(const std::vector<learnt_tone>& all)
            }) > 2;
 }
 
+// The last may have run into another, where the two grow to cancel. They then start a little apart.
+bool part_again(std::vector<learnt_tone>& all)
+{
+    const double middle = all.back().frequency;
+    const auto other = std::find_if(all.begin(), all.end() - 1, [&](auto& tone) {
+        return std::abs(tone.frequency - middle) < tuning::crowded;
+    });
+    if (other == all.end() - 1)
+        return false;
+    *other = {middle - tuning::crowded / 4};
+    all.back() = {middle + tuning::crowded / 4};
+    return true;
+}
+
 // The columns of a complex coefficient. A faint belief that it is 0 keeps like columns apart.
 template <typename Value>
 void add_pair(least_squares& fit, const Value& value, double belief = 1e-6,
@@ -194,6 +208,8 @@ void tone_memory::search(std::vector<learnt_tone>& found)
         const double left = d_fit.residual();
         found.push_back({frequency});
         refine(found);
+        if (d_fit.residual() > left && part_again(found))
+            refine(found);
         if (is_crowded(found) ||
             !is_significant(left, d_fit.residual(), d_fit.freedom(), tone_columns)) {
             found = before;

@@ -82,7 +82,8 @@ def add_conditions(parser: argparse._ActionsContainer, sample_rate: str | None) 
         "--settling",
         type=float,
         metavar="S",
-        help="played before each test point (default: enough for the estimator, or the plan's own)",
+        help="played before each test point (default: the estimator's window, filters and five "
+        "reports, or the plan's own)",
     )
     parser.add_argument(
         "--quick",

@@ -21,6 +21,8 @@ _KNOWN_RATIOS = {
     1e3: "the unit is a thousand times too small",
     1e-3: "they are in kV or kA",
 }
+_LEAST_ROCOF = 0.1  # share
+_KNOWN_ROCOFS = {-1: "it has the opposite sign", math.tau: "it is in radians, not in cycles"}
 LONGEST_LAG = 0.19  #: s: the angles at a few frequencies tell a shorter one, and exactly
 _LEAST_MATCH = 0.7  # correlation of the reports with the plan, to call them shifted
 
@@ -39,6 +41,7 @@ def plain_causes(traces: Sequence[Trace], nominal_frequency: int, turn: complex 
             *(late or _angle(steady or usable, nominal_frequency, turn)),
             *_frequency(steady, nominal_frequency),
             *_lag(ramps),
+            *_rocof_ratio(ramps),
         ]
 
 
@@ -143,6 +146,14 @@ def _lag(ramps: Sequence[Trace]) -> Iterator[str]:
             f"The frequency is dated {1e3 * abs(lag):.3g} ms {'late' if lag > 0 else 'early'}: on "
             "the ramps it is that of another instant than its report's."
         )
+
+
+def _rocof_ratio(ramps: Sequence[Trace]) -> Iterator[str]:
+    errors = [float(np.median(trace.rfe)) / trace.signal.ramp_rate for trace in ramps]
+    if error := _shared(errors, _LEAST_ROCOF):
+        ratio = 1 + error
+        known = (f": {text}" for own, text in _KNOWN_ROCOFS.items() if abs(ratio / own - 1) < 0.02)
+        yield f"On the ramps, ROCOF is scaled by {ratio:.3g}{next(known, '')}."
 
 
 def shift_of(schedule: Schedule, reports: Reports) -> float | None:

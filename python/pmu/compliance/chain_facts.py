@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 _COMPRESSED = 0.3  # %
+_STEADY_FE = 5e-3  # Hz
 _WEAK = 50  # dB, under which noise alone takes up much of the limits
 
 
@@ -35,7 +36,7 @@ class Chain:
         return (
             f"Found at {self.sample_rate:.10g} samples/s: delay {delay:.6f} s, clock "
             f"{self.clock_ppm:+.2f} ppm ({-1e-3 * self.clock_ppm * nominal_frequency:+.2f} mHz) "
-            f"wandering by {self.wander_ppm:.2f}, gain {self.gain:.5g}, phase "
+            f"wandering by {self.wander_ppm:.2f} ppm, gain {self.gain:.5g}, phase "
             f"{self.phase_deg:+.3f} deg, noise {self.snr_db:.0f} dB down, "
             f"{'but distortion' if self.is_compressed and not self.clipped_samples else clipping}."
         )
@@ -67,7 +68,11 @@ class Chain:
             else f"Taken out: that gain and phase, at {nominal_frequency} Hz alone."
         )
         timed = (
-            "Taken out by the marks: the delay and the clock's error. So TVE is not against UTC."
+            "Taken out by the marks: the delay and the clock's error. So TVE is not against UTC, "
+            "and FE leaves that error out"
+            + ", which alone is over the steady limit: a PMU on this input needs a pulse"
+            * (abs(1e-6 * self.clock_ppm * nominal_frequency) > _STEADY_FE)
+            + "."
             if self.pulse_lag_s is None
             else "No time was fitted: it is the Clock's, from the pulse. The signals lag that by "
             f"{1e6 * self.pulse_lag_s:.2f} us, which counts in TVE."

@@ -77,16 +77,21 @@ def plot_noise(
     with saved_figure(path, 10, 3.6) as drawn:
         head, row = drawn.subfigures(2, 1, height_ratios=[0.5, 3.1])
         panels = row.subplots(1, 3)
+        styles = [
+            {**_LIMIT, "linestyle": (0, (8, 2, *[1, 2] * place)), "linewidth": 1.0}
+            for place in range(len(bounds))
+        ]
         for place, (axes, metric) in enumerate(zip(panels, _ERRORS, strict=True), 1):
             for index, curve in enumerate(curves.values()):
                 _draw_error(axes, curve[:, 0], curve[:, place], metric, index, dots=True)
-            for bound in bounds.values() if metric == "fe" else ():
-                axes.plot(bound[:, 0], METRICS[metric].scale * bound[:, 1], **_LIMIT)
+            for bound, style in zip(bounds.values(), styles, strict=True) if metric == "fe" else ():
+                axes.plot(bound[:, 0], METRICS[metric].scale * bound[:, 1], **style)
             _finish(axes, metric, None, "SNR (dB)")
             axes.set_title(f"RMS {METRICS[metric].title} ({METRICS[metric].shown_unit})")
-        windows = ", ".join(f"{1e3 * window:.4g}" for window in bounds)
-        keys = _keys(list(curves), f"Cramér-Rao bound, {windows} ms" if bounds else None)
-        head.legend(*keys, loc="center", ncol=min(len(curves) + 1, 5))
+        lines, names = _keys(list(curves), None)
+        lines += [Line2D([], [], **style) for style in styles]
+        names += [f"Cramér-Rao bound, {1e3 * window:.4g} ms window" for window in bounds]
+        head.legend(lines, names, loc="center", ncol=min(len(names), 4), handlelength=4)
     return drawn
 
 

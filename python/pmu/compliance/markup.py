@@ -15,6 +15,7 @@ table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabula
 th, td { padding: 2px 12px; text-align: left; white-space: nowrap }
 th { border-bottom: 2px solid #888 } tr.first td { border-top: 1px solid #ddd }
 .number { text-align: right } .pass { color: #00683f } .fail { color: #b00020; font-weight: 600 }
+.partial { color: #8a5a00 }
 .verdict { font-size: 1.15em; font-weight: 600; padding: .5em .8em; margin: .4em 0;
            border-left: 6px solid; background: #f5f5f5 }
 img { width: 100% } section { break-inside: avoid } footer { color: #555; margin-top: 3em }

@@ -91,7 +91,7 @@ class NoiseSweep:
             lambda: content_of(self.results),
             self._body,
             lambda: as_csv([COLUMNS, *self._rows()]),
-            lambda: as_latex(self._shown(), range(1, 8)),
+            lambda: as_latex(self._shown(), range(1, 8), self._conditions()),
             self.plot,
         )
 

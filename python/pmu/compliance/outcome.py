@@ -69,6 +69,11 @@ class Outcome:
         """The points that were run."""
         return [point for point in self.points if not point.not_run]
 
+    @property
+    def missed(self) -> int:
+        """How many points were not run, though the standard has them under these conditions."""
+        return sum(point.not_run not in (None, ABOVE_NYQUIST, NO_BAND) for point in self.points)
+
     def worst_point(self, metric: str) -> Point | None:
         """Where a metric is largest. A point with no figure counts as the worst."""
 
@@ -149,8 +154,7 @@ class Findings:
     @property
     def complete(self) -> bool:
         """True if every point that the standard has under these conditions was judged."""
-        reasons = {point.not_run for outcome in self.outcomes for point in outcome.points}
-        is_whole = reasons <= {None, ABOVE_NYQUIST, NO_BAND}
+        is_whole = not any(outcome.missed for outcome in self.outcomes)
         return self.plan.complete and not (self.plan.quick or self.unjudged) and is_whole
 
     @property

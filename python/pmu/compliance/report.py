@@ -29,7 +29,9 @@ def report_of(results: Result | Sequence[Result]) -> BenchReport:
         lambda: content_of(found),
         lambda: _body(side_by_side(found), escape(names)),
         lambda: as_csv([WORST_COLUMNS, *worst_rows(found)]),
-        lambda: as_latex(text.comparison_rows(side_by_side(found)), range(3, 4 + len(found))),
+        lambda: as_latex(
+            text.comparison_rows(side_by_side(found)), range(3, 4 + len(found)), str(found[0].plan)
+        ),
         lambda path: plot(found, path),
     )
 
@@ -65,7 +67,9 @@ def _body(results: list[Result], names: str) -> Iterator[str]:
     yield f"<h1>IEC/IEEE 60255-118-1 tests of {names}</h1>\n<p>{escape(str(results[0].plan))}</p>"
     for result in results:
         sentence = escape(f"{result.estimator}: {text.verdict(result)}")
-        yield f'<p class="verdict {"pass" if result.passed else "fail"}">{sentence}</p>'
+        is_partial = any(outcome.missed for outcome in result.outcomes)
+        kind = "fail" if not result.passed else "partial" if is_partial else "pass"
+        yield f'<p class="verdict {kind}">{sentence}</p>'
     yield from (f"<p>{escape(line)}</p>" for line in text.chain_lines(results[0]))
     for result in results:
         prefix = f"{result.estimator}: " if len(results) > 1 else ""

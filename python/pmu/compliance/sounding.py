@@ -83,6 +83,11 @@ class Heard:
         """From the tones beside it, since hum may lie on the fundamental itself."""
         return complex(self.curve.at(self.nominal_frequency))
 
+    @property
+    def hum(self) -> float:
+        """What the fundamental holds beside the played one, in the unit of `response`."""
+        return abs(self.fundamental - self.at_nominal * np.exp(1j * PHASE_SHIFTS[self.phase()]))
+
     def advanced(self, seconds: float) -> "Heard":
         """With a delay taken out."""
         return replace(

@@ -55,12 +55,13 @@ def as_csv(rows: Iterable[Cells]) -> str:
     )
 
 
-def as_latex(rows: Sequence[Sequence[str]], numbers: range) -> str:
-    """A tabular that needs no package. The header is first, and `numbers` are set flush right."""
+def as_latex(rows: Sequence[Sequence[str]], numbers: range, conditions: str) -> str:
+    """A tabular that needs no package, with the conditions in a comment at its end. The header is
+    first, and `numbers` are set flush right."""
     columns = "".join("r" if column in numbers else "l" for column in range(len(rows[0])))
     header, *body = (" & ".join(map(_latex_cell, row)) + r" \\" for row in rows)
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", header, r"\hline", *body, r"\hline"]
-    return "\n".join([*lines, r"\end{tabular}", ""])
+    return "\n".join([*lines, f"% {conditions}", r"\end{tabular}", ""])
 
 
 def _latex_cell(text: str) -> str:

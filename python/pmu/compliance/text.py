@@ -39,6 +39,8 @@ def result_rows(result: Findings) -> list[Row]:
             point, ratio = outcome.worst_point(metric), outcome.ratio(metric)
             status = _metric_status(outcome, metric)
             excess = f" ({ratio:.3g} x limit)" if 1 < ratio < math.inf and status == "FAIL" else ""
+            if outcome.missed and status == PASS:
+                excess = f" ({len(outcome.measured)} of {len(outcome.points)} points)"
             rows.append(
                 (
                     *_row_start(outcome, metric),

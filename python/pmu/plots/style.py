@@ -40,6 +40,7 @@ _STYLE = {
     "grid.color": "#e4e4e4",
     "legend.frameon": False,
     "lines.linewidth": 1.1,
+    "pdf.fonttype": 42,  # publishers refuse Type 3
     "savefig.dpi": 130,
     "svg.hashsalt": "gr-pmu",
     "text.usetex": False,

@@ -42,5 +42,7 @@ def prepare(
         channels = curves.attached(recording.channels, recording.grid_frequency())
         recording = recording.described(channels)
         recording.notes.append(f"calibrated by {curves}")
+        if pulse is None:
+            recording.notes += curves.clock_notes(recording.grid_frequency())
         about["calibration"] = str(curves)
     return Prepared(recording, source, recording.files + (curves.files if curves else []), about)

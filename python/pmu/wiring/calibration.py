@@ -16,6 +16,8 @@ from . import labels
 from .channel import Channel
 from .curve import Curve
 
+_NOTABLE_PPM = 10
+
 
 def check_corrections(gains: Sequence[float], phases: Sequence[float]) -> None:
     """Refuse those that would turn every report into nonsense."""
@@ -55,6 +57,17 @@ class Calibration:
         """Those that no result may overwrite."""
         return [self.path] if self.path else []
 
+    def clock_notes(self, nominal_frequency: int) -> list[str]:
+        """On the error of the clock that it was recorded by, where that matters."""
+        chain = self.about.get("chain")
+        ppm = chain.get("clock_ppm") if isinstance(chain, dict) else None
+        if not isinstance(ppm, float) or not abs(ppm) >= _NOTABLE_PPM:
+            return []
+        return [
+            f"the calibration does not correct the clock, which was {ppm:+.1f} ppm off the "
+            f"player's: that moves the frequency by {-1e-3 * ppm * nominal_frequency:+.1f} mHz"
+        ]
+
     def curve_of(self, channel: Channel) -> ChannelCurve:
         """Raises if there is none."""
         for own in (
@@ -66,7 +79,8 @@ class Calibration:
         known = listed([c.name or str(c.number) for c in self.curves])
         raise PmuError(
             f"{printable(str(self.path or 'the calibration'))} has no curve for {channel.name}, "
-            f"only for {known}: calibrate that channel too, or leave it out with --channels"
+            f"only for {known}: calibrate that channel too, leave it out with --channels, or give "
+            "a curve its name in that file"
         )
 
     def attached(self, channels: Sequence[Channel], nominal_frequency: int) -> list[Channel]:

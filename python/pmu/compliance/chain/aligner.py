@@ -77,7 +77,7 @@ class Aligner:
             )
             if not all(c.curve and c.curve.covers(nominal) for c in self._calibrated):
                 raise PmuError(f"the calibration {calibration} does not reach {nominal} Hz")
-        self.follower = Follower(schedule, inputs.sample_rate, [c.unit for c in inputs.channels])
+        self.follower = Follower(schedule, inputs.sample_rate, inputs.channels)
         self._keeper = pulse_keeper(inputs.sample_rate, nominal, 0)
         self._pulses: deque[tuple[float, int]] = deque(maxlen=2000)  # the Clock's s, and a sample
         self._held: deque[Cut] = deque()
@@ -135,8 +135,7 @@ class Aligner:
         seconds, rates = np.array(self.follower.rates).T
         since = self.schedule.segments[first.segment].begin + marks.MIDDLE
         response, level = self._at_nominal(heard), self.schedule.stimulus.level
-        turned = heard.at_nominal * cmath.rect(1, PHASE_SHIFTS[heard.phase()])
-        noise = math.hypot(heard.noise, level * abs(heard.fundamental - turned), 1e-9 * level)
+        noise = math.hypot(heard.noise, level * heard.hum, 1e-9 * level)
         return Chain(
             self.inputs.offset + (first.position + self._marks_early - since * rates[0]) / rate,
             float(1e6 * (np.average(rates, weights=seconds) / rate - 1)),
@@ -151,6 +150,11 @@ class Aligner:
             str(self._calibration) if self._calibration else None,
             self._made_up,
         )
+
+    def spread(self) -> float:
+        """The % by which any input's response at the nominal frequency leaves its mean."""
+        values = np.array([[one.at_nominal for one in heard] for heard in self.soundings])
+        return float(100 * np.abs(values / values.mean(axis=0) - 1).max())
 
     def remarks(self) -> list[str]:
         """On the other phases, on samples that were lost, and on what the recording lacks."""
@@ -292,7 +296,7 @@ class Aligner:
         """Settle which inputs hold the signals, and refuse a wrong wiring."""
         channels = self.inputs.channels
         sizes = [abs(heard[c].fundamental) if c in heard else 0 for c in range(len(channels))]
-        loud = not_crosstalk(sizes, [channel.unit for channel in channels])
+        loud = not_crosstalk(sizes, channels)
         holding = [column for column, one in heard.items() if one.holds_tones and column in loud]
         if not holding:
             raise PmuError(

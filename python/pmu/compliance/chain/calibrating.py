@@ -21,6 +21,7 @@ from .loop import Loop
 from .playing import Playing, Watching
 
 _STEADY, _USELESS = 0.1, 1.0  # %, between soundings
+_MOST_SLIPS = 4  # segments. Where most lose a sample, those that do pass for whole
 _SHOWN = (1, 3, 5, 13, 25, 50)  # harmonics
 _BOTH = (
     "A loop measures the output and the input together. The input alone is only as well "
@@ -64,7 +65,7 @@ def _from_soundings(playing: Playing) -> Calibration:
     stimulus, nominal = aligner.schedule.stimulus, aligner.schedule.plan.nominal_frequency
     chain, soundings = aligner.chain(), aligner.soundings
     full_scale = float(stimulus.rated / stimulus.level)
-    curves, spread = [], 0.0
+    curves, spread = [], aligner.spread()
     for place, column in enumerate(aligner.columns):
         own, channel = [heard[place] for heard in soundings], aligner.inputs.channels[column]
         kind, phases = labels.quantity(channel).kind, aligner.schedule.plan.phases
@@ -81,8 +82,11 @@ def _from_soundings(playing: Playing) -> Calibration:
                 "A" if amperes else stimulus.unit,
             )
         )
-        values = np.array([heard.at_nominal for heard in own])
-        spread = max(spread, float(100 * np.abs(values / values.mean() - 1).max()))
+    if len(slips := aligner.follower.slips) > _MOST_SLIPS:
+        raise PmuError(
+            f"it has lost samples in {len(slips)} segments, so that no sounding can be trusted: "
+            "use larger buffers, or a quieter machine"
+        )
     if spread > _USELESS:
         raise PmuError(
             f"its response at {nominal} Hz moves by {spread:.2g} % each way between soundings, so "
@@ -124,7 +128,9 @@ def describe(calibration: Calibration) -> str:
     """What `gr_pmu calibrate` prints."""
     nominal, notes = calibration.about["nominal_frequency"], calibration.about["notes"]
     assert isinstance(nominal, int) and isinstance(notes, list)
-    rows = [("Channel", "Harmonic", "Hz", "Ratio", "Phase (deg)", "Ratio is of a sample to")]
+    rows = [
+        ("Channel", "Harmonic", "Hz", "Ratio", "Phase (deg)", "Ratio is the samples' value for 1")
+    ]
     for own in calibration.curves:
         for order in (order for order in _SHOWN if own.curve.covers(order * nominal)):
             response = complex(own.curve.at(order * nominal))
@@ -133,5 +139,5 @@ def describe(calibration: Calibration) -> str:
                 f"{abs(response):.6g}",
                 f"{np.angle(response, True):+.3f}",
             )
-            rows.append((own.name, str(order), *figures, own.unit or "the played full scale"))
+            rows.append((own.name, str(order), *figures, own.unit or "of the played full scale"))
     return "\n".join([notes[0], "", aligned(rows, right=range(1, 5)), "", *notes[1:]])

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ...core.environment import core
+from ...wiring import labels
+from ...wiring.channel import Channel
 from ..marks import MIDDLE, Found, MarkFinder
 from ..schedule import Schedule
 
@@ -24,7 +26,7 @@ _LATEST = 1.5  # s after its time, at which a mark is given up
 _NEIGHBOURS = 3  # segments on each side that show what the clock's rate is
 _SCATTERS = 6  # by which a segment's length must stand out, beside half a sample, to show a loss
 _MOST_SCATTER = 1e-4  # s: more is no jitter
-_CROSSTALK = 3e-3  # of another input's size
+_CROSSTALK = 0.03  # of another input's size
 _DROPOUT = 2e-3  # s of zeros
 
 
@@ -65,8 +67,8 @@ class _Span:
 class Follower:
     """It holds a few segments at a time. How the samples are cut makes no difference."""
 
-    def __init__(self, schedule: Schedule, sample_rate: float, units: Sequence[str]) -> None:
-        self._segments, self._rate, self._units = schedule.segments, sample_rate, units
+    def __init__(self, schedule: Schedule, sample_rate: float, channels: Sequence[Channel]) -> None:
+        self._segments, self._rate, self._channels = schedule.segments, sample_rate, channels
         self._finder = MarkFinder(schedule.marks, sample_rate)
         self._blocks: deque[tuple[int, np.ndarray]] = deque()
         self._searched = -math.ceil(_MARGIN * sample_rate)
@@ -138,7 +140,7 @@ class Follower:
         ]
         if not any(strengths):
             return []
-        self.lead = not_crosstalk(strengths, self._units)[0]
+        self.lead = not_crosstalk(strengths, self._channels)[0]
         return found[self.lead]
 
     def _take(self, mark: Found) -> None:
@@ -227,9 +229,9 @@ class Follower:
         return found
 
 
-def not_crosstalk(sizes: Sequence[float], units: Sequence[str]) -> list[int]:
-    """The inputs that are not far weaker than another of the same unit."""
-    pairs = list(zip(sizes, units, strict=True))
+def not_crosstalk(sizes: Sequence[float], channels: Sequence[Channel]) -> list[int]:
+    """The inputs that are not far weaker than another of the same kind and unit."""
+    pairs = list(zip(sizes, ((labels.quantity(c).kind, c.unit) for c in channels), strict=True))
     return [
         place
         for place, (size, unit) in enumerate(pairs)
