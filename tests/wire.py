@@ -15,7 +15,9 @@ def pcap(packets, order="<", link=1):
     )
 
 
-def pcapng(packets, order=">"):
+def pcapng(packets, order=">", flags=()):
+    """`flags` has those of some packets, by their places."""
+
     def block(kind, body):
         body += bytes(-len(body) % 4)
         return (
@@ -24,12 +26,15 @@ def pcapng(packets, order=">"):
             + struct.pack(f"{order}I", len(body) + 12)
         )
 
+    blocks = []
     head = block(0x0A0D0D0A, struct.pack(f"{order}IHHq", 0x1A2B3C4D, 1, 0, -1))
     head += block(1, struct.pack(f"{order}HHIHHB3x", 1, 0, 0, 9, 1, 0x80 + 20))
-    return head + b"".join(
-        block(6, struct.pack(f"{order}5I", 0, *divmod(int(t * 2**20), 2**32), len(f), len(f)) + f)
-        for t, f in packets
-    )
+    for n, (t, f) in enumerate(packets):
+        body = struct.pack(f"{order}5I", 0, *divmod(int(t * 2**20), 2**32), len(f), len(f)) + f
+        if n in flags:
+            body += bytes(-len(f) % 4) + struct.pack(f"{order}HHI4x", 2, 4, flags[n])
+        blocks.append(block(6, body))
+    return head + b"".join(blocks)
 
 
 def ber(tag, content):

@@ -168,6 +168,27 @@ def test_modified_data_and_cfg1_are_told(tmp_path, capfd):
     assert np.allclose(rows["magnitude"], 230) and "modified" in said and "CFG-1" in said
 
 
+@pytest.mark.parametrize(("stats", "read"), [((0, 0x400), 0), ((0x400, 0), 10), ((0x400,) * 2, 20)])
+def test_frames_from_before_a_change_are_not_read_by_the_first_configuration(tmp_path, stats, read):
+    frames = [data(n, [[230]], [stats[n // 10]]) for n in range(20)]
+    rows, _ = heard(tmp_path, datagrams([*frames, cfg(ONE), data(20, [[230]], stats[1:])]))
+    assert len(rows) == read + 1
+
+
+def test_cfg1_does_not_serve_where_a_cfg2_follows(tmp_path):
+    frames = [data(0, [[230]]), cfg({"A": ["IB"]}, kind=0x21), data(1, [[230]]), cfg(ONE)]
+    assert heard(tmp_path, datagrams(frames))[0]["channel"].tolist() == ["VA", "VA"]
+
+
+def test_cfg2_does_not_displace_the_cfg3_of_its_count(tmp_path):
+    body = struct.pack(">HIH", 0, BASE, 1) + b"\1A" + struct.pack(">H16x4H", 0, 0xF, 1, 0, 0)
+    body += b"\2VA" + struct.pack(">4xff21xHHh", 1, 0.5, 1, 0, 50)
+    frames = [frame(0x52, body), data(0, [[230]]), cfg(ONE), data(1, [[230]])]
+    np.testing.assert_allclose(
+        heard(tmp_path, datagrams(frames))[0]["angle_deg"], [0, 0], atol=1e-4
+    )
+
+
 def test_a_coarse_time_base_gives_the_grids_instants(tmp_path):
     frames = [cfg(ONE, rate=30, base=100_000), data(1, [[1]], rate=30, base=100_000)]
     (tmp_path / "a.pcap").write_bytes(pcap(datagrams(frames)))

@@ -126,7 +126,7 @@ def test_tdms_bursts(tmp_path):
 def test_tdms_stamps_that_only_scatter(tmp_path):
     errors = [0, 0.002, -0.001, 0.0015, 0]
     recording = tdms(tmp_path, *([("G", "U", 230, n / 5, 0.2, e)] for n, e in enumerate(errors)))
-    assert assert_tones(recording, 230).valid.all()
+    assert assert_tones(recording, 230).valid.all() and not says(recording, "stamps move")
 
 
 def text(tmp_path, content, **options):
@@ -195,6 +195,8 @@ def test_excels_dates_are_noted(tmp_path):
     [
         ("seconds since 1990-01-01", 1_078_135_200, 2e-4),
         ("milliseconds since 2024-03-01 10:00:00", 0, 0.2),
+        ("seconds since 2024-3-1 3:59:58.5 -6:00", 1.5, 2e-4),
+        ("seconds since 2024-03-01 09:59", 60, 2e-4),
         ("days since 2024-3-1T09:00:00Z", 1 / 24, 2e-4 / 86400),
     ],
 )
@@ -274,3 +276,76 @@ def test_the_unit_of_time_where_the_supply_soon_goes_off(tmp_path):
     wave = tone(60.05, 2000, 3, 120) * (np.arange(6000) < 800)
     rows = [f"{n / 2},{v:.2f}" for n, v in enumerate(wave)]
     assert text(tmp_path, "\n".join(["time,u", *rows])).sample_rate == 2000
+
+
+COUNTS = (VOLTS / 0.02).round().astype("i2")
+
+
+@pytest.mark.parametrize("place", ["run", "run/bay", "run/bay/u"])
+def test_the_nearest_setting_rules_however_it_is_spelt(tmp_path, place):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["run/bay/u"], file["sample_rate"] = COUNTS, 5100
+        file.attrs.update(fs=5200, gain=1)
+        file[place].attrs.update(dt=2e-4, YInc=0.02)
+    assert assert_tones(pmu.open_recording(tmp_path / "a.h5"), 230)
+
+
+def test_a_gain_is_not_applied_to_volts_that_begin_dead(tmp_path):
+    recording = hdf5(tmp_path, u=(np.r_[np.zeros(20_000), VOLTS], {"fs": 5000, "gain": 10}))
+    assert recording.samples.max() == pytest.approx(230 * 2**0.5, 1e-3)
+
+
+def test_a_second_gain_is_reported(tmp_path):
+    stated = {"fs": 5000, "scale_factor": 0.02, "calibration_factor": 1.05}
+    assert says(hdf5(tmp_path, u=(COUNTS, stated)), "calibrationfactor of 1.05, which is not")
+
+
+@pytest.mark.parametrize("start", [1_709_287_200.005, 1_709_287_200_005])
+def test_a_start_in_unix_time(tmp_path, start):
+    recording = hdf5(tmp_path, u=(VOLTS, {"fs": 5000, "start_time": start}))
+    assert recording.start_time == START + 5000
+
+
+def test_starts_either_side_of_midnight(tmp_path):
+    late = tone(50.02, 5000, 1, 10, start=0.2), {"fs": 5000, "start_time": "2024-03-02T00:00:00.1"}
+    early = VOLTS, {"fs": 5000, "start_time": "2024-03-01T23:59:59.9"}
+    recording = hdf5(tmp_path, a=early, b=late)
+    assert recording.start_time == np.datetime64("2024-03-01T23:59:59.9")
+    np.testing.assert_allclose(recording.samples[1000:5000, 1], VOLTS[1000:] / 23, atol=1e-3)
+
+
+def tdms_blocks(tmp_path, *blocks):
+    """Each is {name: (values, properties)}."""
+    with nptdms.TdmsWriter(tmp_path / "a.tdms") as writer:
+        for block in blocks:
+            writer.write_segment(
+                [
+                    nptdms.ChannelObject("G", name, values, {"wf_increment": 2e-4, **stated})
+                    for name, (values, stated) in block.items()
+                ]
+            )
+    return pmu.open_recording(tmp_path / "a.tdms")
+
+
+def linear(slope, kind="Linear"):
+    stated = {"Scale_Type": kind, "Linear_Slope": slope, "Linear_Y_Intercept": 0.0}
+    return {f"NI_Scale[0]_{key}": value for key, value in stated.items()}
+
+
+def test_tdms_scales(tmp_path):
+    for stated in (linear(0.02), {"scale_factor": 0.02}, linear(0.02) | {"scale_factor": 0.02}):
+        assert assert_tones(tdms_blocks(tmp_path, {"U": (COUNTS, stated)}), 230)
+    assert says(tdms_blocks(tmp_path, {"U": (COUNTS, linear(0.02, "Odd"))}), "values are raw")
+    with pytest.raises(pmu.PmuError, match=r"scale of .* changes at sample 5001"):
+        tdms_blocks(tmp_path, {"U": (COUNTS, linear(0.02))}, {"U": (COUNTS // 2, linear(0.04))})
+
+
+def test_a_tdms_offset_is_in_the_increments_unit(tmp_path):
+    unit = {"wf_increment": 0.2, "wf_xunit_string": "ms"}
+    late = tone(50.02, 5000, 1, 10, start=0.003), unit | {"wf_start_offset": 3.0}
+    assert assert_tones(tdms_blocks(tmp_path, {"U": (VOLTS, unit), "I": late}), 230, 10)
+
+
+def test_tdms_stamps_that_drift(tmp_path):
+    recording = tdms(tmp_path, *([("G", "U", 230, n / 5, 0.2, -2e-5 * n)] for n in range(30)))
+    assert says(recording, "--sample-rate 5000.50")

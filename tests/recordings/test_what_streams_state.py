@@ -5,7 +5,7 @@ import struct
 import numpy as np
 import pytest
 from gnuradio import pmu
-from wire import SECOND, asdu, ip_frames, pcap, phasors, sv_frame, sv_packets, sv_pdu, udp
+from wire import SECOND, asdu, ip_frames, pcap, pcapng, phasors, sv_frame, sv_packets, sv_pdu, udp
 
 Status = pmu.Status
 
@@ -156,6 +156,34 @@ def test_a_unit_that_is_set_to_another_rate(opened):
     packets += stream(lambda n: asdu(n % 4000, coded(n, 4000, 50)), 4000, 3, first=16_000)
     recording = opened(packets)
     assert recording.duration < 4.9 and says(recording, "rate changes")
+
+
+def test_a_unit_that_is_set_to_a_higher_rate(opened):
+    packets = stream(lambda n: asdu(n % 4000, coded(n)), 4000, 2)
+    packets += stream(lambda n: asdu(n % 4800, coded(n, 4800)), 4800, 3, first=9600)
+    recording = opened(packets)
+    assert recording.sample_rate == 4000 and says(recording, "rate changes")
+    np.testing.assert_allclose(pmu.estimate(recording).frequency[:90, 4], 50.13, atol=1e-3)
+
+
+def test_a_time_that_puts_count_zero_off_the_second(opened):
+    recording = opened(stream(lambda n: asdu(n % 4000, coded(n), time=SECOND + 0.3 + n / 4000)))
+    assert recording.unsynchronised == [(0, 1.5)] and says(recording, "off the second")
+
+
+def test_a_time_in_whole_seconds_or_in_one_sample_of_a_frame(opened):
+    whole = stream(lambda n: asdu(n % 4000, coded(n), time=SECOND - 3600 + n // 4000))
+    assert says(opened(whole), "refrTm does not keep step")
+    some = stream(
+        lambda n: asdu(n % 4000, coded(n), time=None if n % 2 else SECOND - 3600 + n / 4000)
+    )
+    assert opened(some).start_time == np.datetime64(SECOND - 3600, "s")
+
+
+def test_a_packet_whose_checksum_was_wrong(tmp_path):
+    packets = stream(lambda n: asdu(n % 4000, coded(n)))
+    (tmp_path / "a.pcapng").write_bytes(pcapng(packets, flags={3000: 1 << 24, 4000: 1}))
+    assert pmu.open_recording(tmp_path / "a.pcapng").gaps == [(0.75, 3001 / 4000)]
 
 
 def test_a_count_that_steps_back(opened):

@@ -138,9 +138,24 @@ bool capture_reader::block(bytes& from, const packet_taker& take)
             on.offset + static_cast<double>(high << 32 | body.number(4, d_is_big)) * on.tick;
         const std::size_t length = body.number(4, d_is_big);
         body.take(4);
-        take(unwrap(body.take(length), on.link, d_arrival));
+        const bytes frame = body.take(length);
+        body.take(-length % 4);
+        if (!has_link_error(body))
+            take(unwrap(frame, on.link, d_arrival));
     }
     return true;
+}
+
+// The option "flags" tells of a wrong checksum or symbol.
+bool capture_reader::has_link_error(bytes options) const
+{
+    while (options.size() >= 4) {
+        const auto code = options.number(2, d_is_big), length = options.number(2, d_is_big);
+        bytes value = options.take((length + 3) / 4 * 4);
+        if (code == 2)
+            return value.number(4, d_is_big) & 0x81000000;
+    }
+    return false;
 }
 
 void capture_reader::describe(bytes body)

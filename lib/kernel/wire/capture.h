@@ -45,6 +45,7 @@ private:
     bool record(bytes& from, const packet_taker& take);
     bool block(bytes& from, const packet_taker& take);
     void describe(bytes body);
+    bool has_link_error(bytes options) const;
 
     enum class format { unknown, pcap, pcapng } d_format = format::unknown;
     bool d_is_big = false;

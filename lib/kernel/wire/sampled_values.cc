@@ -141,6 +141,18 @@ bool sv_stream::has(const sv_frame& frame, const sv_sample& sample) const
            is_simulated == sample.is_simulated && own == sample.name;
 }
 
+bool sv_stream::differs(const sv_sample& sample) const
+{
+    return sample.revision != revision || sample.values.size() != size ||
+           (sample.rate && stated_rate && sample.rate != stated_rate);
+}
+
+bool is_usual_rate(std::int64_t rate)
+{
+    return rate == 4000 || rate == 4800 || rate == 5760 || rate == 12800 || rate == 14400 ||
+           rate == 15360;
+}
+
 void sv_survey::take(const packet& p)
 {
     ++d_packets;
@@ -155,6 +167,14 @@ void sv_survey::take(const packet& p)
             own = d_streams.insert(own, {d_frame.address, sample.app_id, sample.is_simulated, name,
                                          sample.revision, sample.values.size(), sample.rate,
                                          sample.rate_mode});
+        }
+        else if (own->has_changed |= is_usual_rate(sample.count) &&
+                                     sample.count == own->last_count + 1 &&
+                                     own->wraps.count(own->last_count); // where it used to wrap
+                 own->has_changed || own->differs(sample)) {
+            own->frames += std::exchange(own->last_packet, d_packets) != d_packets;
+            ++own->samples;
+            continue;
         }
         else if (sample.count < own->last_count / 8 && own->last_count > 0.9 * own->highest) {
             if (own->wraps.size() < most_wraps || own->wraps.count(own->last_count))
@@ -172,11 +192,11 @@ void sv_survey::take(const packet& p)
             own->highest = std::max(own->highest, sample.count);
         own->frames += std::exchange(own->last_packet, d_packets) != d_packets;
         const std::uint8_t *first = sample.values.data(), *end = first + sample.values.size();
-        if (own->first_values.size() < most_values && sample.values.size() == own->size &&
+        if (own->first_values.size() < most_values &&
             (!own->first_values.empty() ||
              std::any_of(first, end, [](auto byte) { return byte > 0x3F; })))
             own->first_values.append(first, end);
-        own->last_time = sample.time;
+        own->last_time = sample.time > 0 ? sample.time : own->last_time;
         ++own->samples;
         own->last_count = sample.count;
         own->last_arrival = p.arrival;

@@ -36,6 +36,9 @@ private:
     bool decode_pdu(bytes& payload, bool is_simulated);
 };
 
+//! Of 9-2LE and IEC 61869-9.
+bool is_usual_rate(std::int64_t rate);
+
 //! What tells a stream from the others, and what has been seen of it.
 struct sv_stream {
     std::uint64_t destination;
@@ -55,7 +58,12 @@ struct sv_stream {
     std::int64_t last_packet = 0;
     std::string first_values = {}; //!< of the first samples that hold something
 
+    bool has_changed = false; //!< and what came after that is left out of the figures above
+
     bool has(const sv_frame& frame, const sv_sample& sample) const;
+
+    //! Whether a sample of its name states another data set or rate.
+    bool differs(const sv_sample& sample) const;
 };
 
 //! Lists the streams among packets.

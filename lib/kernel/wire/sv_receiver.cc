@@ -20,12 +20,6 @@ constexpr std::uint32_t not_good = 0x17FF, test = 0x0800;
 
 constexpr std::int64_t whole_range = 1 << 16;
 
-bool is_usual_rate(std::int64_t rate)
-{
-    return rate == 4000 || rate == 4800 || rate == 5760 || rate == 12800 || rate == 14400 ||
-           rate == 15360;
-}
-
 } // namespace
 
 sv_receiver::sv_receiver(sv_stream stream, sv_reading reading)
@@ -64,9 +58,11 @@ void sv_receiver::take(const packet& p)
         d_has_other_rate |= d_newest >= 0 && sample.count == 0 && d_count + 1 != d_range &&
                             d_count + 1 != d_rate && is_usual_rate(d_count + 1) &&
                             std::abs(p.arrival - d_arrival) < 0.01;
-        if (sample.revision != d_stream.revision || sample.values.size() != d_stream.size ||
-            (sample.rate && d_stream.stated_rate && sample.rate != d_stream.stated_rate) ||
-            d_has_other_rate) {
+        if (d_newest >= 0 && d_count + 1 == d_range && d_range == d_rate) {
+            d_has_other_rate |= d_has_wrapped && sample.count == d_range; // or to a higher one
+            d_has_wrapped |= sample.count == 0;
+        }
+        if (d_stream.differs(sample) || d_has_other_rate) {
             ++counts.changed;
             continue;
         }
@@ -76,12 +72,15 @@ void sv_receiver::take(const packet& p)
             continue;
         }
         if (d_reading.is_timed && sample.time > 0) {
-            d_shift = std::llround(sample.time - static_cast<double>(*index) / d_rate);
+            const double lead = sample.time - static_cast<double>(*index) / d_rate;
+            d_shift = std::llround(lead);
+            d_is_off_second = std::abs(lead - d_shift) > patience;
             counts.lead = sample.time - p.arrival;
         }
         d_sample.index = *index;
         d_sample.shift = d_shift;
-        d_sample.synch = sample.is_adrift || counts.runs_freely ? 0 : sample.synch;
+        d_sample.synch =
+            sample.is_adrift || d_is_off_second || counts.runs_freely ? 0 : sample.synch;
         read_values(sample.values);
         if (!d_silence)
             store(d_sample);

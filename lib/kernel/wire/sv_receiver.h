@@ -78,6 +78,8 @@ private:
     std::int64_t d_rate, d_range;
     sv_frame d_frame;
     bool d_has_other_rate = false, d_counts_from_one = false, d_is_slipping = false;
+    bool d_has_wrapped = false;   // at the rate
+    bool d_is_off_second = false; // whether refrTm says that count 0 is not on the second
     held d_sample;
 
     std::int64_t d_newest = -1;              // index

@@ -70,6 +70,7 @@ void bind_wire(py::module& m)
         .def_property_readonly("first_values",
                                [](const sv_stream& s) { return py::bytes(s.first_values); })
         .def_readonly("timed", &sv_stream::timed)
+        .def_readonly("last_time", &sv_stream::last_time)
         .def_readonly("elapsed", &sv_stream::elapsed);
     bind_taker<sv_survey>(m, "SvSurvey")
         .def(py::init<>())

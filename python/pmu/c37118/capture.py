@@ -15,7 +15,8 @@ from .receiver import Batch, Receiver
 
 _MOST_STREAMS = 256
 _DATA = DATA & 0xF0
-_CONFIGURATIONS = (CFG1 & 0xF0, CFG2 & 0xF0, CFG3 & 0xF0)
+_CAPABILITY = CFG1 & 0xF0
+_CONFIGURATIONS = (_CAPABILITY, CFG2 & 0xF0, CFG3 & 0xF0)
 
 #: A conversation and an ID code.
 _Key = tuple[Conversation, int]
@@ -44,6 +45,8 @@ class Capture:
             waiting: defaultdict[_Key, list[Frame]] = defaultdict(list)
             for way, frame in filter(lambda pair: self._is_wanted(pair[1]), frames):
                 key = way, frame.id_code
+                if frame.kind == _CAPABILITY and self._survey[0].get(key):
+                    continue  # a better one comes
                 if frame.kind != _DATA or key not in self._receivers:  # it bears on what follows
                     yield from self._take(waiting)
                     if not self._open(key, frame):
@@ -144,10 +147,10 @@ class Capture:
         return near[0] if len(ports) == 1 else None
 
     @cached_property
-    def _survey(self) -> tuple[list[_Key], dict[_Key, int], dict[_Key, int]]:
-        """From a reading of its own: the streams that have a configuration; and the places among
-        all frames of each one's last and first data."""
-        configured: dict[_Key, None] = {}
+    def _survey(self) -> tuple[dict[_Key, bool], dict[_Key, int], dict[_Key, int]]:
+        """From a reading of its own: the streams that have a configuration, and whether that is
+        more than a CFG-1; and the places among all frames of each one's last and first data."""
+        configured: dict[_Key, bool] = {}
         lasts: dict[_Key, int] = {}
         firsts: dict[_Key, int] = {}
         pairs = (pair for frames in Conversations(self._path).frames() for pair in frames)
@@ -156,5 +159,6 @@ class Capture:
                 lasts[way, frame.id_code] = place
                 firsts.setdefault((way, frame.id_code), place)
             elif frame.kind in _CONFIGURATIONS:
-                configured[way, frame.id_code] = None
-        return list(configured), lasts, firsts
+                key = way, frame.id_code
+                configured[key] = configured.get(key) or frame.kind != _CAPABILITY
+        return configured, lasts, firsts

@@ -4,7 +4,7 @@ import cmath
 import math
 import struct
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -60,6 +60,7 @@ class _Pmu:
     factors: tuple[complex, ...]
     others: int  # bytes of analog and digital values
     nominal_frequency: int
+    revision: int = field(compare=False)  # CFGCNT
 
     @property
     def channels(self) -> tuple[tuple[str, str], ...]:
@@ -132,9 +133,14 @@ class Layout:
         """Whether a data frame has this layout's size."""
         return len(frame.body) == self._fields.itemsize
 
+    def matches(self, other: "Layout") -> bool:
+        """Whether both describe the same frames, as a CFG-2 and a CFG-3 of one count do."""
+        counts = [[pmu.revision for pmu in own.pmus] for own in (self, other)]
+        return (self._fields, self.rate, counts[0]) == (other._fields, other.rate, counts[1])
+
     def is_changing(self, frame: Frame) -> tuple[bool, ...]:
         """Whether each PMU, in a frame that fits, has the bit of a change of configuration."""
-        places = (field[1] for field in (self._fields.fields or {}).values())
+        places = (own[1] for own in (self._fields.fields or {}).values())
         return tuple(bool(frame.body[place] & CONFIG_CHANGE >> 8) for place in places)
 
     def reports(self, frames: list[Frame], habits: dict[int, str]) -> Reports:
@@ -191,7 +197,9 @@ def _parse_pmu(body: _Body, is_long: bool) -> _Pmu:
             factors.append(
                 1 if word & _FLOAT_PHASORS else (unit & 0xFFFFFF) * UNIT_STEP or math.nan
             )
-    (is_50,) = body.take(f"{(8 if is_long else 4) * analogs + 4 * digitals + 21 * is_long}xH2x")
+    is_50, revision = body.take(
+        f"{(8 if is_long else 4) * analogs + 4 * digitals + 21 * is_long}xHH"
+    )
     others = analogs * (4 if word & _FLOAT_ANALOGS else 2) + 2 * digitals
     return _Pmu(
         station,
@@ -202,6 +210,7 @@ def _parse_pmu(body: _Body, is_long: bool) -> _Pmu:
         tuple(factors),
         others,
         50 if is_50 & 1 else 60,
+        revision,
     )
 
 

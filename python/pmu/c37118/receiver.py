@@ -33,6 +33,7 @@ class Receiver:
         self._size = 0
         self._sure_from = 0  # the first of those that the next configuration is sure to describe
         self._parts = b""
+        self._fullest: Layout | None = None  # the last CFG-3's
         self._is_capability = True  # whether no more than a CFG-1 has come
         self._is_guessing = False  # whether the layout is a CFG-1's
         self._bits: tuple[bool, ...] | None = None  # each PMU's last, of a change
@@ -73,6 +74,8 @@ class Receiver:
         held, self._held, self._size = self._held, [], 0
         fitting = [frame for frame in held[self._sure_from * is_new :] if layout.fits(frame)]
         old = self.layout
+        if not old:
+            fitting = _since_any_change(layout, fitting)
         self.health.unread += len(held) - len(fitting)
         self.layout, self.id_code, self.needs_configuration, self._sure_from = (
             layout,
@@ -122,10 +125,16 @@ class Receiver:
         if self._is_capability:
             self._is_capability, self._is_guessing, self.layout = False, False, None
         if frame.kind == CFG2 & 0xF0:
-            return Layout.parse(frame.body, False)
+            layout = Layout.parse(frame.body, False)
+            is_known = self.layout is self._fullest and not self.needs_configuration
+            # It has no room for the angles and the long names of the CFG-3 before it.
+            return None if is_known and self.layout and self.layout.matches(layout) else layout
         part = int.from_bytes(frame.body[:2], "big")
         self._parts = (self._parts[:_MOST_HELD] if part > 1 else b"") + frame.body[2:]
-        return Layout.parse(self._parts, True) if part in (0, _LAST_PART) else None
+        if part not in (0, _LAST_PART):
+            return None
+        self._fullest = Layout.parse(self._parts, True)
+        return self._fullest
 
     def _data(self, frames: Iterable[Frame]) -> Iterator[Batch]:
         ready: list[Frame] = []
@@ -174,3 +183,12 @@ class Receiver:
             self._last = dict(zip(self.layout.names, abs(reports.phasor[-1]), strict=True))
             self.health.count(reports, self.layout.rate)
             yield self.layout, reports
+
+
+def _since_any_change(layout: Layout, frames: list[Frame]) -> list[Frame]:
+    """Of frames that came before the first configuration, those that it is sure to describe."""
+    if not frames:
+        return frames
+    bits = np.array([layout.is_changing(frame) for frame in frames])
+    doubtful = np.flatnonzero((bits & ~bits.all(axis=0)).any(axis=1))
+    return frames[doubtful[-1] + 1 :] if len(doubtful) else frames

@@ -175,6 +175,7 @@ class SvStream:
     counted: float
     elapsed: float
     timed: float
+    last_time: float
     first_values: bytes
 
 class SvCounts:

@@ -26,19 +26,21 @@ def read(path: Path, options: ReadOptions) -> Stored:
             return
         check_expansion(item.nbytes, path.stat().st_size)
         check_expansion(int(np.prod(item.chunks or 1)) * item.dtype.itemsize, path.stat().st_size)
-        attributes = {**item.parent.attrs, **item.attrs}
+        attributes, parts = dict(item.attrs), name.split("/")
+        groups = [dict(file["/".join(parts[:depth])].attrs) for depth in range(1, len(parts))]
         if item.dtype.kind in "fiu" and item.fillvalue:  # what was never written reads as this
             attributes.setdefault("_FillValue", item.fillvalue)
         if (kind := text_of(item.attrs.get("MATLAB_class", ""))) in OBJECTS:
             objects[name] = kind
             return
-        variables.append(Variable(name, item.shape, item.dtype, item.__getitem__, attributes))
+        shape, inherited = item.shape, [dict(file.attrs), *groups]
+        variables.append(Variable(name, shape, item.dtype, item.__getitem__, attributes, inherited))
 
     with library_errors("HDF5"):
         file = h5py.File(path, "r", locking=False)
         file.visititems(visit)
         kind = "MATLAB 7.3" if file.userblock_size == 512 else "HDF5"
         with naming_objects(objects) as notes:
-            table = array_table(kind, variables, dict(file.attrs), options)
+            table = array_table(kind, variables, {}, options)
     table.notes += notes
     return stored_table(table, options)

@@ -1,7 +1,7 @@
 """What an array's attributes say of its values: their gain, their offset, and which are none."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Scaling:
     valid: tuple[float, float] = (-np.inf, np.inf)
     unapplied: str = ""  #: a factor that is stated, and taken to have been applied already
     is_unsigned: bool = False  #: netCDF 3 has only signed types
+    second: str = ""  #: another factor beside the one that is applied
 
     def __call__(self, stored: np.ndarray) -> np.ndarray:
         is_wrapped = self.is_unsigned and stored.dtype.kind == "i"
@@ -51,13 +52,20 @@ class Scaling:
         steps = [f"less {self.zero:g}"] * bool(self.zero)
         steps += [f"multiplied by {self.gain:.7g}"] * (self.gain != 1)
         steps += [f"offset by {self.offset:.7g}"] * bool(self.offset)
-        return f"{name} is {' and '.join(steps)}, as the file states" if steps else ""
+        said = [f"is {' and '.join(steps)}, as the file states"] * bool(steps)
+        said += [f"also has a {self.second}, which is not applied"] * bool(self.second)
+        return f"{name} {', and '.join(said)}" if said else ""
+
+
+def kind_of_factor(key: str) -> str:
+    """Settings of one kind stand for each other. Empty for a key that is none."""
+    return "gain" if key in _GAINS else "offset" if key in (*_ADDED, *_SUBTRACTED) else ""
 
 
 def stated_scaling(
-    stated: Mapping[str, object], head: np.ndarray, column: int = 0, columns: int = 1
+    stated: Mapping[str, object], parts: Iterable[np.ndarray], column: int = 0, columns: int = 1
 ) -> Scaling:
-    """For one of an array's `columns`, which begins with `head`."""
+    """For one of an array's `columns`, of which `parts` are samples."""
 
     def first(keys: tuple[str, ...]) -> tuple[str, float]:
         for key in keys:
@@ -73,13 +81,20 @@ def stated_scaling(
     fills = tuple(value for key in _FILLS for value in _numbers(stated.get(key)))
     (gain_key, gain), (offset_key, offset) = first(_GAINS), first(_ADDED)
     is_sure = (gain_key or offset_key) in _SURE
-    known = Scaling(fills=fills, valid=valid)(head)
-    if not is_sure and np.nansum(known % 1):
-        unapplied = f"{gain_key} of {gain:g}" * (gain not in (0, 1))
-        return Scaling(fills=fills, valid=valid, unapplied=unapplied)
+    plain = Scaling(fills=fills, valid=valid)
     offset, zero = offset - first(_SUBTRACTED)[1], first(_ZEROS)[1]
+    if not is_sure and (gain or offset or zero) and not _are_counts(plain, parts):
+        return replace(plain, unapplied=f"{gain_key} of {gain:g}" * (gain not in (0, 1)))
+    others = [first((key,)) for key in _GAINS if key != gain_key]
+    second = next((f"{k} of {v:g}" for k, v in others if v not in (0, 1, gain)), "")
     is_unsigned = "true" in str(stated.get("unsigned")).lower()
-    return Scaling(gain or 1.0, offset, zero, fills, valid, is_unsigned=is_unsigned)
+    return Scaling(gain or 1.0, offset, zero, fills, valid, "", is_unsigned, second)
+
+
+def _are_counts(plain: Scaling, parts: Iterable[np.ndarray]) -> bool:
+    stored = np.concatenate(list(parts))
+    values = np.nan_to_num(plain(stored))
+    return stored.dtype.kind != "f" or (values.any() and not (values % 1).any())
 
 
 def _numbers(value: object) -> np.ndarray:

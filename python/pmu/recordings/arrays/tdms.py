@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import logging
+import re
 import weakref
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -28,6 +31,8 @@ if TYPE_CHECKING:
 _EPOCH = -2_082_844_800  # LabVIEW's, 1904, in s since 1970
 
 _MOST_SCATTER = 0.02  # s, of blocks that a program stamps by the computer's clock
+_SCALE = re.compile(r"NI_Scal")
+_SCALE_TYPE = re.compile(r"NI_Scale\[\d+\]_Scale_Type")
 
 Starts = dict[str, list[tuple[int, int]]]  #: by path: each block's first sample, and its ns
 
@@ -37,6 +42,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
     with needing("nptdms", "TDMS"):
         from nptdms import TdmsFile
         from nptdms.log import log_manager
+        from nptdms.scaling import get_scaling
 
     log_manager.set_level(logging.CRITICAL)
     with library_errors("a TDMS file"):
@@ -70,13 +76,26 @@ def read(path: Path, options: ReadOptions) -> Stored:
                 (min(len(c), length) if c in alike else len(c),),
                 c.dtype,
                 partial(part, c),
-                {"unit": c.properties.get("unit_string", "")},
-                timings[c.path],
+                {**_by_users(c.properties), "unit": c.properties.get("unit_string", "")},
+                timing=timings[c.path],
             )
             for c in is_timed
         ]
         stated = {**file.properties, **file[names[0]].properties}
-        table = array_table("TDMS", variables, stated, replace(options, member=None), scales=False)
+        levels = {
+            c.name: (c.properties, file[c.group_name].properties, file.properties) for c in is_timed
+        }
+        scaled = [n for n, own in levels.items() if any(map(_SCALE.match, chain(*own)))]
+        table = array_table("TDMS", variables, stated, replace(options, member=None), not scaled)
+        table.notes += [
+            f"{printable(name)} has a kind of scale that cannot be applied, so its values are raw: "
+            "give --scale"
+            for name in scaled
+            if not get_scaling(*levels[name])
+            and all(own.get("NI_Scaling_Status") != "scaled" for own in levels[name])
+            and any(_SCALE_TYPE.fullmatch(key) for key in chain(*levels[name]))
+        ]
+        table.notes += _drift_notes(lead, starts.get(lead.path, []), timings[lead.path], options)
         table.left_out += [f"{c.name}, at another rate" for c in channels if c not in is_timed]
         table.left_out += [f"group {other} (see --member)" for other in groups.keys() - set(names)]
         table.notes += [f"its channels differ in length, and are cut to {length}"] * (
@@ -89,12 +108,42 @@ def read(path: Path, options: ReadOptions) -> Stored:
     return stored_table(table, options)
 
 
+def _by_users(properties: Mapping[str, object]) -> dict[str, object]:
+    """Those that LabVIEW does not write itself."""
+    return {key: value for key, value in properties.items() if not key.startswith(("wf_", "NI_"))}
+
+
+def _seconds(properties: Mapping[str, object]) -> float:
+    """In the unit of the increment and the offset."""
+    return SECONDS[time_unit(str(properties.get("wf_xunit_string", ""))) or "s"]
+
+
+def _drift_notes(
+    channel: TdmsChannel, blocks: list[tuple[int, int]], timing: Timing | None, options: ReadOptions
+) -> list[str]:
+    """Where the stamps of blocks that follow each other keep another pace than the rate."""
+    if not timing or options.sample_rate:
+        return []
+    own = [block for block in blocks if timing.runs[-1][0] <= block[0] < len(channel)]
+    if len(own) < 3:
+        return []
+    counts, times = (np.array(own) - own[0]).T / np.array([[timing.rate], [NANOSECONDS]])
+    line = np.polyfit(counts, times - counts, 1)
+    drift, scatter = line[0] * counts[-1], np.ptp(times - counts - np.polyval(line, counts))
+    if abs(drift) < max(3 * scatter, 0.5 / timing.rate):
+        return []
+    return [
+        f"its blocks' stamps move {1e3 * drift:+.3g} ms from its rate, which rules: if they are "
+        f"the truer, give --sample-rate {timing.rate / (1 + line[0]):.9g}"
+    ]
+
+
 def _block_starts(handle: BinaryIO) -> Starts:
     """The library keeps only the last value of a property, so look on as it reads them."""
     from nptdms.reader import TdmsReader
 
     starts: Starts = {}
-    steps: dict[str, float | None] = {}
+    known: dict[str, dict[str, object]] = {}
 
     class Reader(TdmsReader):  # type: ignore[misc]
         def _update_object_metadata(self, *arguments: object) -> None:
@@ -107,18 +156,23 @@ def _block_starts(handle: BinaryIO) -> Starts:
             super()._update_object_properties(properties, *rest)
             for path in properties or ():
                 stated = self.object_metadata[path].properties
-                time = round(NANOSECONDS * stated.get("wf_start_offset", 0))
+                time = round(NANOSECONDS * _seconds(stated) * stated.get("wf_start_offset", 0))
                 if (stamp := stated.get("wf_start_time")) is not None and stamp.seconds:
                     time += (int(stamp.seconds) + _EPOCH) * NANOSECONDS
                     time += (int(stamp.second_fractions) * NANOSECONDS + (1 << 63)) >> 64
                 blocks, first = starts.setdefault(path, []), self.before.get(path, 0)
-                step = stated.get("wf_increment")
-                if first and step != steps.get(path) and steps.get(path) is not None:
-                    raise PmuError(
-                        f"the rate of {printable(path)} changes at sample {first + 1}: save each "
-                        "part in a file of its own"
-                    )
-                steps[path] = step
+                for key, value in known.get(path, {}).items() if first else ():
+                    if stated[key] != value:
+                        raise PmuError(
+                            f"the {'rate' if key == 'wf_increment' else 'scale'} of "
+                            f"{printable(path)} changes at sample {first + 1}: save each part in a "
+                            "file of its own"
+                        )
+                known[path] = {
+                    key: value
+                    for key, value in stated.items()
+                    if key == "wf_increment" or (key.startswith("NI_Scale[") and value == value)
+                }
                 if blocks and blocks[-1][0] == first:
                     blocks.pop()
                 if not blocks or blocks[-1][1] != time:
@@ -130,7 +184,7 @@ def _block_starts(handle: BinaryIO) -> Starts:
 
 def _rate(channel: TdmsChannel) -> float | None:
     step = channel.properties.get("wf_increment", 1)  # LabVIEW writes 1 for none
-    step *= SECONDS[time_unit(str(channel.properties.get("wf_xunit_string", ""))) or "s"]
+    step *= _seconds(channel.properties)
     return float(f"{1 / step:.12g}") if 0 < step < 1 else None
 
 

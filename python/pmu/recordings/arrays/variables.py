@@ -2,9 +2,10 @@
 
 import datetime
 import re
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,13 +13,13 @@ import numpy as np
 from ...core.errors import PmuError
 from ...core.tables import listed
 from ...core.timebase import FIRST_REAL_TIME, NANOSECONDS
-from ..dates import DAY, time_of_day
+from ..dates import DAY
 from ..stored import MAX_CHANNELS, ReadOptions, library_errors, spans
 from ..tables.header import Settings, header_rate, header_start
 from ..tables.table import Column, Rows, Table, plain
 from ..tables.timing import tone_cycles
 from .placing import SLOWEST, Grid, Read, Timing, common_grid, placed
-from .scaling import stated_scaling
+from .scaling import kind_of_factor, stated_scaling
 
 _SHORTEST = 8  # samples
 _GLANCE = 1 << 14  # samples by which an array is judged
@@ -27,6 +28,10 @@ _OWN_START = re.compile(r"[xt](?:0|org|origin|zero|offset|start)|start(?:time|of
 _NANOSECONDS_IN = {"day": DAY, "hour": DAY // 24, "minute": 60 * NANOSECONDS, "second": NANOSECONDS}
 _NANOSECONDS_IN |= {"millisecond": 10**6, "microsecond": 1000, "nanosecond": 1}
 _SINCE = re.compile(rf"({'|'.join(_NANOSECONDS_IN)})s? since (\d+-\d+-\d+.*)")
+_ORIGIN = re.compile(
+    r"(\d+)-(\d+)-(\d+)(?:[T ]+(\d+)(?::(\d+)(?::(\d+\.?\d*))?)?)? *(?:Z|UTC|GMT)?"
+    r" *(?:([-+])(\d\d?):?(\d\d)?)?"
+)
 _UNITS = ("unit", "units", "unitstring", "yunit", "yunits")
 
 
@@ -39,11 +44,18 @@ class Variable:
     dtype: np.dtype
     read: Callable[[tuple[slice | int, ...]], np.ndarray]
     attributes: Mapping[str, object] = field(default_factory=dict)
+    inherited: Sequence[Mapping[str, object]] = ()  #: those of its groups, from the root down
     timing: Timing | None = None  #: where the format has fields for it
 
     @property
     def group(self) -> str:
         return self.path.rpartition("/")[0]
+
+    @property
+    def own(self) -> dict[str, object]:
+        """Its attributes and its group's, under `plain` keys."""
+        nearest = *self.inherited[-1:], self.attributes
+        return {plain(key): value for stated in nearest for key, value in stated.items()}
 
 
 def in_memory(path: str, array: np.ndarray) -> Variable:
@@ -78,13 +90,31 @@ class _Series:
             settings.setdefault("samplerate", settings["frequency"])
         return settings
 
+    def glances(self) -> Iterator[np.ndarray]:
+        """At its start, its middle and its end."""
+        starts = {0, max(self.length // 2 - _GLANCE // 2, 0), max(self.length - _GLANCE, 0)}
+        return (self.read(slice(start, start + _GLANCE)) for start in sorted(starts))
+
     @property
     def holds_a_tone(self) -> bool:
         if self.head.dtype.kind in "Mm":
             return False
-        starts = {0, max(self.length // 2 - _GLANCE // 2, 0), max(self.length - _GLANCE, 0)}
-        parts = (self.read(slice(s, s + _GLANCE)).astype(float) for s in sorted(starts))
-        return any(len(tone_cycles(np.arange(len(p)), p[:, None])) for p in parts)
+        return any(
+            len(tone_cycles(np.arange(len(part)), part.astype(float)[:, None]))
+            for part in self.glances()
+        )
+
+    def take(self, nearer: Mapping[str, object]) -> None:
+        """A setting displaces those of its kind, however they are spelt."""
+        kinds = {_kind_of(key, value) for key, value in nearer.items()} - {""}
+        kept = {k: v for k, v in self.stated.items() if _kind_of(k, v) not in kinds}
+        self.stated = kept | dict(nearer)
+
+
+def _kind_of(key: str, value: object) -> str:
+    if _OWN_START.fullmatch(key):
+        return "start"
+    return "rate" if header_rate({key: [text_of(value)]}) else kind_of_factor(key)
 
 
 def array_table(
@@ -108,7 +138,7 @@ def array_table(
     _describe(every, attributes, small)
     series, notes = _of_one_length(every)
     beside = {plain(v.path.rpartition("/")[2]): [text_of(_whole(v))] for v in small}
-    settings = beside | series[-1].settings
+    earliest = series[-1]
     timings = _timings(every, series, options)
     series = [one for one in every if id(one) in timings] or series
     uses = Counter(one.name.rpartition("/")[2] for one in series)
@@ -124,7 +154,7 @@ def array_table(
             for read, one in zip(reads, series, strict=True)
         )
         notes += _placing_notes(columns, list(timings.values()), grid)[:_MOST_NOTES]
-        settings = beside | min(series, key=lambda one: timings[id(one)].runs[0][1]).settings
+        earliest = min(series, key=lambda one: timings[id(one)].runs[0][1])
 
     def rows(wanted: list[Column], _strict: bool, first: int = 0) -> Iterator[Rows]:
         for start, count in spans(length, len(wanted), first):
@@ -142,17 +172,25 @@ def array_table(
         columns,
         rows,
         length=length,
-        settings=settings,
+        settings=_settings(earliest, beside),
         seek=lambda wanted, first: rows(wanted, True, first),
         left_out=others,
         notes=notes,
     )
+    if FIRST_REAL_TIME < (second := _offset(earliest)) * NANOSECONDS < 2**63:
+        table.start = round(Decimal(repr(second)) * NANOSECONDS)
     if timing := series[0].owner.timing:
         table.rate, table.lead = timing.rate, timing.runs[0][1]
     if grid:
         table.rate, table.gaps = grid.rate, grid.gaps
         table.lead = grid.start - (0 if timing else min(t.runs[0][1] for t in timings.values()))
     return table
+
+
+def _settings(one: _Series, beside: Settings) -> Settings:
+    """Its own, and of the single values elsewhere in the file those of other kinds."""
+    kinds = {_kind_of(key, value) for key, value in one.stated.items()} - {""}
+    return {k: v for k, v in beside.items() if _kind_of(k, v[0]) not in kinds} | one.settings
 
 
 def _members(variables: list[Variable], member: str | None) -> tuple[str, ...]:
@@ -168,19 +206,20 @@ def _whole(variable: Variable) -> np.ndarray:
 
 
 def _describe(every: list[_Series], shared: Mapping[str, object], small: list[Variable]) -> None:
-    """What is nearer to an array overrules: the file's attributes, the values in the groups above
-    it, those that bear its name as `u_gain` does, and its own attributes."""
-    values = [(v, _whole(v)) for v in sorted(small, key=lambda v: len(v.group))]
+    """What is nearer to an array overrules: each group's values and attributes from the root down,
+    and then its own. In each, those that bear its name as `u_gain` does overrule the rest."""
+    values: defaultdict[str, dict[str, object]] = defaultdict(dict)
+    for variable in small:
+        values[variable.group][variable.path.rpartition("/")[2]] = _whole(variable)
     for one in every:
-        above = {
-            v.path.rpartition("/")[2]: value
-            for v, value in values
-            if not v.group or one.owner.path.startswith(f"{v.group}/")
-        }
-        for stated in (shared, above, one.owner.attributes):
-            one.stated |= {plain(key): value for key, value in stated.items()}
-            one.stated |= _bearing(one.name.rpartition("/")[2], stated)
-        units = text_of(one.owner.attributes.get("units", ""))
+        parts, inherited = one.owner.path.split("/"), one.owner.inherited
+        levels = [shared]
+        for depth in range(len(parts)):
+            levels += [values["/".join(parts[:depth])], *inherited[depth : depth + 1]]
+        for stated in (*levels, one.owner.attributes):
+            one.take({plain(key): value for key, value in stated.items()})
+            one.take(_bearing(one.name.rpartition("/")[2], stated))
+        units = text_of(one.owner.own.get("units", ""))
         if since := _SINCE.fullmatch(units.strip()):
             one.read = partial(_dates, one.read, _origin(since[2]), _NANOSECONDS_IN[since[1]])
 
@@ -195,10 +234,14 @@ def _bearing(name: str, stated: Mapping[str, object]) -> dict[str, object]:
 
 
 def _origin(text: str) -> int:
-    """In ns since 1970, which it may be before."""
-    date, _, clock = text.removesuffix("UTC").strip().replace("T", " ").partition(" ")
-    days = datetime.date(*map(int, date.split("-"))) - datetime.date(1970, 1, 1)
-    return days.days * DAY + (time_of_day(clock) or 0)
+    """In ns since 1970, which it may be before. One that cannot be read gives no date."""
+    if not (found := _ORIGIN.fullmatch(text.strip())):
+        return 0
+    *date, hour, minute, second, sign, hours, minutes = found.groups("0")
+    days = datetime.date(*map(int, date)) - datetime.date(1970, 1, 1)
+    zone = (60 * int(hours) + int(minutes)) * (-1 if sign == "-" else 1)
+    seconds = 60 * (60 * int(hour) + int(minute) - zone) + Decimal(second)
+    return days.days * DAY + round(seconds * NANOSECONDS)
 
 
 def _dates(read: Read, origin: int, unit: int, rows: slice) -> np.ndarray:
@@ -219,33 +262,42 @@ def _of_one_length(every: list[_Series]) -> tuple[list[_Series], list[str]]:
     return found, [said] * (found is not sets[0])
 
 
-def _timing(one: _Series) -> Timing | None:
+def _offset(one: _Series) -> float:
+    """Its start as a number, in s: from any origin, or since 1970."""
+    starts = (cells[0] for key, cells in one.settings.items() if _OWN_START.fullmatch(key))
+    offset = _number(next(starts, ""))
+    while offset > 1e11:  # Unix time in ms, us or ns
+        offset /= 1000
+    return offset
+
+
+def _date(one: _Series) -> int | None:
+    return header_start(one.settings, "dmy", 0.0)[0]
+
+
+def _timing(one: _Series, midnight: int) -> Timing | None:
+    """Dates count from `midnight`, so that a float holds them to well under a nanosecond."""
     if one.owner.timing:
         return one.owner.timing
     settings = one.settings
     if one.head.dtype.kind in "Mm" or not (rate := header_rate(settings)):
         return None
-    offsets = [_number(cells[0]) for key, cells in settings.items() if _OWN_START.fullmatch(key)]
-    offset = next(iter(offsets), 0.0)
-    while offset > 1e11:  # Unix time in ms, us or ns
-        offset /= 1000
-    offset += _number(settings.get("segmentedtimetag", [""])[0])  # Keysight's
-    date = header_start(settings, "dmy", 0.0)[0] or 0
-    day = 86_400 * NANOSECONDS  # a float holds the time of day to well under a nanosecond
-    return Timing(rate[0], ((0, (date % day) / NANOSECONDS + offset),))
+    offset = _offset(one) + _number(settings.get("segmentedtimetag", [""])[0])  # Keysight's
+    return Timing(rate[0], ((0, ((_date(one) or midnight) - midnight) / NANOSECONDS + offset),))
 
 
 def _timings(
     every: list[_Series], chosen: list[_Series], options: ReadOptions
 ) -> dict[int, Timing]:
     """By `id`, for the series to be placed; none if those chosen are all, and are timed alike."""
-    own = [timing for one in chosen if (timing := _timing(one))]
+    midnight = min(filter(None, map(_date, chosen)), default=0) // DAY * DAY
+    own = [timing for one in chosen if (timing := _timing(one, midnight))]
     if not own:
         return {}
     start, end = own[0].span(chosen[0].length)
     found = {}
     for one in every:
-        if timing := _timing(one):
+        if timing := _timing(one, midnight):
             first, last = timing.span(one.length)
             overlaps = min(last, end) - max(first, start) > 0.5 * (end - start)
             is_own = timing != own[0] and timing.rate >= SLOWEST and overlaps
@@ -262,8 +314,8 @@ def _scaled(scales: bool, one: _Series, column: Column) -> tuple[Read, str]:
         return lambda rows: seconds(one.read(rows), column), ""
     stated = one.stated
     if (np.diff(one.head.astype(float)) > 0).all():  # a time, which shares no gain with others
-        stated = {plain(key): value for key, value in one.owner.attributes.items()}
-    scaling = stated_scaling(stated if scales else {}, one.head, *one.column)
+        stated = one.owner.own
+    scaling = stated_scaling(stated if scales else {}, one.glances(), *one.column)
     return lambda rows: scaling(one.read(rows)), scaling.note(column.name)
 
 
@@ -306,8 +358,8 @@ def _column(index: int, series: _Series, uses: Counter[str]) -> Column:
     name = short if uses[short] == 1 else series.name
     if series.head.dtype.kind in "Mm":
         return dated_column(index, name, series.head[:1])
-    own = {plain(key): value for key, value in series.owner.attributes.items()}
-    given = {key: series.stated[key] for key in _UNITS[3:] if key in series.stated} | own
+    given = {key: series.stated[key] for key in _UNITS[3:] if key in series.stated}
+    given |= series.owner.own
     unit = next((text_of(given[key]) for key in _UNITS if key in given), "")
     return Column(index, name, unit)
 

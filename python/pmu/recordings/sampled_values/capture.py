@@ -118,8 +118,8 @@ def _runs(path: Path, receiver: core.SvReceiver) -> Iterator[tuple[int, int, int
 def _clock_notes(chosen: Subscription, clocks: set[int]) -> Iterator[str]:
     if 0 in clocks:
         yield (
-            "where its smpSynch or refrTm's quality says that it has no clock, the reports are "
-            "unsynchronised"
+            "where its smpSynch or refrTm's quality says that it has no clock, or refrTm puts "
+            "count 0 off the second, the reports are unsynchronised"
         )
     if any(synch and not chosen.is_synchronised(synch) for synch in clocks):
         yield (

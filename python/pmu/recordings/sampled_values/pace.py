@@ -56,7 +56,7 @@ def pace_of(
         rate if stream.highest < rate else _WHOLE if stream.highest < _WHOLE else _WHOLE**2
     )
     is_timed = abs(timed / rate - 1) < _NEAR
-    if timed and not is_timed:
+    if stream.last_time and not is_timed:
         notes.append("its refrTm does not keep step with its samples, and is not used")
     return Pace(rate, span, is_paced, is_timed)
 
