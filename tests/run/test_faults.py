@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -155,6 +156,34 @@ def test_missing_samples_are_owned_up_to(at):
     (fault,) = pmu.find_faults(feeder(*sorted(states, key=lambda state: state[0])))
     assert "samples are missing" in fault.described() and fault.outcome != "still on"
     assert not abs(fault.voltage_percent - 40) > 1
+
+
+def test_a_feeder_that_shares_a_dip_before_its_own_fault():
+    def read(*states):
+        return pmu.read_recording(feeder(*states)).samples
+
+    both = [0.5, 0.4, 1]
+    first = read((0.5, [0.5, 1, 1], [-12j, 1, 1]), (0.6, both, [-12j, 0.4, 1]), (0.7, ON_B[0], 0),
+                 (0.9, 1, 0))  # fmt: skip
+    second = read((0.5, 1, [0.5, 1, 1]), (0.6, 1, [0.5, -12j, 1]), (0.7, *ON_B), (0.9, 1, 0))
+    names = [*NAMES[:3], *(f"{bay} {name}" for bay in ("F1", "F2") for name in NAMES[3:])]
+    np.savez("b.npz", fs=RATE, **dict(zip(names, np.c_[first, second[:, 3:]].T, strict=True)))
+    found = pmu.find_faults("b.npz")
+    assert [(f.circuit, f.phases, f.outcome) for f in found] == [
+        ("F1 I", "A", "tripped"),
+        ("F2 I", "B", "tripped"),
+    ]
+    assert (found.elapsed(found[1]), found[1].duration) == pytest.approx((0.6, 0.3), abs=0.005)
+    assert " on F1 I: " in str(pmu.find_faults(pmu.open_recording("b.npz").part(0, 0.58)))
+
+
+def test_an_archive_tells_what_it_could_not_judge_and_a_secondary_current():
+    np.savez("off.npz", fs=RATE, V=np.cos(2 * np.pi * 80 * np.arange(RATE) / RATE))
+    recording = pmu.open_recording(feeder((0.5, *ON_B), (0.6, 1, 0)))
+    channels = [replace(c, is_secondary=True) for c in recording.channels]
+    assert "(a secondary current)" in str(pmu.find_faults(recording.described(channels)))
+    pmu.measure_many(["off.npz", feeder()], faults="f.csv")
+    assert sorted(row["remark"][:11] for row in rows("f.csv")) == ["", "cannot tell"]
 
 
 def test_what_may_be_either_is_not_decided():

@@ -102,7 +102,8 @@ class CircuitTotals(Writer[Reports]):
             if 2 * reversed_ > alive:
                 notes.append(
                     f"the phase order of {self._listed(found.columns)} is reversed, so the "
-                    "negative sequence is the larger: check that the order is A, B, C"
+                    "negative sequence is the larger: check that the order is A, B, C, or give "
+                    "the order of rotation with --channels"
                 )
         sequences = overview.valid[len(self._channels) :: 3]
         if not self._reference and any(

@@ -57,7 +57,8 @@ class Search:
     def faults(self) -> Faults:
         """Each has the status channels' changes from just before it until the next, or until ten
         seconds after it."""
-        found = Faults(list(filter(self._reaches_in, self._faults)), self._origin)
+        circuits = len(self._settings.wiring.circuits)
+        found = Faults(list(filter(self._reaches_in, self._faults)), self._origin, circuits)
         recording = self._recording.with_lead(_LEAD) if self._recording.offset else self._recording
         changes = sorted(
             (seconds, channel.name, bool(channel.initial) == bool(count % 2))

@@ -14,6 +14,8 @@ from ..events.faults.fault import Fault, Faults
 from ..recordings.recording import Recording
 from .overview import Overview
 
+NOTHING_VALID = "no report is valid"
+
 _MOST_FAULTS, _MOST_CONTACTS = 3, 5
 
 
@@ -64,8 +66,9 @@ def _fault_lines(faults: Faults, events: Events, owners: list[Fault | None]) -> 
     shown, lines = faults.gravest(_MOST_FAULTS), []
     for fault in (fault for fault in faults if fault in shown):
         lines.append(faults.told(fault))
-        if fault is shown[0] and fault.contacts:
-            lines.append("  Status: " + ", ".join(fault.contact_texts(_MOST_CONTACTS)))
+        status = ", ".join(fault.contact_texts(_MOST_CONTACTS))
+        if status and (fault is shown[0] or fault.circuit == shown[0].circuit):
+            lines.append(f"  Status: {status}")
         kinds = Counter(
             e.kind.replace("_", " ")
             for e, owner in zip(events, owners, strict=True)
@@ -102,7 +105,7 @@ def closing_notes(
     if not overview.valid.any():
         other = 110 - nominal_frequency
         hint = f": the signal is near {other} Hz, so give --nominal-frequency {other}"
-        notes.append("no report is valid" + hint * _begins_near(recording, other))
+        notes.append(NOTHING_VALID + hint * _begins_near(recording, other))
         notes.append(
             f"no_signal is silence or noise, and out_of_range a tone more than 15 % from "
             f"{nominal_frequency} Hz"

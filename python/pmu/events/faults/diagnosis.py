@@ -50,15 +50,15 @@ class Finding:
     reclosed: float = np.nan
 
 
-def diagnose(trace: Trace, feeder: Feeder, sample_rate: float) -> list[Finding]:
-    """Its disturbances, in order."""
+def diagnose(trace: Trace, feeder: Feeder, sample_rate: float, first: int = 0) -> list[Finding]:
+    """Its disturbances from step `first` on, in order."""
     sides = _sides(trace, feeder)
     if not sides or len(trace) < 2 * STEPS:
         return []
     episodes = Episodes(trace, sides, round(_LONGEST * sample_rate / trace.period * STEPS))
     found: list[Finding] = []
     last: Finding | None = None  # fault or inrush
-    before = episodes.next_from(0)
+    before = episodes.next_from(max(first, 0))
     while before is not None:
         if last and trace.centre(before) > last.episode.end + _AFTERMATH * sample_rate:
             last = None
@@ -242,7 +242,7 @@ class _Examination:
         if self._cycles < _BRIEF:
             return OTHER, "a surge" if episode.has_ended else "the record ends too soon to tell"
         if self._is_inrush():
-            return INRUSH, ""
+            return INRUSH, "it dies away, and is timed to a third" * self._has_faded()
         is_balanced = all(len(stage.phases) == 3 for _, stage in stages)
         if is_balanced and (self._is_fed or lowest < _DIP) and not self._is_sudden():
             return OTHER, "a slow change, as in a power swing"

@@ -135,11 +135,12 @@ def fault_columns(faults: Sequence[Fault]) -> tuple[np.ndarray, Values]:
 
 
 class Faults(list[Fault]):
-    """In the order of their starts. `origin` is the first sample's time, in ns."""
+    """In the order of their starts. `origin` is the first sample's time, in ns. The record has so
+    many `circuits`."""
 
-    def __init__(self, faults: Sequence[Fault] = (), origin: int = 0) -> None:
+    def __init__(self, faults: Sequence[Fault] = (), origin: int = 0, circuits: int = 1) -> None:
         super().__init__(sorted(faults, key=lambda fault: (fault.start, fault.circuit)))
-        self.origin = origin
+        self.origin, self._circuits = origin, circuits
 
     def elapsed(self, fault: Fault) -> float:
         """Its start, in s from the first sample."""
@@ -174,7 +175,8 @@ class Faults(list[Fault]):
     def told(self, fault: Fault) -> str:
         """In one line."""
         title = {"fault": "Fault", "inrush": "Inrush"}.get(fault.kind, "Change")
-        where = f" on {fault.circuit}" * (len({other.circuit for other in self}) > 1)
+        circuits = max(self._circuits, len({other.circuit for other in self}))
+        where = f" on {fault.circuit}" * (circuits > 1)
         return f"{title} at {self.elapsed(fault):.3f} s{where}: {fault.described()}"
 
     def to_dataframe(self) -> "DataFrame":

@@ -1,6 +1,7 @@
 """Watches a stream's waveforms, and tells of each disturbance once calm has returned."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from ...wiring.channel import Channel
 from ...wiring.circuits import Wiring
 from ...wiring.phase_sets import by_names
 from ..tape import Tape
-from .diagnosis import OTHER, Feeder, Finding, diagnose
+from .diagnosis import FAULT, OTHER, Feeder, Finding, diagnose
+from .episodes import Episode
 from .fault import Fault, stage_text
 from .trace import STEPS, Trace, turning
 
@@ -136,6 +138,7 @@ class FaultFinder:
             )
             trace = Trace(points, self._period(points, rate))
             found = [f for feeder in self._live(trace) for f in diagnose(trace, feeder, rate)]
+            found = [_by_its_currents(trace, f, found, rate) for f in found]
             faults = [
                 self._fault(trace, f, first, block)
                 for f in _without_bystanders(found, trace.period)
@@ -199,6 +202,7 @@ class FaultFinder:
         levels = abs(trace.phasors[:, [episode.before, found.worst, 0]].T)
         levels[2] = np.median(after, axis=1) if after.size else np.nan
         currents = found.feeder.currents
+        is_secondary = found.kind != OTHER and any(self._channels[c].is_secondary for c in currents)
         return Fault(
             start,
             (end - start) / NANOSECONDS,
@@ -212,10 +216,39 @@ class FaultFinder:
             self._channels[currents[0]].unit if currents else "",
             ", then ".join(spread) if len(spread) > 1 else "",
             (time(found.reclosed) - end) / NANOSECONDS if np.isfinite(found.reclosed) else np.nan,
-            found.remark,
+            "; ".join(filter(None, [found.remark, "a secondary current" * is_secondary])),
             levels=levels.tolist(),
             waves=trace.is_wave.tolist(),
         )
+
+
+def _by_its_currents(trace: Trace, own: Finding, found: list[Finding], rate: float) -> Finding:
+    """Where the faults of two circuits overlap, the voltages show both as one that spreads."""
+    fed = [
+        other
+        for other in found
+        if other.kind == FAULT and other.is_fed and _overlap(other.episode, own.episode)
+    ]
+    if len(own.stages) < 2 or len(fed) < 2 or not any(other is own for other in fed):
+        return own
+    if np.ptp([_rise(other.episode) for other in fed]) <= STEPS:  # one fault, seen from two sides
+        return own
+    alone = diagnose(trace, replace(own.feeder, voltages=()), rate, _rise(own.episode) - 2 * STEPS)
+    if not (alone and alone[0].kind == FAULT and _overlap(alone[0].episode, own.episode)):
+        return own
+    remark = "beside another circuit's fault"
+    return replace(own, episode=alone[0].episode, stages=alone[0].stages, remark=remark)
+
+
+def _rise(episode: Episode) -> int:
+    """The step at which its current first passes the load by a half."""
+    current = episode.current
+    assert current
+    return episode.before + int((current.largest > current.level + 2 * current.least).argmax())
+
+
+def _overlap(one: Episode, other: Episode) -> bool:
+    return one.start < other.end and other.start < one.end
 
 
 def _without_bystanders(found: list[Finding], period: float) -> list[Finding]:

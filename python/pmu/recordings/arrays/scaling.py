@@ -94,7 +94,7 @@ def stated_scaling(
 def _are_counts(plain: Scaling, parts: Iterable[np.ndarray]) -> bool:
     stored = np.concatenate(list(parts))
     values = np.nan_to_num(plain(stored))
-    return stored.dtype.kind != "f" or (values.any() and not (values % 1).any())
+    return stored.dtype.kind != "f" or bool(values.any() and not (values % 1).any())
 
 
 def _numbers(value: object) -> np.ndarray:

@@ -22,7 +22,7 @@ from ...recordings.calibration_file import as_calibration
 from ...recordings.recording import Recording, open_recording
 from ...recordings.stored import ReadKeywords, ReadOptions
 from ..measure import measure
-from ..summary import Summary
+from ..summary import NOTHING_VALID, Summary
 from .journal import Journal
 from .plan import ENDINGS, Plan, Task, journal_of, make_plan
 from .workers import Job, Outcome, here, on_cluster
@@ -70,7 +70,8 @@ def _write_table(path: Path, outcomes: list[Outcome], has_faults: bool) -> None:
     for outcome in outcomes:
         origin, kind = outcome.events.origin, "error" if outcome.has_failed else "none"
         events = outcome.events or [Event(origin, outcome.duration, kind, (), np.nan, "")]
-        faults = outcome.faults or [fault.Fault(origin, outcome.duration, "", kind)]
+        remark = f"cannot tell: {NOTHING_VALID}" * (f"Note: {NOTHING_VALID}" in outcome.text)
+        faults = outcome.faults or [fault.Fault(origin, outcome.duration, "", kind, remark=remark)]
         time, values = fault.fault_columns(faults) if has_faults else event_columns(events)
         texts = {"record": str(outcome.path), "error": outcome.text * outcome.has_failed}
         table.count_from(origin if origin >= FIRST_REAL_TIME else None)
