@@ -158,6 +158,13 @@ def test_missing_samples_are_owned_up_to(at):
     assert not abs(fault.voltage_percent - 40) > 1
 
 
+def test_an_outage_long_after_a_fault_is_not_its_trip():
+    found = pmu.find_faults(feeder((0.5, *ON_B), (0.6, 1, 1), (4, 0, 0), (5, 1, 1), seconds=6))
+    assert next((f.kind, f.outcome) for f in found) == ("fault", "cleared")
+    assert (found[1].kind, found.elapsed(found[1])) == ("other", pytest.approx(4, abs=0.005))
+    assert found[0].levels[0][:3] == pytest.approx([230] * 3, 3e-4)
+
+
 def test_a_feeder_that_shares_a_dip_before_its_own_fault():
     def read(*states):
         return pmu.read_recording(feeder(*states)).samples
@@ -268,7 +275,7 @@ def test_the_summary_and_the_status_channels(capsys):
     path = str(pmu.examples_folder() / "synthetic_fault.cfg")
     assert main(["measure", path]) == 0
     lines = capsys.readouterr().out.splitlines()
-    assert "phase A to earth, 5.19 kA" in lines[1] and "Trip on at 30 ms" in lines[2]
+    assert "phase A to earth, 5.2 kA" in lines[1] and "Trip on at 30 ms" in lines[2]
     assert re.search(r"IA, IB, IC +A +400 +400 +400 +519\d", "\n".join(lines))
     assert main(["measure", path, "--table"]) == 0
     assert {"Mean", "overcurrent"} <= set(capsys.readouterr().out.split())

@@ -18,6 +18,8 @@ from databases import eventually, free_port
 from gnuradio import pmu
 from gnuradio.pmu.cli.main import main
 from gnuradio.pmu.core.files import remove_leftovers, replacing
+from gnuradio.pmu.events.table import EventLog
+from gnuradio.pmu.outputs.log_file import reopen_logs
 from waveforms import tone
 
 COMMAND = [sys.executable, "-m", "gnuradio.pmu"]
@@ -222,6 +224,17 @@ def test_events_in_parquet_are_one_file_that_can_always_be_read():
     with running("live", "--replay", "r.wav", "--loop", "--events", "ev.parquet"):
         eventually(lambda: count() >= 3)
     assert [path.name for path in Path().glob("ev*")] == ["ev.parquet"]
+
+
+def test_events_in_parquet_that_were_moved_are_not_stored_again():
+    log = EventLog("ev.parquet", pmu.Event)
+    log.begin_at(0)
+    for number in range(3):
+        log.receive(pmu.Event(number * 10**9, 0.1, "dip", ("VA",), 100.0, "V"))
+        Path("ev.parquet").rename(f"ev.parquet.{number}")
+        reopen_logs()
+    log.close()
+    assert [len(pandas.read_parquet(path)) for path in Path().glob("ev*")] == [1, 1, 1]
 
 
 def test_sighup_reopens_every_log_and_ends_nothing():

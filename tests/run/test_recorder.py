@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -135,6 +136,14 @@ def test_a_full_disk_leaves_no_part_of_a_record_and_costs_no_report(monkeypatch,
     block, count = recorded(dipping([2, 8], 12))
     assert (block.dropped, block.has_failed, count, os.listdir("out")) == (2, True, 597, [])
     assert capsys.readouterr().err.count("No space left") == 1
+
+
+def test_records_in_a_folder_that_was_removed_count_as_lost(monkeypatch, capsys):
+    monkeypatch.setattr(
+        "gnuradio.pmu.events.recorder.Recorder._keep_quota", lambda *_: shutil.rmtree("out")
+    )
+    assert recorded(dipping([2, 8], 12))[0].dropped == 2
+    assert capsys.readouterr().err.count("has been removed") == 2
 
 
 def test_a_stalled_disk_holds_up_no_sample(monkeypatch):

@@ -141,6 +141,12 @@ class Recorder(Writer[Samples]):
             self._jobs.put(None)
             self._thread.join()
             self._thread = None
+        self._check_folder()
+
+    def _check_folder(self) -> None:
+        if self.written and not self._folder.is_dir():
+            say(f"{self._folder} has been removed, and {self.written} record(s) with it")
+            self._failed, self.written = self._failed + self.written, 0
 
     @property
     def dropped(self) -> int:
@@ -186,6 +192,7 @@ class Recorder(Writer[Samples]):
     def _write(self) -> None:
         while record := self._jobs.get():
             try:
+                self._check_folder()
                 self._folder.mkdir(parents=True, exist_ok=True)
                 write_comtrade(path := self._new_path(record), record, Dialect())
                 self.written, self._is_failing = self.written + 1, False

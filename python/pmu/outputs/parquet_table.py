@@ -162,13 +162,21 @@ class SparseParquetLog(ParquetTable):
     log: Log
 
     def write(self, time: np.ndarray, values: Values, schema: Schema) -> None:
-        if self.log.must_reopen() or self._count >= _MOST_REWRITTEN:
+        self._let_go_if_moved()
+        if self._count >= _MOST_REWRITTEN:
             self.close()
         super().write(time, values, schema)
         with suppress(OSError):  # the rows are still held, and `close` counts them
             self._rewrite()
 
+    def _let_go_if_moved(self) -> None:
+        """A request to reopen says that the rows that were stored are safe elsewhere."""
+        if self.log.must_reopen() and self._held:
+            rest = self._rows().slice(self._stored)
+            self._held, self._count, self._stored = [rest] * bool(len(rest)), len(rest), 0
+
     def close(self) -> None:
+        self._let_go_if_moved()
         try:
             if self._held and (self._stored < self._count or not self._path.exists()):
                 self._rewrite()

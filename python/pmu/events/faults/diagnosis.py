@@ -63,6 +63,8 @@ def diagnose(trace: Trace, feeder: Feeder, sample_rate: float, first: int = 0) -
         if last and trace.centre(before) > last.episode.end + _AFTERMATH * sample_rate:
             last = None
         episode = episodes.whole(before)
+        if last and _is_back_in_service(episode, last.episode, sample_rate):
+            last = None
         opening = episodes.opening(episode)
         finding = _Examination(trace, feeder, opening or episode, last, sample_rate).finding()
         if opening and finding and finding.kind == FAULT:  # it has spread
@@ -79,6 +81,19 @@ def diagnose(trace: Trace, feeder: Feeder, sample_rate: float, first: int = 0) -
             episode.after if episode is opening and not is_over else episodes.next_from(resumed)
         )
     return _merged(trace, found, sample_rate)
+
+
+def _is_as_before(now: Episode, was: Episode) -> bool:
+    """Whether each phase had its voltage and some current again."""
+    return all(
+        (abs(own.now[:, 0]) >= (0.85 if own.side.is_voltage else 0.3) * abs(old.now[:, 0])).all()
+        for own, old in zip(now.courses, was.courses, strict=True)
+    )
+
+
+def _is_back_in_service(now: Episode, was: Episode, rate: float) -> bool:
+    is_alive = all(course.is_alive for course in now.courses)
+    return now.start > was.end + _PROTECTION * rate and is_alive and _is_as_before(now, was)
 
 
 def _sides(trace: Trace, feeder: Feeder) -> list[Side]:
@@ -106,7 +121,7 @@ def _merged(trace: Trace, found: list[Finding], rate: float) -> list[Finding]:
             if is_lead or (kept and own.start < kept[-1].episode.end + 3 * trace.period):
                 continue
         limit = following.episode.before + 2 * STEPS + 4 if following else len(trace)
-        kept.append(_with_gaps(_with_outcome(trace, finding, limit)))
+        kept.append(_with_gaps(_with_outcome(trace, finding, limit, rate)))
     return kept
 
 
@@ -122,7 +137,7 @@ def _with_gaps(finding: Finding) -> Finding:
     return finding
 
 
-def _with_outcome(trace: Trace, finding: Finding, limit: int) -> Finding:
+def _with_outcome(trace: Trace, finding: Finding, limit: int, rate: float) -> Finding:
     """By what the voltage and the current do up to step `limit`."""
     episode = finding.episode
     if not episode.has_ended:
@@ -143,6 +158,8 @@ def _with_outcome(trace: Trace, finding: Finding, limit: int) -> Finding:
     place = episode.after
     opened = None
     for state, count in runs:
+        if opened is None and trace.centre(place) > episode.end + _PROTECTION * rate:
+            break  # what opens it after so long in service is another matter
         if state and count >= STEPS:
             opened = place
         elif (
@@ -198,17 +215,12 @@ class _Examination:
             last
             and last.is_fed
             and not (self._is_fed and self._current > 0.25 * last.current)
-            and not (current and current.is_alive and self._voltage and self._is_as_before(last))
-        )
-
-    def _is_as_before(self, last: Finding) -> bool:
-        """Whether each phase had its voltage and some current again."""
-        pairs = zip(self._episode.courses, last.episode.courses, strict=True)
-        return all(
-            (
-                abs(now.now[:, 0]) >= (0.85 if now.side.is_voltage else 0.3) * abs(was.now[:, 0])
-            ).all()
-            for now, was in pairs
+            and not (
+                current
+                and current.is_alive
+                and self._voltage
+                and _is_as_before(episode, last.episode)
+            )
         )
 
     def finding(self) -> Finding | None:

@@ -132,10 +132,10 @@ class FaultFinder:
         block = max(int(anchor.rate / self._nominal / _POINTS), 1)
         samples = self._tape.read(first, stop - (stop - first) % block)
         rate = anchor.rate / block
+        passed = np.sinc(self._nominal / rate) / np.sinc(self._nominal / anchor.rate)  # by a mean
         with np.errstate(all="ignore"):
-            points = (
-                samples.reshape(len(samples), -1, block).mean(axis=2, dtype=float) * self._gains
-            )
+            points = samples.reshape(len(samples), -1, block).mean(axis=2, dtype=float)
+            points *= self._gains / passed
             trace = Trace(points, self._period(points, rate))
             found = [f for feeder in self._live(trace) for f in diagnose(trace, feeder, rate)]
             found = [_by_its_currents(trace, f, found, rate) for f in found]

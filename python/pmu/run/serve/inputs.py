@@ -174,6 +174,8 @@ def _open_replay(graph: Flowgraph, path: str, given: LiveSettings) -> Input:
     recording = opened([*measured.names, *pulse]) if pulse else measured
 
     channels = _overruled(measured.channels, given)
+    if scaled := sorted({c.unit for c in measured.channels if labels.quantity(c).factor != 1}):
+        say(f"{' and '.join(scaled)} are turned to V and A: so give the events' levels in those")
     wiring = wire(channels, Glance(measured), bool(given.channels))
     if given.phases == 3 and not wiring.sets:
         wiring = wire_in_threes(channels)

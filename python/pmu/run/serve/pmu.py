@@ -96,7 +96,7 @@ class LivePmu:
         channels = reported_channels(settings, peaks)
         names = [channel.name for channel in channels]
         is_served = given.serve is not None or given.serve_udp is not None or bool(given.send_udp)
-        writers: list[Writer | None] = [*stores(given, names, is_served, curves)]
+        writers: list[Writer | None] = [*stores(given, channels, is_served, curves)]
         writers += recording(given, settings)
         if given.gui:
             from ...gui.display import qt_display

@@ -87,14 +87,19 @@ class ServerWriter(BlockWriter):
 
 
 def stores(
-    given: LiveSettings, names: list[str], must_not_wait: bool, calibration: Calibration | None
+    given: LiveSettings,
+    channels: list[Channel],
+    must_not_wait: bool,
+    calibration: Calibration | None,
 ) -> list[Writer]:
     """The logs and the database. With `must_not_wait`, the disk holds up no other writer."""
     extras = UNCERTAINTIES if given.uncertainty else ()
+    names = [channel.name for channel in channels]
     logs: list[Writer] = []
     others: list[Writer] = []
     if given.output:
-        about = {"calibration": str(calibration)} if calibration else {}
+        about: dict[str, object] = {"units": {c.name: c.unit for c in channels}}
+        about |= {"calibration": str(calibration)} if calibration else {}
         storing = Storing(flush=True, rotate=given.rotate, every=given.every, settings=about)
         logs.append(ReportFile(given.output, names, storing, extras=extras))
     kinds = ((given.events, Event), (given.faults, Fault))
