@@ -86,6 +86,13 @@ struct tones {
 
 //! Each window's three bins round a peak.
 struct neighbourhood {
+    // GCC would build an implicit constructor for another target than NEON's.
+    static HWY_INLINE neighbourhood nowhere()
+    {
+        const real o = all(0);
+        return {{{o, o}, {o, o}, {o, o}}, {{o, o}, {o, o}, {o, o}}, {o, o, o}};
+    }
+
     HWY_INLINE void move(real wanted, const separation* const* windows,
                          const spectrum* separation::* side)
     {
@@ -154,8 +161,8 @@ void separate_lanes(separation* some, std::size_t count, bool with_offset, int i
     tones other{lobes::at_bin(loaded[peak]), {all(0), all(0)}};
     complexes offset{loaded[offset_re], loaded[offset_im]};
     const complexes dc{loaded[dc_re], loaded[dc_im]};
-    neighbourhood far, near, near_alpha;
-    far.numbers[1].k = near.numbers[1].k = near_alpha.numbers[1].k = all(0);
+    auto far = neighbourhood::nowhere(), near = neighbourhood::nowhere(),
+         near_alpha = neighbourhood::nowhere();
 
     unsigned pending = (1u << count) - 1;
     for (int q = 0; pending; ++q) {
@@ -164,7 +171,7 @@ void separate_lanes(separation* some, std::size_t count, bool with_offset, int i
         if constexpr (IsSogi)
             seen.amplitude = main.amplitude.times_j() * (all(-centre) / own);
 
-        complexes around[3], values[3];
+        complexes around[3]{}, values[3]{};
         far.move(other.shape.whole, windows, &separation::x);
         for (int n = 0; n < 3; ++n)
             around[n] = far.bins[n] - seen.at(far.numbers[n]) - offset * far.offset_shares[n];

@@ -62,7 +62,8 @@ void turn_on(double* cosine, double* sine, std::size_t count, double x, double y
 }
 
 // The compiler's own vectors, since a pair has to stay together where Highway's are single.
-using quad = double __attribute__((vector_size(32), aligned(8), may_alias));
+// Clang takes a lesser alignment from a typedef, but not from `using`.
+typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
 
 HWY_INLINE void project_quads(const quad* columns, std::size_t size, std::size_t count,
                               const double* inverse_norms, quad* HWY_RESTRICT v,
