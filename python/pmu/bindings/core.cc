@@ -335,7 +335,7 @@ py::object feed_samples(sample_feed& feed, const std::vector<floats>& lanes, std
         add("frequency_uncertainty", float(), rows.reports, &report::frequency_uncertainty);
         add("rocof_uncertainty", float(), rows.reports, &report::rocof_uncertainty);
     }
-    return std::move(fields);
+    return fields;
 }
 
 void bind_feed(py::module& m)
