@@ -1,6 +1,7 @@
 """gr_pmu live as a process, through GNU Radio's real audio and Soapy sources."""
 
 import csv
+import ctypes
 import os
 import re
 import signal
@@ -224,7 +225,6 @@ def refused(devices, *arguments):
     ("arguments", "words"),
     [
         ("--audio absent", "cannot open the sound card 'absent'"),
-        ("--audio slow --sample-rate 1000000", "cannot sample at 1e+06 Hz: give --sample-rate"),
         ("--soapy driver=absent", "cannot open the SDR 'driver=absent': no such device"),
         ("--soapy driver=pmumock --sample-rate 1000", "sample rate"),
         ("--replay absent.wav", "absent.wav: no such file"),
@@ -237,8 +237,17 @@ def refused(devices, *arguments):
 )
 def test_bad_input_gets_one_clear_line(devices, mock_sdr, arguments, words):
     devices.sdr(mock_sdr)
-    devices.define("pcm.slow { type rate; slave { pcm null; rate 48000; format S32_LE } }")
     assert words in refused(devices, *arguments.split())
+
+
+def test_a_rate_that_the_card_lacks(devices):
+    devices.define("pcm.slow { type rate; slave { pcm null; rate 48000; format S32_LE } }")
+    alsa = ctypes.CDLL("libasound.so.2")
+    alsa.snd_asoundlib_version.restype = ctypes.c_char_p
+    if tuple(map(int, alsa.snd_asoundlib_version().split(b".")[:3])) >= (1, 2, 15):
+        pytest.skip("this ALSA's converter takes any rate, so it cannot stand for such a card")
+    said = refused(devices, "--audio", "slow", "--sample-rate", "1000000")
+    assert "cannot sample at 1e+06 Hz: give --sample-rate" in said
 
 
 def test_a_port_in_use_gets_a_clear_message_and_spares_the_log(devices):

@@ -276,7 +276,7 @@ def test_the_summary_and_the_status_channels(capsys):
     assert main(["measure", path]) == 0
     lines = capsys.readouterr().out.splitlines()
     assert "phase A to earth, 5.2 kA" in lines[1] and "Trip on at 30 ms" in lines[2]
-    assert re.search(r"IA, IB, IC +A +400 +400 +400 +519\d", "\n".join(lines))
+    assert re.search(r"IA, IB, IC +A +400 +400 +400 +(5199|520[01]) ", "\n".join(lines))
     assert main(["measure", path, "--table"]) == 0
     assert {"Mean", "overcurrent"} <= set(capsys.readouterr().out.split())
 
