@@ -72,12 +72,16 @@ class Spelling(NamedTuple):
 
 def quantity(channel: Channel) -> Quantity:
     """By the unit; failing that, by the name."""
-    unit = re.sub(r"[ _]?rms$", "", channel.unit.strip(), flags=re.IGNORECASE)
+    return _quantity(bare_name(channel).lower(), channel.unit.strip())
+
+
+@lru_cache(maxsize=1024)  # grouping phases asks for each channel many times
+def _quantity(name: str, unit: str) -> Quantity:
+    unit = re.sub(r"[ _]?rms$", "", unit, flags=re.IGNORECASE)
     for kind, names in _UNITS.items():
         for prefix, factor in _PREFIXES.items():
             if unit.startswith(prefix) and unit.removeprefix(prefix).lower() in names:
                 return Quantity(kind, factor, True)
-    name = bare_name(channel).lower()
     for kind, words in _WORDS.items():
         if re.search(words, name):
             return Quantity(kind, 1.0, False)
