@@ -70,6 +70,24 @@ def test_a_distorted_noisy_current_is_measured_beside_its_voltage(load, frequenc
     np.testing.assert_array_equal(reports.frequency[:, 1], reports.frequency[:, 0])
 
 
+@pytest.mark.parametrize("rate", [4000, 12_800])
+@pytest.mark.parametrize("others", [[19], [24], [81], [17, 83]])
+@pytest.mark.parametrize("snr", [34, 40])
+def test_a_noisy_current_keeps_its_interferers_out_of_its_phasor(rate, others, snr):
+    clean = tone(49.8, rate, 4)
+    current = clean + sum(tone(f, rate, 4, 0.15) for f in others) + noise(4 * rate, snr)
+    x = np.column_stack([clean, current])
+    reports = pmu.estimate(x, rate, reference=[0], uncertainty=True)
+    cut = run_block(x, pmu.estimator_block(rate, channels=2, reference=[0]), chunk=97)
+    np.testing.assert_allclose(cut.phasor, reports.phasor, atol=1e-5)
+    reports = reports[seconds(reports) > 1.5]
+    error = np.abs(reports.phasor[:, 1] - reports.phasor[:, 0])
+    print(f"TVE {100 * error.max():.2f} %")
+    assert error.max() <= 0.013  # the standard's limit out of band
+    assert np.mean(error <= reports.phasor_uncertainty[:, 1]) >= 0.95
+    assert (reports.status[:, 1] == Status.INTERFERENCE).all()
+
+
 def test_with_no_reference_alive_each_channel_is_on_its_own():
     x = np.column_stack([noise(8000, 40), tone(50.3, 4000, 2), np.zeros(8000)])
     alone, led = pmu.estimate(x, 4000), pmu.estimate(x, 4000, reference=[0])

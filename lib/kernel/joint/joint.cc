@@ -60,6 +60,7 @@ public:
         for (std::size_t i = 0; i < count; ++i) {
             read_ahead(windows, count, i, 1);
             out[i] = measure(windows[i], bins[i]);
+            d_tones_of[i] = d_tones;
             read_ahead(windows, count, i, 2);
         }
     }
@@ -80,16 +81,20 @@ public:
             d_following = std::make_unique<following_fitters>(
                 following_fitters{joint_fitter(d_bounds.has_value()),
                                   side_fitter(d_cycle * d_nominal_frequency, d_nominal_frequency)});
+        std::vector<double>& tones = d_tones_of[index];
+        if (tones.empty() && (value.status & status::interference))
+            tones.push_back(value.interferer_frequency);
         std::optional<estimate> found;
         if (w.first - w.edges->up_to(w).latest() < 2 * w.edges->blur() ||
-            (value.one_sided && value.valid()))
+            (value.one_sided && value.valid()) || (value.status & status::interference))
             found = d_following->sides.follow(
-                w, {0, common.frequency, std::isnan(common.rocof) ? 0 : common.rocof, 0});
+                w, {0, common.frequency, std::isnan(common.rocof) ? 0 : common.rocof, 0}, tones);
         if (!found)
             found = at_frequency(w, d_bins[index], common.frequency);
         value.phasor = found->phasor;
         value.phasor_uncertainty = with_bounds_if_asked(*found).phasor_uncertainty;
-        value.interferer_frequency = value.interferer_magnitude = static_cast<float>(unknown);
+        value.interferer_frequency = found->interferer_frequency;
+        value.interferer_magnitude = found->interferer_magnitude;
         value.status &= ~(status::voiding | status::interference);
         value.status |= found->status | (is_other ? status::off_frequency : 0);
     }
@@ -394,7 +399,8 @@ private:
     bool d_doubt = false; // whether the last window held more than a steady tone and harmonics
     int d_void_sides = 0;
     side_fitter d_sides;
-    std::vector<double> d_tones; // that the last window with no edge held
+    std::vector<double> d_tones;               // that the last window with no edge held
+    std::vector<double> d_tones_of[max_batch]; // those, as each window of the batch left them
     recent_wave d_past;
     tone_memory d_memory;
     course_fitter d_courses;

@@ -98,10 +98,11 @@ std::optional<wave_result> side_fitter::choose_side(const window& w,
     return found;
 }
 
-std::optional<estimate> side_fitter::follow(const window& w, const belief& given)
+std::optional<estimate> side_fitter::follow(const window& w, const belief& given,
+                                            const std::vector<double>& tones)
 {
     std::int64_t start;
-    const auto found = choose_side(w, {}, &given, start);
+    const auto found = choose_side(w, tones, &given, start);
     return found ? std::optional(found->value) : std::nullopt;
 }
 

@@ -17,7 +17,8 @@ public:
     estimate measure(const window& w, const std::vector<double>& tones);
 
     //! The same stretch, at a frequency that is given. Nothing if it is too short.
-    std::optional<estimate> follow(const window& w, const belief& given);
+    std::optional<estimate> follow(const window& w, const belief& given,
+                                   const std::vector<double>& tones);
 
     //! Whether the last report had a decaying offset in it, and little else.
     bool has_offset() const { return d_has_offset; }
