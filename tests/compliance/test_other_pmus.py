@@ -10,6 +10,9 @@ import pytest
 from gnuradio import pmu
 from gnuradio.pmu import compliance
 from gnuradio.pmu.cli.main import main
+from gnuradio.pmu.compliance.device.judging import Reading, judge_reports
+from gnuradio.pmu.compliance.device.listening import excused, from_capture
+from gnuradio.pmu.compliance.plan_file import read_plan
 from scipy import ndimage
 
 START = 1_750_000_000
@@ -292,3 +295,22 @@ def test_a_capture_gives_the_latency(judge, table):
     assert "not the reports' own" in judge(capture(table, -0.01))[1]
     status, said = judge(capture(table.drop(index=range(600, 603)), 0.03))
     assert status == 1 and "3 lost" in said and "3 of its reports are missing or dropped" in said
+
+
+def test_reports_that_late_frames_held_up_do_not_count(bench, table, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    delays = np.full(len(table), 0.03)
+    delays[-200] = 0.2
+    received = from_capture(Path(capture(table, delays)), None)
+    schedule, instant = read_plan(bench[0] / "t.plan.json"), table["time"].iloc[-200]
+
+    def judged(*hold_up):
+        return judge_reports(schedule, excused(received, [hold_up]), Reading())
+
+    assert judged(0, 1)["P", "latency"].worst("latency") == pytest.approx(0.2, abs=2e-6)
+    some = judged(instant + 0.015, instant + 0.19)
+    assert some["P", "latency"].worst("latency") == pytest.approx(0.03, abs=2e-6)
+    assert f"sent frames late during 10 of the {len(table)} reports" in str(some)
+    every = judged(0, np.inf)
+    assert every["P", "latency"].status == "not run"
+    assert "no report's time of arrival counts" in str(every)

@@ -41,7 +41,10 @@ def test_our_own_pmu_and_an_independent_subscriber(inside, tmp_path):
     (result,) = json.loads((tmp_path / "r.json").read_text())["results"]
     statuses = {test["test"]: test["status"] for test in result["tests"]}
     assert result["passed"] if LONG else statuses["phase"] == "pass"
-    assert result["tests"][-1]["metrics"]["latency"]["worst"] > 0.029  # half of three cycles
+    if LONG or "no report's time of arrival counts" not in said:
+        assert result["tests"][-1]["metrics"]["latency"]["worst"] > 0.029  # half of three cycles
+    else:  # on a busy machine
+        assert statuses["latency"] == "not run" and "This machine sent frames late" in said
     assert "Ia as IA, Ib as IB, Ic as IC, Va as VA, Vb as VB, Vc as VC. Left out: In, Vn" in said
 
     assert subscriber.wait() == 0, subscriber.stderr.read()

@@ -171,9 +171,12 @@ def _latency(
         delays = arrivals - stamped.time.view(np.int64) / NANOSECONDS
         delays = delays[(seconds >= 0) & (seconds < schedule.duration - 1) & np.isfinite(delays)]
         delays = delays[-_LATENCY_REPORTS:]
-        if len(delays) and not aligned and 0 <= delays.min() < _OTHER_CLOCK:
+        if not len(delays):
+            why = "no report's time of arrival counts"
+        elif aligned or not 0 <= delays.min() < _OTHER_CLOCK:
+            why = "the clock that timed their arrival is not the reports' own"
+        else:
             return latency_point(f"arrival of {len(delays)}", float(delays.max()))
-        why = "the clock that timed their arrival is not the reports' own"
     return Point(label, 0.0, {}, not_run=why)
 
 

@@ -116,12 +116,25 @@ def from_device(
             watching.progress(max(share, 0))
     if not gathered.parts:
         raise PmuError("no report has come")
-    received = gathered.received(client.receiver.health)
+    received = excused(gathered.received(client.receiver.health), hold_ups)
+    return schedule, replace(received, stopped=share < 1)
+
+
+def excused(received: Received, hold_ups: list[tuple[float, float]]) -> Received:
+    """Without the arrivals of reports that were being made while frames were held up here."""
     assert received.arrivals is not None
     instants = received.reports.time.view(np.int64) / NANOSECONDS
-    for due, sent in hold_ups:  # the device is not to blame for those
-        received.arrivals[(instants < sent) & (received.arrivals > due)] = np.nan
-    return schedule, replace(received, stopped=share < 1)
+    is_held = np.zeros(len(instants), bool)
+    for due, sent in hold_ups:
+        is_held |= (instants < sent) & (received.arrivals > due)
+    if not is_held.any():
+        return received
+    remark = (
+        f"This machine sent frames late during {is_held.sum()} of the {len(is_held)} reports, "
+        "which do not count for the latency."
+    )
+    arrivals = np.where(is_held, np.nan, received.arrivals)
+    return replace(received, arrivals=arrivals, remarks=[*received.remarks, remark])
 
 
 def _await_signal(
