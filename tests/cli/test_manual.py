@@ -44,6 +44,7 @@ def assert_shows(printed, shown):
         assert float(got) == pytest.approx(float(wanted), abs=max(1.5 * last_digit, 3e-4)), printed
 
 
+@pytest.mark.timeout(900)  # the whole tutorial, on a machine that may be busy
 def test_the_commands(tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     with socket.create_server(("127.0.0.1", 0)) as probe:

@@ -192,6 +192,17 @@ def test_near_its_limit_a_result_is_undecided(judge, table, ratio, verdict):
     assert ratio < 1.01 or result.status() == verdict
 
 
+@pytest.mark.parametrize("swing", [0.97, 1.03])  # whichever of the two matches the plan better
+@pytest.mark.parametrize("more", [[], ["--align"]])
+def test_two_runs_in_one_table_are_refused(judge, bench, swing, more):
+    rows = bench[2][0]
+    again = rows.assign(
+        time=rows["time"] + 100, frequency_hz=50 + swing * (rows["frequency_hz"] - 50)
+    )
+    status, said = judge(pandas.concat([rows, again]), *more, plan="undated")
+    assert status == 2 and "more than one run" in said, said
+
+
 def test_aligning_from_the_reports(judge, bench):
     clock = 1 + 40e-6
     own = (np.arange(len(bench[1]) + 2000) / 2000 - 0.7373) / clock

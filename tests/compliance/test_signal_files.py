@@ -86,7 +86,8 @@ def test_sampled_values(rate, more):
     times, flags, counts, values, complaints = zip(*rows, strict=True)
     counts, values = (np.array(",".join(column).split(","), int) for column in (counts, values))
     assert (counts == np.arange(len(counts)) % rate).all() and not any(complaints)
-    assert set(flags) == {"0" if more else "1"} and int(float(times[0])) == START
+    assert set(flags) in ([{"0"}, {"False"}] if more else [{"1"}, {"True"}])  # by tshark's version
+    assert int(float(times[0])) == START
     values, played = values.reshape(-1, 8), samples[: len(counts)].astype(float)
     np.testing.assert_allclose(values[:, 4:7], 100 * played[:, :3], 0, 0.501)
     np.testing.assert_allclose(values[:, :3], 1000 * played[:, 3:], 0, 0.501)

@@ -25,6 +25,7 @@ _LEAST_ROCOF = 0.1  # share
 _KNOWN_ROCOFS = {-1: "it has the opposite sign", math.tau: "it is in radians, not in cycles"}
 LONGEST_LAG = 0.19  #: s: the angles at a few frequencies tell a shorter one, and exactly
 _LEAST_MATCH = 0.7  # correlation of the reports with the plan, to call them shifted
+_ANOTHER_RUN = 0.8  # of the best match
 
 
 def plain_causes(traces: Sequence[Trace], nominal_frequency: int, turn: complex = 1) -> list[str]:
@@ -158,7 +159,7 @@ def _rocof_ratio(ramps: Sequence[Trace]) -> Iterator[str]:
 
 def shift_of(schedule: Schedule, reports: Reports) -> float | None:
     """The s to take off one channel's times, for its magnitudes and frequencies to follow the
-    plan's from 1970. None if they do at no shift."""
+    plan's from 1970; of several runs, the least. None if they do at no shift."""
     plan, rate = schedule.plan, schedule.plan.reporting_rate
     reports = reports[np.isfinite(reports.phasor + reports.frequency)]
     if len(reports) < rate:
@@ -180,11 +181,14 @@ def shift_of(schedule: Schedule, reports: Reports) -> float | None:
     due, told = features(truth.phasor, truth.frequency), np.zeros(size, complex)
     told[places[inside]] = features(reports.phasor, reports.frequency)[inside]
     match = np.fft.ifft(np.fft.fft(told) * np.fft.fft(due, size).conj()).real
-    best = int(match.argmax())
+    lags = np.arange(size)
+    shifts = first + (lags - size * (lags > size - len(due))) / rate
+    least = shifts[np.where(match >= _ANOTHER_RUN * match.max(), abs(shifts), np.inf).argmin()]
+    best = int(np.where(abs(shifts - least) < schedule.duration / 2, match, -np.inf).argmax())
     if (
         not match[best]
         > _LEAST_MATCH * np.linalg.norm(due) * np.linalg.norm(np.roll(told, -best)[: len(due)])
         > 0
     ):
         return None
-    return first + (best - size * (best > size - len(due))) / rate
+    return float(shifts[best])
