@@ -13,7 +13,6 @@ namespace gr::pmu::kernel {
 namespace {
 
 constexpr double reach_cycles = 1.1; // either side of the instant
-constexpr double frequency_range = 0.15;
 
 //! The median of the last few values.
 template <std::size_t Size>

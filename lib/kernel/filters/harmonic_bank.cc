@@ -1,6 +1,7 @@
 // A bank of FIR filters that gives each harmonic's phasor and its first two derivatives.
 #include "kernel/simd/aligned.h"
 #include "kernel/checks.h"
+#include "kernel/filters/rough_frequency.h"
 #include "kernel/filters/tracking.h"
 #include "kernel/simd/simd.h"
 #include "kernel/simd/smooth_table.h"
@@ -25,6 +26,11 @@ constexpr float resolution = 2e-6f;
 
 // The noise level is the median of at least this many readings, from earlier windows if need be.
 constexpr std::size_t least_readings = 12;
+
+// Hz by which the rough frequency must lie beyond the bank's own, to be believed instead.
+constexpr double rough_error = 0.5;
+// Hz. No tone that the filter passes reads this near unless it is, so no more time is spent.
+constexpr double near_nominal = 0.25;
 
 class harmonic_bank : public method {
 public:
@@ -56,10 +62,12 @@ public:
             }
             require(skew < 1e-10 * energy, "filter ", row, " of the bank is not symmetric");
             d_inverse_gains[column] = static_cast<float>(1 / energy);
-            if (row % derivatives == 0 && order > 0)
+            if (row % derivatives == 0)
                 d_passbands.push_back(tuning ? INFINITY
                                              : find_passband(centre, row / derivatives + 1));
         }
+        if (!tuning)
+            d_rough.emplace(sample_rate, nominal);
         d_even.emplace(std::move(even), d_columns);
         d_odd.emplace(std::move(odd), d_columns);
     }
@@ -192,6 +200,7 @@ private:
             const bool has_slope = b.d_order >= 1, has_bend = b.d_order >= 2;
             const double drift = has_bend ? lead : 0,
                          rocof_scale = has_bend ? clock * clock : unknown;
+            const double offset = offset_of(w, has_slope ? m.deviation[0] : 0);
             double nominal = spacing;
             for (std::size_t h = 0; h < count; ++h, nominal += spacing) {
                 const double deviation = m.deviation[h] + m.rocof[h] * drift;
@@ -201,9 +210,11 @@ private:
                 out[h].frequency = found ? (nominal + deviation) * clock : unknown;
                 out[h].rocof = found ? m.rocof[h] * rocof_scale : unknown;
                 out[h].status = found ? 0 : status::no_frequency;
-                if (has_slope && std::abs(m.deviation[0]) > b.d_passbands[h])
+                if (offset > b.d_passbands[h])
                     out[h].status |= status::off_passband;
             }
+            if (b.d_rough && offset > frequency_range * spacing)
+                out[0].status |= status::out_of_range;
             if (std::abs(lead) < 1e-12)
                 return;
             const complex step = std::polar(1.0, 2 * pi * spacing * lead);
@@ -213,6 +224,16 @@ private:
                 const complex bend(even[2 * count + h], odd[2 * count + h]);
                 out[h].phasor = (out[h].phasor + lead * (slope + drift / 2 * bend)) * turn;
             }
+        }
+
+        // How far the fundamental is from nominal. The bank's own reading turns back towards
+        // nominal beyond its passband: ten cycles would take 60 Hz for 52.
+        double offset_of(const window& w, double own) const
+        {
+            if (!d_bank.d_rough || (d_bank.d_order > 0 && std::abs(own) < near_nominal))
+                return std::abs(own);
+            const double rough = d_bank.d_rough->deviation(w.samples, 2 * d_bank.d_half + 1);
+            return std::abs(std::abs(rough) > std::abs(own) + rough_error ? rough : own);
         }
 
         // From the median of this window's readings, and of earlier ones where they are few. The
@@ -254,6 +275,7 @@ private:
     std::size_t d_half;
     std::size_t d_columns;
     std::vector<float> d_passbands;
+    std::optional<rough_frequency> d_rough;    // only where it is not tuned
     std::optional<smooth_table> d_even, d_odd; // columns are [derivative][harmonic]
     std::vector<float> d_inverse_gains;        // for the power of noise: [derivative][harmonic]
 };

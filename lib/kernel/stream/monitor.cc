@@ -3,6 +3,7 @@
 #include "kernel/simd/short_vectors.h"
 #include "kernel/simd/simd.h"
 #include "kernel/simd/summary.h"
+#include "kernel/stream/verdicts.h"
 
 #include <algorithm>
 #include <cmath>
@@ -18,9 +19,6 @@ constexpr int most_unprobed = 3; // windows in a row
 
 constexpr double fault_cycles = 10;
 constexpr double fault_surge = 400; // in power
-
-// The widest band that EN 50160 allows an island grid.
-constexpr double frequency_range = 0.15;
 
 // Two neighbours from each place, with one load each.
 float_four two_pairs(const float* first, const float* second)
