@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from ..core.notices import say
 from ..core.reports import Reports
 from ..core.samples import Samples
 from ..core.timebase import NANOSECONDS
@@ -23,6 +24,7 @@ from .group import Group, Watch
 from .levels import Currents, Voltages
 from .motion import Motion
 from .oscillations import Oscillations
+from .other_grid import OtherGrid
 
 _LEAST = 0.03  # of the largest of its kind; below that it is a spare input or a residual
 _CLEAN_VOLTAGE, _CLEAN_CURRENT = 0.93, 0.3  # the fundamental's share of the RMS
@@ -104,7 +106,8 @@ class EventFinder:
     `announce` gets its start as soon as that is known, which is within about two seconds.
 
     It measures the voltages with `joint`. A run that does the same to all channels may spare it
-    that: say so with `is_given_reports`, and call `take_reports`.
+    that: say so with `is_given_reports`, and call `take_reports`. `warn` is told of a wrong nominal
+    frequency.
     """
 
     def __init__(
@@ -116,6 +119,7 @@ class EventFinder:
         tell: Callable[[Event], None],
         is_given_reports: bool = False,
         announce: Callable[[Onset], None] | None = None,
+        warn: Callable[[str], None] = say,
     ) -> None:
         self._tell = tell
         self._found: list[Event] = []
@@ -163,6 +167,7 @@ class EventFinder:
         self._streams += [self._reports] * bool(voltages)
         self._time = 0  # of the last second that was judged
         self._cycle_meter = CycleMeter(sample_rate, nominal_frequency, columns) if columns else None
+        self._other = OtherGrid(sample_rate, nominal_frequency, columns, warn)
         self._meter = None
         if voltages and not is_given_reports:
             levels = declared_levels(groups, thresholds, max(columns) + 1)
@@ -177,6 +182,7 @@ class EventFinder:
 
     def take_samples(self, samples: Samples) -> None:
         """The next stretch of all channels."""
+        self._other.take_samples(samples)
         for cycles in self._cycle_meter.cycles(samples) if self._cycle_meter else ():
             self._cycles.add(cycles)
         for reports in self._meter.measure(samples) if self._meter else ():
@@ -192,9 +198,11 @@ class EventFinder:
         """Samples have been lost, and are numbered from 0 again."""
         for meter in filter(None, (self._cycle_meter, self._meter)):
             meter.restart()
+        self._other.restart()
 
     def finish(self) -> None:
         """Tell of what is still going on."""
+        self._other.finish()
         self._judge(True)
         for kind in (self._voltages, self._currents, self._oscillations, self._motions):
             for detector in kind:
@@ -212,14 +220,17 @@ class EventFinder:
             self._tell_found()
 
     def _tell_found(self) -> None:
-        found = Events(self._found)
+        found = Events(
+            [e for e in self._found if not self._other.covers(e.start + e.duration * NANOSECONDS)]
+        )
         self._found.clear()
         if self._announce:
             detectors: list[Voltages | Currents | Motion]
             detectors = [*self._voltages, *self._currents, *self._motions]
             begun = {c.open.start for one in detectors for c in one.comparators if c.open}
             for start in sorted({*begun, *(event.start for event in found)} - self._announced):
-                self._announce(Onset(start))
+                if not self._other.covers(start):
+                    self._announce(Onset(start))
             self._announced = begun
         for event in found:
             self._tell(event)

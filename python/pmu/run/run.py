@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ..core.notices import say
 from ..core.reports import Reports
 from ..core.samples import Samples
 from ..core.timebase import TimeLike
@@ -133,6 +134,7 @@ class Run:
         self._finder: EventFinder | None = None
         self._finders: list[EventFinder | FaultFinder] = []
         self._shares_reports = False
+        self._warnings: list[str] = []
         if settings:
             self._make_meters(settings)
 
@@ -148,7 +150,7 @@ class Run:
     @property
     def notes(self) -> list[str]:
         """On what the search for events could not judge."""
-        return list(self._finder.notes) if self._finder else []
+        return [*self._warnings, *(self._finder.notes if self._finder else ())]
 
     def _make_meters(self, settings: Settings) -> None:
         rate, nominal = settings.sample_rate, settings.nominal_frequency
@@ -171,11 +173,19 @@ class Run:
                 self._send,
                 self._shares_reports,
                 self._send if Onset in self._receivers else None,
+                self._warn,
             )
             self._finders.append(self._finder)
         if Fault in self._receivers:
-            finder = FaultFinder(rate, nominal, settings.channels, settings.wiring, self._send)
+            finder = FaultFinder(
+                rate, nominal, settings.channels, settings.wiring, self._send, self._warn
+            )
             self._finders.append(finder)
+
+    def _warn(self, text: str) -> None:
+        if text not in self._warnings:
+            self._warnings.append(text)
+            say(text)
 
     def _send(self, item: object) -> None:
         if isinstance(item, Samples) and self._settings and not item.is_lost:

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.notices import say
 from ...core.samples import Samples
 from ...core.timebase import NANOSECONDS
 from ...wiring import labels
 from ...wiring.channel import Channel
 from ...wiring.circuits import Wiring
 from ...wiring.phase_sets import by_names
+from ..other_grid import OtherGrid
 from ..tape import Tape
 from .diagnosis import FAULT, OTHER, Feeder, Finding, diagnose
 from .episodes import Episode
@@ -60,7 +62,8 @@ def feeders_of(channels: Sequence[Channel], wiring: Wiring) -> list[Feeder]:
 
 
 class FaultFinder:
-    """`tell` gets the disturbances in the order of their starts, which the samples alone decide."""
+    """`tell` gets the disturbances in the order of their starts, which the samples alone decide.
+    `warn` is told of a wrong nominal frequency."""
 
     def __init__(
         self,
@@ -69,6 +72,7 @@ class FaultFinder:
         channels: Sequence[Channel],
         wiring: Wiring,
         tell: Callable[[Fault], None],
+        warn: Callable[[str], None] = say,
     ) -> None:
         self._channels, self._nominal, self._tell = channels, nominal_frequency, tell
         self._feeders = feeders_of(channels, wiring)
@@ -77,6 +81,8 @@ class FaultFinder:
         ]
         self._gains = np.array([channel.gain for channel in channels])[:, None]
         self._tape = Tape(len(channels), sample_rate)
+        columns = sorted({column for rows in self._watched for column in rows})
+        self._other = OtherGrid(sample_rate, nominal_frequency, columns, warn)
         self._seen = 0  # the place up to which seconds have been looked at
         self._first: int | None = None  # of the stretch that has stirred
         self._calm = 0  # s since then
@@ -84,6 +90,7 @@ class FaultFinder:
 
     def take_samples(self, samples: Samples) -> None:
         """The next stretch of all channels."""
+        self._other.take_samples(samples)
         tape = self._tape
         tape.add(samples)
         if self.first_time is None and tape.end:
@@ -98,9 +105,11 @@ class FaultFinder:
     def restart(self) -> None:
         """The next samples do not follow the last."""
         self._tape.forget(self._tape.end)
+        self._other.restart()
 
     def finish(self) -> None:
         """Tell of what is still going on."""
+        self._other.finish()
         self._look(self._tape.end, True)
 
     def _look(self, stop: int, is_last: bool) -> None:
@@ -144,7 +153,8 @@ class FaultFinder:
                 for f in _without_bystanders(found, trace.period)
             ]
         for fault in sorted(faults, key=lambda fault: fault.start):
-            self._tell(fault)
+            if not self._other.covers(fault.start + fault.duration * NANOSECONDS):
+                self._tell(fault)
 
     def _period(self, points: np.ndarray, rate: float) -> float:
         """That of the first cycles with a waveform, since an opened line rings at its own."""
