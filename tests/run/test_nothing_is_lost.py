@@ -15,7 +15,7 @@ import pandas
 import pytest
 import soundfile
 from databases import eventually, free_port
-from gnuradio import pmu
+from gnuradio import blocks, gr, pmu
 from gnuradio.pmu.cli.main import main
 from gnuradio.pmu.core.files import remove_leftovers, replacing
 from gnuradio.pmu.events.table import EventLog
@@ -259,3 +259,23 @@ def test_a_sweep_spares_a_finished_result_that_waits_for_the_others():
         pmu.measure("r.wav", html=waiting)
         remove_leftovers(Path("b.png").absolute())
     assert Path("a.html").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("ending", ["csv", "parquet"])
+@pytest.mark.parametrize("way", ["events", "faults", "live"])
+def test_a_log_of_a_calm_run_holds_nothing_of_the_run_before(tmp_path, way, ending):
+    path, time = tmp_path / f"log.{ending}", np.arange(6000) / 2000
+    read = getattr(pandas, f"read_{ending}")
+    for depth in (0.6, 0):
+        samples = 0.5 * np.cos(100 * np.pi * time) * (1 - depth * (abs(time - 1.5) < 0.1))
+        if way == "live":
+            np.savez(tmp_path / "a.npz", fs=2000, VA=samples)
+            assert main(["live", "--replay", str(tmp_path / "a.npz"), "--events", str(path)]) == 0
+        else:
+            make = pmu.event_detector if way == "events" else pmu.fault_finder
+            graph, block = gr.top_block(), make(2000, 1, phases=1, path=path)
+            graph.connect(blocks.vector_source_f(samples), block)
+            graph.run()
+        assert read(path).empty == (depth == 0)
+    (earlier,) = tmp_path.glob(f"log.*Z.{ending}")
+    assert not read(earlier).empty

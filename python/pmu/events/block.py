@@ -112,7 +112,8 @@ class _Teller(_Watcher):
     def _finish(self) -> None:
         try:
             self._finder.finish()
-            if self._log:
+            if self._log and self._finder.first_time is not None:
+                self._log.begin_at(self._finder.first_time)
                 self._log.close()
         finally:
             release(self)

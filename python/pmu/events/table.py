@@ -33,7 +33,7 @@ class EventLog(TableFile[Event | Fault]):
         self.takes = takes
         schema = SCHEMA if takes is Event else fault.SCHEMA
         super().__init__(path, schema, Storing(flush=True, is_sparse=True))
-        self._has_begun = False
+        self._has_begun = self._is_made = False
 
     def begin_at(self, first: int) -> None:
         """Have `elapsed_s` count as in a log of reports whose first has this time, in ns."""
@@ -42,6 +42,12 @@ class EventLog(TableFile[Event | Fault]):
         self._has_begun = True
 
     def receive(self, found: Event | Fault, /) -> None:
+        self._is_made = True
         self.write(
             *event_columns([found]) if isinstance(found, Event) else fault.fault_columns([found])
         )
+
+    def close(self, even_empty: bool = False) -> None:
+        """A run that found nothing leaves a table with no rows, not the rows of an earlier run."""
+        super().close(even_empty or (self._has_begun and not self._is_made))
+        self._is_made |= self._has_begun

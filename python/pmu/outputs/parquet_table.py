@@ -178,7 +178,8 @@ class SparseParquetLog(ParquetTable):
     def close(self) -> None:
         self._let_go_if_moved()
         try:
-            if self._held and (self._stored < self._count or not self._path.exists()):
+            is_stored = 0 < self._stored == self._count and self._path.exists()
+            if self._held and not is_stored:
                 self._rewrite()
         except OSError as error:
             self.log.note_failure(error, self._count - self._stored)
