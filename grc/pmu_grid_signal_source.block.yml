@@ -23,7 +23,7 @@ parameters:
   default: '1'
   hide: part
 - id: frequency
-  label: Frequency (Hz; 0 = nominal)
+  label: Frequency (Hz)
   dtype: real
   default: '0'
   hide: ${'none' if frequency else 'part'}
@@ -147,6 +147,6 @@ documentation: |-
 
   The "out" ports carry the waveforms. The four true ports carry what a perfect PMU would report: wire them to an Error Meter, or to any sink of reports.
 
-  Harmonics is written as {3: 2, 5: 4}, for 2 % of the third and 4 % of the fifth. The steps are taken and taken back by turns.
+  A frequency of 0 is the nominal one. Harmonics is written as {3: 2, 5: 4}, for 2 % of the third and 4 % of the fifth. The steps are taken and taken back by turns.
 
 file_format: 1

@@ -132,3 +132,26 @@ def test_the_qt_companion_is_asked_for(tmp_path):
     done = run(*COMMAND, "companion", "--qt", folder=tmp_path, PATH=str(tmp_path), DISPLAY=":9")
     has_it = not subprocess.run([sys.executable, "-c", "import gnuradio.grc.gui_qt"]).returncode
     assert "--qt" in done.stdout if has_it else "3.10.10" in done.stderr
+
+
+def mixed(sink, **other):
+    """The phasor comes from one estimator, and the rest from another."""
+    graph, source = gr.top_block(), blocks.vector_source_f(tone(50.2, 4000, 1))
+    first, second = pmu.estimator_block(4000, **other), pmu.estimator_block(4000)
+    for estimator in (first, second):
+        graph.connect(source, estimator)
+        pmu.terminate_outputs(graph, estimator)
+    for port in range(sink.input_signature().min_streams()):
+        graph.connect((second if port else first, port % 4), (sink, port))
+    for port in range(sink.output_signature().min_streams()):
+        graph.connect((sink, port), blocks.null_sink(gr.sizeof_float))
+    graph.run()
+    return sink
+
+
+@pytest.mark.parametrize("make", [pmu.ReportCollector, pmu.error_meter])
+def test_the_ports_of_a_report_from_two_estimators(make, capfd):
+    assert "25 reports a second and another 50" in str(mixed(make(), reporting_rate=25).error)
+    assert mixed(make()).error is None and "apart" not in capfd.readouterr().err
+    assert mixed(make(), cycles=9).error is None
+    assert capfd.readouterr().err.count("60 ms apart") == 1  # three more cycles either side

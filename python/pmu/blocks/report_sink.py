@@ -7,6 +7,7 @@ import pmt
 from gnuradio import gr
 
 from ..core.errors import PmuError
+from ..core.notices import say
 from ..core.reports import Reports
 from ..core.status import VOID
 from ..core.timebase import RX_RATE, RX_TIME, TIME_ERROR, report_number, report_times, time_from_pmt
@@ -54,6 +55,8 @@ class ReportSink(QuickBlock):
         count = min(len(items) for items in input_items)
         first = self.nitems_read(0)
         try:
+            if first == 0:
+                check_one_source(self, range(len(input_items)))
             done = 0
             for tag in sorted(self.get_tags_in_window(0, 0, count), key=lambda tag: tag.offset):
                 self._deliver(input_items, first, done, tag.offset - first)
@@ -103,6 +106,24 @@ class ReportSink(QuickBlock):
         self.receive(reports)
         for rider in self.riders:
             rider(reports)
+
+
+def check_one_source(block: Block, ports: range) -> None:
+    """The ports of a report are paired item by item. Raises if their first tags show different
+    rates, and warns if they show different times. A port with no tags passes."""
+    tags = [tag for port in ports for tag in block.get_tags_in_range(port, 0, 1)]
+    rates = sorted({round(pmt.to_double(tag.value)) for tag in tags if pmt.eq(tag.key, RX_RATE)})
+    if len(rates) > 1:
+        raise PmuError(
+            f"one port gets {rates[0]} reports a second and another {rates[-1]}: wire the phasor, "
+            "frequency, ROCOF and status from one estimator"
+        )
+    times = [time_from_pmt(tag.value) for tag in tags if pmt.eq(tag.key, RX_TIME)]
+    if times and (apart := (max(times) - min(times)) / 1e6) > 0.001:
+        say(
+            f"the ports of {block.name()} begin {apart:.4g} ms apart, so each report mixes "
+            "instants: wire them all from one estimator"
+        )
 
 
 def check_wiring(frequency: np.ndarray, rocof: np.ndarray, status: np.ndarray) -> bool:

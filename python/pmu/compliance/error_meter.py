@@ -4,7 +4,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..blocks.report_sink import PORT_TYPES, check_wiring
+from ..blocks.report_sink import PORT_TYPES, check_one_source, check_wiring
 from ..core.checks import whole_number
 from ..core.errors import PmuError
 from ..core.status import VOID
@@ -108,6 +108,8 @@ class error_meter(gr.basic_block):
         """The number of a side's first report, and how many follow with no break."""
         port = side * _WIDTH
         first, count = self.nitems_read(port), min(map(len, inputs[port : port + _WIDTH]))
+        if first == 0 and not self._rates[side]:
+            check_one_source(self, range(port, port + _WIDTH))
         for tag in self.get_tags_in_window(port, 0, count):
             if tag.offset > first:
                 count = min(count, tag.offset - first)

@@ -14,6 +14,7 @@ from ..blocks.marks import Marker
 from ..blocks.report_sink import PORT_TYPES
 from ..core.checks import check_nominal, real_number, whole_number
 from ..core.errors import PmuError
+from ..core.notices import say
 from ..core.timebase import NANOSECONDS, RX_RATE, RX_TIME, TimeLike, time_to_pmt
 from ..core.untyped import WORK_DONE
 from .signals import PHASE_SHIFTS, Signal, Tone
@@ -112,6 +113,7 @@ class grid_signal_source(gr.basic_block):
         self._is_now = start_time == "now"
         self._second = 0 if self._is_now else start_second(start_time)
         self._grid = self._wanted = Grid(self._nominal)
+        self._left_out: frozenset[int] = frozenset()  # harmonics
         self._setting = threading.Lock()
         self._origin, self._turns = 0, 0.0  # the sample of the last change, and the angle there
         self._played = self._reported = 0
@@ -133,7 +135,10 @@ class grid_signal_source(gr.basic_block):
                     f"a frequency of {grid.frequency:g} Hz needs more than "
                     f"{2 * grid.frequency:g} samples a second"
                 )
-            self._wanted = grid
+            lost = {order for order in grid.harmonics if 2 * order * grid.frequency >= self._rate}
+            for order in sorted(lost - self._left_out):
+                say(f"harmonic {order} is not under half the sample rate, and is left out")
+            self._wanted, self._left_out = grid, frozenset(lost)
 
     def start(self) -> bool:
         is_first, rate = not self._marker.count, self._rate
