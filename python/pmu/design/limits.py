@@ -31,7 +31,7 @@ PHASE_STEP = math.pi / 18
 _LOWEST_INTERFERER = 10.0  # Hz
 
 # The sample rates that the estimators take.
-_FEWEST_SAMPLES_A_CYCLE = 8
+FEWEST_SAMPLES_A_CYCLE = 8
 _HIGHEST_SAMPLE_RATE = 1e6
 
 # Highest modulation frequency -> (FE, RFE), rounded as the standard tabulates them.
@@ -60,7 +60,7 @@ def check_grid(sample_rate: object, nominal_frequency: object) -> tuple[float, i
     nominal = check_nominal(nominal_frequency)
     if sample_rate is None:
         return _DEFAULT_SAMPLE_RATE[nominal], nominal
-    lowest = _FEWEST_SAMPLES_A_CYCLE * nominal
+    lowest = FEWEST_SAMPLES_A_CYCLE * nominal
     return within("sample rate", sample_rate, lowest, _HIGHEST_SAMPLE_RATE, "Hz"), nominal
 
 

@@ -8,10 +8,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..core.samples import Samples
 from ..core.timebase import NANOSECONDS
+from ..design.limits import FEWEST_SAMPLES_A_CYCLE
 from ..estimators.cycles import CycleMeter, Cycles
 
 _RUN = 4  # half cycles in a row that show a grid
-_FEWEST = 8  # samples a cycle that the meter needs; faults are found with fewer
 _LEEWAY = 4  # Hz
 _CLEAN = 0.7  # the fundamental's share of the RMS
 _MARGIN = 3  # cycles by which a change may come before the run that shows it
@@ -30,7 +30,8 @@ class OtherGrid:
         warn: Callable[[str], None],
     ) -> None:
         self._nominal, self._warn, self._has_warned = nominal_frequency, warn, False
-        can_look = columns and sample_rate >= _FEWEST * nominal_frequency
+        # The meter needs that rate, but faults are found at lower ones too.
+        can_look = columns and sample_rate >= FEWEST_SAMPLES_A_CYCLE * nominal_frequency
         self._meter = CycleMeter(sample_rate, nominal_frequency, columns) if can_look else None
         self._last: list[Cycles] = []
         self._from = self._until = math.inf  # ns

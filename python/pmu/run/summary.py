@@ -8,6 +8,7 @@ import numpy as np
 from ..core.errors import unwarned
 from ..core.files import FilePath
 from ..core.tables import printable
+from ..design.limits import FEWEST_SAMPLES_A_CYCLE
 from ..estimators.table import estimate
 from ..events.event import Events
 from ..events.faults.fault import Fault, Faults
@@ -115,7 +116,7 @@ def closing_notes(
 
 @unwarned()
 def _begins_near(recording: Recording, nominal_frequency: int) -> bool:
-    if recording.sample_rate < 8 * nominal_frequency:
+    if recording.sample_rate < FEWEST_SAMPLES_A_CYCLE * nominal_frequency:
         return False
     samples = next(recording.blocks())
     reports = estimate(samples, recording.sample_rate, nominal_frequency=nominal_frequency)
