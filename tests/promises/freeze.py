@@ -1,6 +1,7 @@
 """Records a release's promises: RELEASE/.venv/bin/python freeze.py RELEASE FOLDER.
 
 RELEASE is a built checkout of the release's commit. The files in FOLDER are never edited after.
+Beside FOLDER it replaces surface.txt: each release keeps what the one before it showed.
 """
 
 import http.server
@@ -17,10 +18,23 @@ import numpy as np
 import pinned
 import soundfile
 from gnuradio import pmu
-from surface import surface
+from surface import shown, surface
 
 _CIRCUIT = "circuit.npz --start-time 2025-03-01T12:00:00Z"
 _ARCHIVE = "measure circuit.npz other.npz --dip 85 --events"
+_FAULT = "synthetic_fault.cfg"
+_TESTED = "--estimator i-ipdft --class P --quick --sample-rate 4000"
+_PLAN = "--class P --quick --tests harmonics --sample-rate 400"
+_LIVE = f"""replay = "{_FAULT}"
+phases = 3
+gain = 2
+reporting-rate = 25
+output = "log.csv"
+record = "recorded"
+record-before = 0.1
+record-after = 0.1
+quiet = true
+"""
 
 #: File -> the command that writes it, given the recordings that `write_recordings` makes.
 STORED = {
@@ -36,6 +50,12 @@ STORED = {
     "subgroups.csv": f"harmonics {_CIRCUIT} --channels VA --subgroups",
     "events.csv": f"measure {_CIRCUIT} --events",
     "records.csv": _ARCHIVE,
+    "faults.csv": f"measure {_FAULT} --faults",
+    "fault-records.csv": f"measure {_FAULT} circuit.npz --faults",
+    "worst.csv": f"comply {_TESTED} --tests ramp,phase-step --csv",
+    "noise.csv": f"comply {_TESTED} --snr 40,60 --csv",
+    "signals.mat": f"signals {_PLAN} -o",
+    "signals.npz": f"signals {_PLAN} -o",
 }
 
 #: Stands in the stored journal for the folder that it was written in.
@@ -43,6 +63,8 @@ FOLDER = "@FOLDER@"
 
 
 def write_recordings(folder):
+    for path in Path(__file__).parents[2].glob("examples/synthetic_fault.*"):
+        shutil.copy(path, folder)
     turns = 50.2 * np.arange(800)[:, None] / 4000 - np.arange(3) / 3
     waves = np.cos(2 * np.pi * turns) * [0.5, 0.45, 0.4] + 0.02 * np.cos(6 * np.pi * turns)
     soundfile.write(folder / "tone.wav", waves, 4000, "FLOAT")
@@ -80,7 +102,8 @@ def influx_points():
 
 
 def freeze(release, folder):
-    (folder / "surface.txt").write_text("".join(f"{line}\n" for line in sorted(surface(release))))
+    lines = sorted(shown(surface(release), release))
+    folder.with_name("surface.txt").write_text("".join(f"{line}\n" for line in lines))
     rows = (
         f'"{name} on {signal}": {json.dumps(pinned.values(name, signal).round(9).tolist())}'
         for name in pinned.ESTIMATORS
@@ -93,10 +116,24 @@ def freeze(release, folder):
         shutil.copy(flowgraph, folder / "flowgraphs")
     with tempfile.TemporaryDirectory() as scratch:
         write_recordings(Path(scratch))
-        for name, command in STORED.items():
-            arguments = [sys.executable, "-m", "gnuradio.pmu", *command.split(), name]
+
+        def run(command):
+            arguments = [sys.executable, "-m", "gnuradio.pmu", *command.split()]
             assert subprocess.run(arguments, cwd=scratch).returncode < 2
+
+        for name, command in STORED.items():
+            run(f"{command} {name}")
             shutil.copy(Path(scratch, name), folder)
+        run("signals --class P --quick --tests ramp --sample-rate 4000 -o test.wav")
+        played, rate = soundfile.read(Path(scratch, "test.wav"))
+        soundfile.write(Path(scratch, "back.wav"), played / 2, rate, "FLOAT")
+        run("calibrate test.plan.json back.wav -o calibration.json")
+        Path(scratch, "live.toml").write_text(_LIVE)
+        run("live --config live.toml")
+        for name in ("test.plan.json", "calibration.json", "live.toml"):
+            shutil.copy(Path(scratch, name), folder)
+        for path in Path(scratch, "recorded").iterdir():
+            shutil.copy(path, folder / f"recorded{path.suffix}")
         journal = Path(scratch, ".records.csv.journal").read_text()
         (folder / "journal.txt").write_text(journal.replace(os.path.realpath(scratch), FOLDER))
     (folder / "points.txt").write_text(influx_points())

@@ -18,13 +18,35 @@ NEEDS = "needs "
 # Functions that hand their further keywords to a class, which their module imports by this name.
 _FORWARDED = {"open_recording": "ReadOptions", "harmonic_bank_block": "Bank"}
 
+# Where the manual names one of these, it means GNU Radio's.
+_GNU_RADIOS = {"work", "general_work", "forecast", "start", "stop", "run"}
+
 
 def surface(root):
     """Every line, for the package that is imported and its checkout at `root`."""
-    headers = (
-        f"header {path.relative_to(root / 'include')}" for path in root.glob("include/**/*.h")
-    )
-    return {*_python(), *_estimators(), *_commands(), *_blocks(root / "grc"), *headers}
+    return {*_python(), *_estimators(), *_commands(), *_blocks(root / "grc")}
+
+
+def shown(lines, root):
+    """Those that the manual at `root` shows. A member counts where its own entry in the reference
+    names it, or where any other page or an example does."""
+    reference = root / "docs/python.md"
+    patterns = ["README.md", "docs/*.md", "examples/*.py", "examples/*.ipynb", "grc/*.yml"]
+    pages = {path for pattern in patterns for path in root.glob(pattern)} - {reference}
+    anywhere = _names_in("".join(path.read_text("utf-8") for path in pages))
+    entries = dict(re.findall(r"(?s)### `(.*?)`(.*?)(?=\n##|$)", reference.read_text("utf-8")))
+
+    def is_shown(line):
+        found = re.search(r"(pmu(?:\.compliance)?\.(?!compliance)\w+)(?:\(\))?\.([a-z]\w*)", line)
+        return (
+            not found or found[2] in (anywhere | _names_in(entries.get(found[1], ""))) - _GNU_RADIOS
+        )
+
+    return set(filter(is_shown, lines))
+
+
+def _names_in(text):
+    return set(re.findall(r"[`.](\w+)", text))
 
 
 def broken(promised, present):

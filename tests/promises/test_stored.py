@@ -15,6 +15,7 @@ import numpy as np
 import pandas
 import pyarrow.parquet
 import pytest
+import scipy.io
 from databases import Influx
 from freeze import FOLDER, STORED, influx_points, write_recordings
 from gnuradio import blocks, gr, pmu, zeromq
@@ -71,14 +72,15 @@ def run(compile_example, tmp_path):
     return run_
 
 
-@flowgraphs("audio_pmu", "sdr_pmu", "zeromq_acquire", "sampled_values_pmu")
+@flowgraphs("audio_*", "sdr_*", "zeromq_acquire", "sampled_values_pmu")
 def test_a_flowgraph_for_a_device_compiles(compile_example, path):
-    assert re.search(r"pmu\.(clock|sv_source)\(", compile_example(path).read_text())
+    assert re.search(r"pmu\.(clock|sv_source|signal_aligner)\(", compile_example(path).read_text())
 
 
 @flowgraphs("comply_*")
 def test_a_compliance_flowgraph_passes(run, path):
-    assert "Class M: PASS" in run(path, "--tests", "ramp").stdout
+    best = "P" if path.stem == "comply_function" else "M"
+    assert f"Class {best}: PASS" in run(path, "--tests", "ramp").stdout
 
 
 @flowgraphs("file_to_compliance")
@@ -92,6 +94,12 @@ def test_the_fault_is_found(run, tmp_path, path):
     run(path)
     found = {(row["kind"], row["began_on"]) for row in rows_of(tmp_path / "events.csv")}
     assert found >= {("dip", "VA"), ("overcurrent", "IA")}
+
+
+@flowgraphs("fault_recorder")
+def test_the_fault_is_recorded(run, tmp_path, path):
+    run(path)
+    assert len(list(tmp_path.glob("*/pmu_*.cfg"))) == 1
 
 
 @flowgraphs("fault_to_power")
@@ -158,10 +166,10 @@ def first_rows(graph, script, arguments, folder):
     return rows_of(logs[0])
 
 
-@flowgraphs("harmonic_bars")
-def test_the_bars_flowgraph_is_built(compile_example, tmp_path, path):
+@flowgraphs("harmonic_bars", "live_errors")
+def test_a_flowgraph_with_sliders_is_built(compile_example, tmp_path, path):
     build = "from PyQt5 import Qt; import runpy, sys; application = Qt.QApplication([])\n"
-    build += "runpy.run_path(sys.argv[1])['harmonic_bars']()"
+    build += f"runpy.run_path(sys.argv[1])['{path.stem}']()"
     environment = {**os.environ, "HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen"}
     command = [sys.executable, "-c", build, compile_example(path)]
     assert subprocess.run(command, env=environment, cwd=tmp_path).returncode == 0
@@ -238,7 +246,10 @@ def test_the_report_file_has_the_same_columns_and_rows(recorded, path):
                 assert float(new[column]) == pytest.approx(float(old[column]), abs=0.01)
 
 
-@stored("*power.csv", "subgroups.csv", "events.csv", "records.csv", "intervals.csv", "*.parquet")
+@stored(
+    *("*power.csv", "subgroups.csv", "events.csv", "*records.csv", "intervals.csv", "*.parquet"),
+    *("faults.csv", "worst.csv", "noise.csv"),
+)
 def test_a_table_begins_with_the_same_columns_and_has_the_same_rows(recorded, path):
     assert main([*STORED[path.name].split(), path.name]) == 0
     read = pandas.read_csv if path.suffix == ".csv" else pandas.read_parquet
@@ -250,6 +261,40 @@ def test_a_table_begins_with_the_same_columns_and_has_the_same_rows(recorded, pa
     if path.suffix == ".parquet":
         about = (pyarrow.parquet.read_metadata(p).metadata[b"gr_pmu"] for p in (path.name, path))
         assert_holds(*map(json.loads, about))
+
+
+@stored("signals.*")
+def test_the_signal_arrays_are_written_alike(recorded, path):
+    assert main([*STORED[path.name].split(), path.name]) == 0
+    read = np.load if path.suffix == ".npz" else scipy.io.loadmat
+    new, old = read(path.name), read(path)
+    for name in (name for name in old if not name.startswith("__")):
+        if old[name].dtype.kind in "fc":
+            np.testing.assert_allclose(new[name], old[name], atol=1e-6)
+        else:
+            assert new[name].shape == old[name].shape
+
+
+@stored("test.plan.json")
+def test_the_plan_judges_its_recording(recorded, path):
+    assert main("signals --class P --quick --tests ramp --sample-rate 4000 -o t.wav".split()) == 0
+    assert pmu.judge(path, "t.wav").passed
+
+
+@stored("calibration.json")
+def test_the_calibration_undoes_a_card_of_half_gain(recorded, path):
+    assert main(f"measure tone.wav --channels 1 --calibration {path} -o out.csv".split()) == 0
+    assert pandas.read_csv("out.csv")["magnitude"].median() == pytest.approx(0.5 * 2**0.5, rel=1e-3)
+
+
+@stored("live.toml")
+def test_the_live_settings_log_and_record_alike(recorded, path):
+    pmu.serve(shutil.copy(path, "."))
+    assert len(rows_of(Path("log.csv"))) > 8 * 10
+    old = pmu.read_recording(path.with_name("recorded.cfg"))
+    (new,) = map(pmu.read_recording, Path("recorded").glob("*.cfg"))
+    assert (new.names, new.units, new.start_time) == (old.names, old.units, old.start_time)
+    np.testing.assert_allclose(new.samples, old.samples, atol=1e-4 * abs(old.samples).max())
 
 
 @stored("journal.txt")

@@ -1,18 +1,25 @@
-"""Whatever a release let users name is still there, and asks no more of them."""
+"""Whatever the last release's manual showed is still there, and asks no more of them."""
 
 from pathlib import Path
 
-import pytest
 from surface import broken, surface
 
 HERE = Path(__file__).parent
 
+#: What has changed since the last release. CHANGELOG.md has the step for each.
+CHANGED = {
+    *(
+        f"pmu.{name}: nominal_frequency defaults to 50"
+        for name in ("estimate", "estimate_harmonics", "estimate_subgroups")
+    ),
+    "pmu.compliance.Plan: duration defaults to 5.0",
+}
 
-@pytest.mark.parametrize("release", sorted(HERE.glob("release-*")), ids=lambda path: path.name)
-def test_nothing_is_removed(release):
-    promised = set((release / "surface.txt").read_text().splitlines())
+
+def test_nothing_is_removed():
+    promised = set((HERE / "surface.txt").read_text().splitlines())
     assert len(promised) > 1000
-    assert broken(promised, surface(HERE.parents[1])) == []
+    assert broken(promised, surface(HERE.parents[1])) == sorted(CHANGED)
 
 
 def test_additions_pass_and_removals_and_new_demands_do_not():

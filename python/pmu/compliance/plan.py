@@ -12,8 +12,6 @@ TESTS = tuple(limits_for("M", 50, 50).tests)
 
 _LONGEST = 600.0  # s, of a test point or its lead-in
 
-_UNSTATED = float("5")  # the default duration, told by identity from a 5 that a quick plan is given
-
 
 class Conditions(TypedDict, total=False):
     """The keywords of `Plan`."""
@@ -69,7 +67,7 @@ class Plan:
         phases: int = 1,
         snr: float | None = None,
         seed: int = 0,
-        duration: float | None = _UNSTATED,
+        duration: float | None = None,
         settling: float | None = None,
         quick: bool = False,
     ) -> None:
@@ -92,12 +90,8 @@ class Plan:
         self.seed = int(seed)
         self.quick = bool(quick)
         usual = 1.0 if quick else 5.0
-        self.duration = within(
-            "duration",
-            usual if duration is None or duration is _UNSTATED else duration,
-            0.1,
-            _LONGEST,
-            "s",
+        self.duration = (
+            usual if duration is None else within("duration", duration, 0.1, _LONGEST, "s")
         )
         self.settling = (
             None if settling is None else within("settling time", settling, 0, _LONGEST, "s")

@@ -37,10 +37,9 @@ class Subject:
     window: float | None = None  #: s of signal in one report, if it is known
     thread_safe: bool = False
 
-    @property
-    def run(self) -> Callable[[np.ndarray, int], Reports]:
+    def run(self, samples: np.ndarray, start: int) -> Reports:
         """`measure`, with the reports that are judged alone."""
-        return lambda samples, start: judged_channel(self.measure(samples, start))
+        return judged_channel(self.measure(samples, start))
 
     def trace(self, signal: Signal, start: float = 0.0, stop: float | None = None) -> Trace:
         """Play a signal with the plan's noise, and judge the reports in [start, stop) s."""

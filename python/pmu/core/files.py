@@ -5,7 +5,6 @@ import os
 import shutil
 import time
 import uuid
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -96,10 +95,9 @@ def _lock(file: BinaryIO, waits: bool) -> None:
 def remove_leftovers(target: Path) -> None:
     """Delete the half-written files that killed processes have left in the folder of `target`."""
     began = time.monotonic()
-    release_1_1 = f".{zlib.crc32(os.fsencode(target.name)):08x}-"
     with suppress(OSError):
         for name in os.listdir(target.parent):
-            if name.startswith((_TEMPORARY, release_1_1)):
+            if name.startswith(_TEMPORARY):
                 with suppress(OSError), (target.parent / name).open("r+b") as file:
                     _lock(file, waits=False)
                     if os.name == "nt":

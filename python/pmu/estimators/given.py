@@ -16,14 +16,6 @@ from .reference import Reference
 from .stream import StreamSettings, method_timing
 
 
-class _Unstated(int):
-    """A default that can be told from the same number when a caller gives it."""
-
-
-#: For an array; a recording has its own.
-USUAL_FREQUENCY = _Unstated(50)
-
-
 class Given:
     """The arguments of `estimate`, with what was left out taken from a recording."""
 
@@ -31,18 +23,17 @@ class Given:
         self,
         samples: ArrayLike | Waveforms,
         sample_rate: float | None,
-        nominal_frequency: float,
+        nominal_frequency: float | None,
         start_time: TimeLike | None,
         full_scale: float | None,
     ) -> None:
         self.recording = known = (
             cast(Waveforms, samples) if hasattr(samples, "grid_frequency") else None
         )
-        self.nominal_frequency, self.start_time, self.full_scale = (
-            nominal_frequency,
-            start_time,
-            full_scale,
-        )
+        if nominal_frequency is None:
+            nominal_frequency = 50 if known is None else known.grid_frequency()
+        self.nominal_frequency = nominal_frequency
+        self.start_time, self.full_scale = start_time, full_scale
         if known is None:
             if sample_rate is None:
                 raise PmuError("give the sample rate, or a recording in place of the samples")
@@ -50,8 +41,6 @@ class Given:
             return
         self.samples, self.sample_rate = known.samples, sample_rate or known.sample_rate
         self.full_scale = known.full_scale if full_scale is None else full_scale
-        if nominal_frequency is USUAL_FREQUENCY:
-            self.nominal_frequency = known.grid_frequency()
         if start_time is None:
             self.start_time = np.datetime64(known.first_time, "ns")
 

@@ -11,7 +11,7 @@ from ..core.reports import Reports
 from ..core.timebase import TimeLike
 from ..core.waveforms import Waveforms
 from ..design.bank import Bank, BankDesign
-from .given import USUAL_FREQUENCY, Given
+from .given import Given
 from .methods import Grid, joint
 from .reference import Reference
 from .stream import MethodBlock, StreamSettings, run_method
@@ -44,7 +44,7 @@ def estimate_harmonics(
     samples: ArrayLike | Waveforms,
     sample_rate: float | None = None,
     *,
-    nominal_frequency: float = USUAL_FREQUENCY,
+    nominal_frequency: float | None = None,
     reporting_rate: float | None = None,
     model: str = Bank.model,
     harmonics: int = Bank.harmonics,

@@ -19,7 +19,7 @@ from ..core.status import VOID, Status
 from ..core.timebase import TimeLike
 from ..core.waveforms import Waveforms
 from ..design.bank import LOWEST_SHARE, MOST_HARMONICS
-from .given import USUAL_FREQUENCY, Given
+from .given import Given
 from .meter import Meter
 from .methods import Grid, joint
 from .reference import Reference, channel_groups
@@ -163,7 +163,7 @@ def estimate_subgroups(
     samples: ArrayLike | Waveforms,
     sample_rate: float | None = None,
     *,
-    nominal_frequency: float = USUAL_FREQUENCY,
+    nominal_frequency: float | None = None,
     harmonics: int = MOST_HARMONICS,
     start_time: TimeLike | None = None,
     full_scale: float | None = None,

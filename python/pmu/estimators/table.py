@@ -16,7 +16,7 @@ from ..core.timebase import TimeLike
 from ..core.waveforms import Waveforms
 from . import methods
 from .function import Function, FunctionName, function_method, is_plain, named, options_of
-from .given import USUAL_FREQUENCY, Given
+from .given import Given
 from .meter import Meter
 from .methods import Grid
 from .reference import Reference
@@ -119,7 +119,7 @@ def estimate(
     samples: ArrayLike | Waveforms,
     sample_rate: float | None = None,
     *,
-    nominal_frequency: float = USUAL_FREQUENCY,
+    nominal_frequency: float | None = None,
     reporting_rate: float | None = None,
     estimator: str | Function = DEFAULT_ESTIMATOR,
     start_time: TimeLike | None = None,
@@ -136,6 +136,7 @@ def estimate(
     """Synchrophasors, frequency and ROCOF of `samples`, which has shape (n,) or (n, channels).
 
     A `Recording` may stand for `samples`, and brings its rate, nominal frequency, start and names.
+    An array's `nominal_frequency` is 50 Hz unless it is given.
 
     Reports fall on k / `reporting_rate` of each UTC second (None: one a nominal cycle), wherever a
     whole window fits. `start_time` is the time of the first sample. A sample of size `full_scale`
