@@ -40,12 +40,13 @@ endif()
 
 include(cmake/FindGnuradioPython.cmake)
 
-file(GLOB block_sources CONFIGURE_DEPENDS lib/*.cc)
+file(GLOB block_sources CONFIGURE_DEPENDS lib/*.cc lib/ports/*.cc)
 add_library(pmu_blocks OBJECT ${block_sources})
 target_link_libraries(pmu_blocks PUBLIC pmu_kernels gnuradio::gnuradio-runtime)
 
 # The module holds its own copy of the code, so it works wherever it is installed.
-pybind11_add_module(_core NO_EXTRAS python/pmu/bindings/core.cc python/pmu/bindings/wire.cc)
+file(GLOB bindings CONFIGURE_DEPENDS python/pmu/bindings/*.cc)
+pybind11_add_module(_core NO_EXTRAS ${bindings})
 target_link_libraries(_core PRIVATE pmu_blocks pmu_kernels)
 target_compile_definitions(_core PRIVATE ${pmu_pybind_definitions})
 

@@ -132,9 +132,9 @@ parameters:
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels}'}
-- {label: frequency, dtype: float, vlen: '${channels}'}
-- {label: rocof, dtype: float, vlen: '${channels}'}
-- {label: status, dtype: int, vlen: '${channels}'}
+- {label: frequency, dtype: float, vlen: '${channels}', optional: true}
+- {label: rocof, dtype: float, vlen: '${channels}', optional: true}
+- {label: status, dtype: int, vlen: '${channels}', optional: true}
 
 asserts:
 - ${nominal_frequency in (50, 60)}
@@ -180,10 +180,12 @@ documentation: |-
 
   TCP and UDP are where it takes commands; leave one empty to turn it off. A port alone listens on loopback. Give a host, as in 0.0.0.0:4712, to serve other machines. Unsolicited UDP is a list such as ['192.0.2.7:4713'].
 
-  Units ('V' or 'A'), Phases ('A', 'B', 'C', '+', '-', '0') and Largest magnitudes are lists of one value, or of one a channel. The nominal frequency and the reporting rate must be the estimator's.
+  Units ('V' or 'A'), Phases ('A', 'B', 'C', '+', '-', '0') and Largest magnitudes are lists of one value, or of one a channel. The stream's nominal frequency, reporting rate, window and group delay overrule those set here. It also gives the names and units, where they are left as they are; kV and kA are served as V and A.
 
   Add sequences takes the channels in threes, and serves their symmetrical components after them.
 
   STAT and time quality follow the reports' status and the Clock block's error bound. A client that does not read loses its own frames, and holds nobody up.
+
+  Behind our blocks, wire only the phasor: its tags carry the whole report.
 
 file_format: 1

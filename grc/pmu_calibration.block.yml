@@ -47,7 +47,7 @@ parameters:
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels * harmonics}'}
-- {label: frequency, dtype: float, vlen: '${channels * harmonics}', hide: '${not curves}', optional: '${not curves}'}
+- {label: frequency, dtype: float, vlen: '${channels * harmonics}', hide: '${not curves}', optional: true}
 
 outputs:
 - {label: phasor, dtype: complex, vlen: '${channels * harmonics}'}
@@ -70,6 +70,7 @@ templates:
         harmonics=${harmonics},
         nominal_frequency=${nominal_frequency},
     )
+    pmu.watch(self, self.${id})
   callbacks:
   - set_gain(${gain})
   - set_phase(${phase})
@@ -79,6 +80,6 @@ documentation: |-
 
   With curves, each phasor is first divided by its channel's response at the measured frequency. The file is one of "gr_pmu calibrate", or a table from a certificate; an empty name corrects nothing. Behind a Harmonic Bank, set the number of harmonics.
 
-  It stands in the phasor line alone. Wire frequency, ROCOF and status past it, and with curves the frequency to it too.
+  The phasor's wire carries the whole report through it. Only behind an estimator of your own do curves need the frequency wired too.
 
 file_format: 1

@@ -61,7 +61,7 @@ parameters:
   option_labels: ['No', 'Yes']
   hide: part
 - id: timeout
-  label: Device lost after (s, 0 = never)
+  label: Device lost after (s, 0 = a device's 5)
   dtype: real
   default: '0'
   hide: part
@@ -123,6 +123,6 @@ documentation: |-
 
   Watch for lost samples takes a jump in the waveform for a loss, and marks reports unsynchronised until the next pulse settles it.
 
-  With Device lost after, a source that falls silent ends the program with status 75.
+  A sound card or an SDR that ends or falls silent ends the program with status 75. With Device lost after, so does any other source that falls silent.
 
 file_format: 1

@@ -33,9 +33,9 @@ parameters:
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels}'}
-- {label: frequency, dtype: float, vlen: '${channels}'}
-- {label: rocof, dtype: float, vlen: '${channels}'}
-- {label: status, dtype: int, vlen: '${channels}'}
+- {label: frequency, dtype: float, vlen: '${channels}', optional: true}
+- {label: rocof, dtype: float, vlen: '${channels}', optional: true}
+- {label: status, dtype: int, vlen: '${channels}', optional: true}
 - {domain: message, id: plan}
 
 outputs:
@@ -59,9 +59,9 @@ templates:
 documentation: |-
   Holds an estimator's reports against the limits of IEC/IEEE 60255-118-1.
 
-  Wire the four report ports from the estimator, and "plan" from the Test Signal Source that feeds it, or from the Signal Aligner between them. With 3 channels, phases A, B and C, the positive sequence is judged.
+  Wire the estimator's phasor (from a block of your own, all four ports), and "plan" from the Test Signal Source that feeds it, or from the Signal Aligner between them. With 3 channels, phases A, B and C, the positive sequence is judged.
 
-  When the reports or the plan end, the sink prints the table of worst error, limit and margin, writes the files that are named, and sends a dictionary with "passed" and "summary" from its verdict port. Missing, void or NaN reports fail their test, so a run that is stopped early fails. On a FAIL the program exits with status 1.
+  On a terminal it shows its progress. When the reports or the plan end, the sink prints the table of worst error, limit and margin, writes the files that are named, and sends a dictionary with "passed" and "summary" from its verdict port. Missing, void or NaN reports fail their test, so a run that is stopped early fails. On a FAIL the program exits with status 1.
 
   Latency is rounded up to whole reporting periods here; "gr_pmu comply" finds it to the sample. It is not run if the stream goes on after the signals. A simulation does not certify a device.
 

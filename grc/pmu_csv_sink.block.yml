@@ -60,9 +60,9 @@ parameters:
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels * max(harmonics, 1)}'}
-- {label: frequency, dtype: float, vlen: '${channels * max(harmonics, 1)}'}
-- {label: rocof, dtype: float, vlen: '${channels * max(harmonics, 1)}'}
-- {label: status, dtype: int, vlen: '${channels * max(harmonics, 1)}'}
+- {label: frequency, dtype: float, vlen: '${channels * max(harmonics, 1)}', optional: true}
+- {label: rocof, dtype: float, vlen: '${channels * max(harmonics, 1)}', optional: true}
+- {label: status, dtype: int, vlen: '${channels * max(harmonics, 1)}', optional: true}
 - {label: phasor bound, dtype: float, vlen: '${channels}', optional: true,
    hide: '${not uncertainty}'}
 - {label: frequency bound, dtype: float, vlen: '${channels}', optional: true,
@@ -98,10 +98,12 @@ documentation: |-
 
   A file that ends in .parquet is written in that format. A row every, such as 10min, gives the mean, the lowest and the highest of each such interval.
 
-  Uncertainty inputs take a Joint Estimator's three bounds, and add a column for each.
+  A Joint Estimator's three bounds get a column each, if it gives them. Uncertainty inputs insists on them, and adds their ports.
 
-  Channel names is a list such as ['VA', 'VB', 'VC']. elapsed_s counts from the first sample's time if that is given, and otherwise from the first report. A stream with no clock has an empty time column and counts from its first sample.
+  Channel names is a list such as ['VA', 'VB', 'VC'], and overrules the stream's. elapsed_s counts from the first sample's time if that is given, and otherwise from the first report. A stream with no clock has an empty time column and counts from its first sample.
 
   The file is replaced when the first report arrives, not before. Write at once makes it a log: each row goes to the system as it comes, an existing file is put aside under a dated name, and a full disk stops nothing. New file every, such as 10min, 1h or 1d, also starts a new log on those boundaries of UTC.
+
+  Behind our blocks, wire only the phasor: its tags carry the whole report.
 
 file_format: 1

@@ -63,6 +63,18 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: delay
+  label: Delay of blocks before it (s)
+  dtype: real
+  default: '0'
+  hide: ${'none' if delay else 'part'}
+- id: rate_tags
+  label: Obey other blocks' rx_rate
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -94,6 +106,8 @@ templates:
         after=${after},
         quota=${quota},
         on_events=${on_events},
+        delay=${delay},
+        rate_tags=${rate_tags},
     )
     pmu.watch(self, self.${id})
 
@@ -102,6 +116,6 @@ documentation: |-
 
   A trigger within a record lengthens it, by up to 20 s. Beyond the quota, the oldest of its own records are removed. A record is whole or absent, and a slow or full disk holds up no sample.
 
-  With 3 phases the channels are taken in threes. Units is 'V' or 'A', or a list with one for each channel. Other thresholds is a dictionary of the fields of pmu.Thresholds.
+  With 3 phases the channels are taken in threes. Units is 'V' or 'A', or a list with one for each channel; our sources state them, and the names. Other thresholds is a dictionary of the fields of pmu.Thresholds.
 
 file_format: 1

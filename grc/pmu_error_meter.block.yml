@@ -17,13 +17,13 @@ parameters:
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels}'}
-- {label: frequency, dtype: float, vlen: '${channels}'}
-- {label: rocof, dtype: float, vlen: '${channels}'}
-- {label: status, dtype: int, vlen: '${channels}'}
+- {label: frequency, dtype: float, vlen: '${channels}', optional: true}
+- {label: rocof, dtype: float, vlen: '${channels}', optional: true}
+- {label: status, dtype: int, vlen: '${channels}', optional: true}
 - {label: true phasor, dtype: complex, vlen: '${channels}'}
-- {label: true frequency, dtype: float, vlen: '${channels}'}
-- {label: true rocof, dtype: float, vlen: '${channels}'}
-- {label: true status, dtype: int, vlen: '${channels}'}
+- {label: true frequency, dtype: float, vlen: '${channels}', optional: true}
+- {label: true rocof, dtype: float, vlen: '${channels}', optional: true}
+- {label: true status, dtype: int, vlen: '${channels}', optional: true}
 
 outputs:
 - {label: tve, dtype: float, vlen: '${channels}', optional: true}
@@ -43,6 +43,6 @@ templates:
 documentation: |-
   An estimator's reports and their true values in, as from a Grid Signal Source. Total vector error (%), frequency error (Hz) and ROCOF error (Hz/s) out. The last two are measured less true.
 
-  The two sides are paired by their times, and must have the same nominal frequency and reporting rate. A void report gives NaN.
+  Behind our blocks, wire only the phasor and the true phasor. The two sides are paired by their times, and must have the same nominal frequency and reporting rate. A void report gives NaN.
 
 file_format: 1

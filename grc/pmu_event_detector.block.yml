@@ -43,12 +43,25 @@ parameters:
   label: Log
   dtype: file_save
   default: ''
+- id: delay
+  label: Delay of blocks before it (s)
+  dtype: real
+  default: '0'
+  hide: ${'none' if delay else 'part'}
+- id: rate_tags
+  label: Obey other blocks' rx_rate
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
 
 outputs:
 - {domain: message, id: events, optional: true}
+- {domain: message, id: pdus, optional: true}
 
 asserts:
 - ${nominal_frequency in (50, 60)}
@@ -69,6 +82,8 @@ templates:
         units=${units},
         thresholds=pmu.Thresholds(${declared_voltage} or None, **${thresholds}),
         path=${path},
+        delay=${delay},
+        rate_tags=${rate_tags},
     )
     pmu.watch(self, self.${id})
 
@@ -77,6 +92,8 @@ documentation: |-
 
   Each event goes out as a dictionary message, and as a row of the log, about a second after it has ended.
 
-  With 3 phases the channels are taken in threes. Units is 'V' or 'A', or a list with one for each channel. Other thresholds is a dictionary of the fields of pmu.Thresholds, such as {'dip': 85, 'overcurrent': 400}.
+  With 3 phases the channels are taken in threes. Units is 'V' or 'A', or a list with one for each channel; our sources state them, and the names. Other thresholds is a dictionary of the fields of pmu.Thresholds, such as {'dip': 85, 'overcurrent': 400}.
+
+  The pdus port sends the same as JSON, for stock blocks such as Socket PDU.
 
 file_format: 1

@@ -33,12 +33,25 @@ parameters:
   label: Log
   dtype: file_save
   default: ''
+- id: delay
+  label: Delay of blocks before it (s)
+  dtype: real
+  default: '0'
+  hide: ${'none' if delay else 'part'}
+- id: rate_tags
+  label: Obey other blocks' rx_rate
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
 
 outputs:
 - {domain: message, id: faults, optional: true}
+- {domain: message, id: pdus, optional: true}
 
 asserts:
 - ${nominal_frequency in (50, 60)}
@@ -57,6 +70,8 @@ templates:
         names=${names},
         units=${units},
         path=${path},
+        delay=${delay},
+        rate_tags=${rate_tags},
     )
     pmu.watch(self, self.${id})
 
@@ -65,6 +80,8 @@ documentation: |-
 
   Each goes out as a dictionary message, whose text is one line in words, and as a row of the log. That happens once ten seconds have been calm, so that a reclosing is seen, or when the samples end.
 
-  With 3 phases the channels are taken in threes. Units is 'V' or 'A', or a list with one for each channel.
+  With 3 phases the channels are taken in threes. Units is 'V' or 'A', or a list with one for each channel; our sources state them, and the names.
+
+  The pdus port sends the same as JSON, for stock blocks such as Socket PDU.
 
 file_format: 1

@@ -56,6 +56,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: delay
+  label: Delay of blocks before it (s)
+  dtype: real
+  default: '0'
+  hide: ${'none' if delay else 'part'}
 - id: bus_structure_source
   label: Output bus
   dtype: raw
@@ -73,8 +78,8 @@ outputs:
 
 asserts:
 - ${nominal_frequency in (50, 60)}
-- ${8 * nominal_frequency <= sample_rate <= 1e6}
-- ${1 <= (reporting_rate or nominal_frequency) <= sample_rate}
+- ${8 * nominal_frequency <= sample_rate <= 1e6 or not "the sample rate must be from 8 a cycle to 1 MHz; behind an SDR Front End, give its output rate"}
+- ${1 <= (reporting_rate or nominal_frequency) <= sample_rate or not "the sample rate must be at least the reporting rate"}
 - ${channels >= 1}
 - ${full_scale >= 0}
 - ${rocof_window == 0 or 2 / nominal_frequency <= rocof_window <= 60}
@@ -94,6 +99,7 @@ templates:
         rocof_window=${rocof_window},
         cycles=${cycles},
         rate_tags=${rate_tags},
+        delay=${delay},
     )
     pmu.terminate_outputs(self, self.${id})
     pmu.watch(self, self.${id})
@@ -113,5 +119,7 @@ documentation: |-
   It gets one window of one channel, with its times in seconds from the report's instant. The phasor is RMS, with the angle of the cosine at time 0. It may return ROCOF as a third value. The block cuts the windows, turns the angle to the UTC second, and adds ROCOF and the flags. An exception ends the block, and is logged with its traceback.
 
   The ports and the other settings are those of the Joint Estimator.
+
+  The phasor's wire alone carries the whole report to our other blocks. Delay is for a filter before this block, as in the Joint Estimator.
 
 file_format: 1

@@ -104,7 +104,7 @@ outputs:
 asserts:
 - ${nominal_frequency in (50, 60)}
 - ${phases in (1, 3)}
-- ${1 <= (reporting_rate or nominal_frequency) <= sample_rate}
+- ${1 <= (reporting_rate or nominal_frequency) <= sample_rate or not "the sample rate must be at least the reporting rate"}
 - ${step_period > 0}
 - ${duration >= 0}
 
@@ -145,7 +145,7 @@ templates:
 documentation: |-
   A grid of one or three phases, for trying an estimator with no hardware. Sliders can change the frequency, magnitude, angle, unbalance, harmonics, noise and steps while it runs. It keeps its own pace, so no Throttle is needed.
 
-  The "out" ports carry the waveforms. The four true ports carry what a perfect PMU would report: wire them to an Error Meter, or to any sink of reports.
+  The "out" ports carry the waveforms. The true ports carry what a perfect PMU would report: wire the first to an Error Meter, or to any sink of reports.
 
   A frequency of 0 is the nominal one. Harmonics is written as {3: 2, 5: 4}, for 2 % of the third and 4 % of the fifth. The steps are taken and taken back by turns.
 

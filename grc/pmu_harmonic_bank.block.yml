@@ -88,6 +88,11 @@ parameters:
   dtype: raw
   default: '[]'
   hide: ${'part' if track else 'all'}
+- id: delay
+  label: Delay of blocks before it (s)
+  dtype: real
+  default: '0'
+  hide: ${'none' if delay else 'part'}
 - id: bus_structure_source
   label: Output bus
   dtype: raw
@@ -105,10 +110,10 @@ outputs:
 
 asserts:
 - ${nominal_frequency in (50, 60)}
-- ${8 * nominal_frequency <= sample_rate <= 1e6}
-- ${1 <= (reporting_rate or nominal_frequency) <= sample_rate}
+- ${8 * nominal_frequency <= sample_rate <= 1e6 or not "the sample rate must be from 8 a cycle to 1 MHz; behind an SDR Front End, give its output rate"}
+- ${1 <= (reporting_rate or nominal_frequency) <= sample_rate or not "the sample rate must be at least the reporting rate"}
 - ${1 <= harmonics <= 50}
-- ${2 * harmonics * nominal_frequency < sample_rate}
+- ${2 * harmonics * nominal_frequency < sample_rate or not "the sample rate must be over twice the last harmonic"}
 - ${0 <= order < cycles}
 - ${bandwidth > 0}
 - ${channels >= 1}
@@ -134,6 +139,7 @@ templates:
         track=${track},
         reference=${reference} if ${track} else None,
         rate_tags=${rate_tags},
+        delay=${delay},
     )
     pmu.terminate_outputs(self, self.${id})
     pmu.watch(self, self.${id})
@@ -152,6 +158,8 @@ documentation: |-
 
   Track the frequency moves the filters with the fundamental, which any grid but a steady one calls for. Reference channels, such as [0, 1, 2] for three voltages, then set that frequency for all. Angles stay against multiples of the nominal frequency.
 
-  rx_time and rx_rate tags on the first input overrule the start time and the sample rate.
+  The phasor's wire alone carries the whole report to our other blocks. The other ports are for stock blocks.
+
+  The stream's own time and rate overrule the start time and the sample rate. Behind our sources and Clock, that holds through stock blocks too. Where one of those delays the waveform, as a filter does, reports are unsynchronised until Delay is set to what the log gives. Behind any other source and a resampler, turn Obey rx_rate off.
 
 file_format: 1

@@ -43,9 +43,9 @@ parameters:
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels}'}
-- {label: frequency, dtype: float, vlen: '${channels}'}
-- {label: rocof, dtype: float, vlen: '${channels}'}
-- {label: status, dtype: int, vlen: '${channels}'}
+- {label: frequency, dtype: float, vlen: '${channels}', optional: true}
+- {label: rocof, dtype: float, vlen: '${channels}', optional: true}
+- {label: status, dtype: int, vlen: '${channels}', optional: true}
 - {label: phasor bound, dtype: float, vlen: '${channels}', optional: true,
    hide: '${not uncertainty}'}
 - {label: frequency bound, dtype: float, vlen: '${channels}', optional: true,
@@ -77,5 +77,7 @@ documentation: |-
   The address is http://HOST:PORT/DATABASE for version 1, or http://HOST:PORT/api/v2/write?org=ORG&bucket=BUCKET. A token is read from the environment variable INFLUX_TOKEN, so that it is never saved with the flowgraph.
 
   While the database is away, lines wait in the queue and the flowgraph goes on. When the queue is full its oldest lines are dropped.
+
+  Behind our blocks, wire only the phasor: its tags carry the whole report.
 
 file_format: 1

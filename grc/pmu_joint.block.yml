@@ -84,6 +84,11 @@ parameters:
   dtype: raw
   default: '0'
   hide: part
+- id: delay
+  label: Delay of blocks before it (s)
+  dtype: real
+  default: '0'
+  hide: ${'none' if delay else 'part'}
 - id: bus_structure_source
   label: Output bus
   dtype: raw
@@ -113,8 +118,8 @@ outputs:
 
 asserts:
 - ${nominal_frequency in (50, 60)}
-- ${8 * nominal_frequency <= sample_rate <= 1e6}
-- ${1 <= (reporting_rate or nominal_frequency) <= sample_rate}
+- ${8 * nominal_frequency <= sample_rate <= 1e6 or not "the sample rate must be from 8 a cycle to 1 MHz; behind an SDR Front End, give its output rate"}
+- ${1 <= (reporting_rate or nominal_frequency) <= sample_rate or not "the sample rate must be at least the reporting rate"}
 - ${channels >= 1}
 - ${full_scale >= 0}
 - ${rocof_window == 0 or 2 / nominal_frequency <= rocof_window <= 60}
@@ -139,6 +144,7 @@ templates:
         reference=${reference},
         cycles=${cycles},
         rate_tags=${rate_tags},
+        delay=${delay},
         dead_level=${dead_level},
         declared_voltage=${declared_voltage},
     )
@@ -167,7 +173,9 @@ documentation: |-
 
   With a ROCOF window, ROCOF is the mean over that time, as grid codes ask. It lags by half of it, and a phase jump does not enter it.
 
-  rx_time and rx_rate tags on the first input overrule the start time and the sample rate. A stock resampler passes rx_rate on unchanged: behind a PMU source or Clock that is allowed for, and behind any other, turn Obey rx_rate off.
+  The phasor's wire alone carries the whole report to our other blocks. The other ports are for stock blocks.
+
+  The stream's own time and rate overrule the start time and the sample rate. Behind our sources and Clock, that holds through stock blocks too. Where one of those delays the waveform, as a filter does, reports are unsynchronised until Delay is set to what the log gives. Behind any other source and a resampler, turn Obey rx_rate off.
 
   A variable may change the window, the ROCOF window, the clipping level or the sample rate while it runs. That leaves a gap of one window.
 

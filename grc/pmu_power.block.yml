@@ -44,6 +44,6 @@ templates:
 documentation: |-
   The fundamental's active power (W), reactive power (var) and power factor of one circuit, from an estimator's phasors. A void phasor gives NaN.
 
-  The channels are the voltages and then the currents: A, B and C of each, or one of each. For kV and A the product's scale is 1000. Signs follow the channels, and reactive power is positive where the current lags. What harmonics carry is not included.
+  The channels are the voltages and then the currents: A, B and C of each, or one of each. A scale of 1 yields to the units that the stream states, such as kV and A. Signs follow the channels, and reactive power is positive where the current lags. What harmonics carry is not included.
 
 file_format: 1

@@ -36,9 +36,9 @@ parameters:
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${2 * phases}'}
-- {label: frequency, dtype: float, vlen: '${2 * phases}'}
-- {label: rocof, dtype: float, vlen: '${2 * phases}'}
-- {label: status, dtype: int, vlen: '${2 * phases}'}
+- {label: frequency, dtype: float, vlen: '${2 * phases}', optional: true}
+- {label: rocof, dtype: float, vlen: '${2 * phases}', optional: true}
+- {label: status, dtype: int, vlen: '${2 * phases}', optional: true}
 
 asserts:
 - ${phases in (1, 3)}
@@ -55,6 +55,8 @@ templates:
 documentation: |-
   Writes one row for each report: time, the fundamental's active and reactive power, power factor, apparent power, and the unbalance of voltage and current.
 
-  The channels are the voltages and then the currents: A, B and C of each, or one of each. For kV and A the product's scale is 1000. Signs follow the channels, and reactive power is positive where the current lags. What harmonics carry is not included.
+  The channels are the voltages and then the currents: A, B and C of each, or one of each. A scale of 1 yields to the units that the stream states, such as kV and A. Signs follow the channels, and reactive power is positive where the current lags. What harmonics carry is not included.
+
+  Behind our blocks, wire only the phasor: its tags carry the whole report.
 
 file_format: 1

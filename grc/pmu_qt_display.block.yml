@@ -39,9 +39,9 @@ parameters:
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels}'}
-- {label: frequency, dtype: float, vlen: '${channels}'}
-- {label: rocof, dtype: float, vlen: '${channels}'}
-- {label: status, dtype: int, vlen: '${channels}'}
+- {label: frequency, dtype: float, vlen: '${channels}', optional: true}
+- {label: rocof, dtype: float, vlen: '${channels}', optional: true}
+- {label: status, dtype: int, vlen: '${channels}', optional: true}
 
 asserts:
 - ${nominal_frequency in (50, 60)}
@@ -68,6 +68,8 @@ templates:
 documentation: |-
   A phasor diagram, trends of frequency and ROCOF, readouts and status. The flowgraph's Generate Options must be QT GUI.
 
-  Channel names is a list such as ['VA', 'VB', 'VC']. Units holds one text, or one a channel. When reports stop, the readouts are cleared rather than left standing.
+  Channel names is a list such as ['VA', 'VB', 'VC']. Units holds one text, or one a channel. Our sources state both. When reports stop, the readouts are cleared rather than left standing.
+
+  Behind our blocks, wire only the phasor: its tags carry the whole report.
 
 file_format: 1

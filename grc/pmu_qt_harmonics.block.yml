@@ -29,9 +29,9 @@ parameters:
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${channels * harmonics}'}
-- {label: frequency, dtype: float, vlen: '${channels * harmonics}'}
-- {label: rocof, dtype: float, vlen: '${channels * harmonics}'}
-- {label: status, dtype: int, vlen: '${channels * harmonics}'}
+- {label: frequency, dtype: float, vlen: '${channels * harmonics}', optional: true}
+- {label: rocof, dtype: float, vlen: '${channels * harmonics}', optional: true}
+- {label: status, dtype: int, vlen: '${channels * harmonics}', optional: true}
 
 asserts:
 - ${channels >= 1}
@@ -46,5 +46,7 @@ templates:
 
 documentation: |-
   A bar for each harmonic of a Harmonic Bank, in % of the fundamental, with each channel's THD and flags. Set Channels and Harmonics to the bank's.
+
+  Behind our blocks, wire only the phasor: its tags carry the whole report.
 
 file_format: 1

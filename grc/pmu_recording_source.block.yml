@@ -91,9 +91,9 @@ documentation: |-
 
   One output a channel. Choose as many channels as there are outputs, by name or by number from 1, parted by commas; leave the list empty for all of them. "gr_pmu info FILE" lists them.
 
-  The first sample carries the file's sample rate (rx_rate) and, if the file has a clock, its time (rx_time). An estimator obeys both, behind a resampler too. With Repeat it plays for ever, and time runs on. Missing samples are NaN.
+  The stream states the file's sample rate, time, names and units, behind stock blocks too. With Repeat it plays for ever, and time runs on. Missing samples are NaN.
 
-  A stream carries no unit, and one record is in kV where the next is in V. Convert to V and A makes a flowgraph right for both.
+  One record is in kV where the next is in V. Convert to V and A makes levels and stock blocks right for both.
 
   Further options is a dictionary of any other keywords of pmu.open_recording, such as {'encoding': 'gbk'} or {'format': 'int16', 'raw_channels': 3}.
 

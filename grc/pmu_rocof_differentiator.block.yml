@@ -49,6 +49,6 @@ documentation: |-
 
   The delay is half a report for the backward difference, one report for the central one, and (span - 1) / 2 for the slope. Output item k belongs with input item k. Where the span is even it describes the instant half a report earlier, and its rx_time tags say so.
 
-  An rx_rate tag overrules the reporting rate.
+  The stream's own rate overrules the reporting rate, behind Keep 1 in N too. To use this ROCOF in one of our sinks, wire the phasor and the frequency to that as well.
 
 file_format: 1

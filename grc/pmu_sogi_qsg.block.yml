@@ -32,7 +32,7 @@ outputs:
 
 asserts:
 - ${nominal_frequency in (50, 60)}
-- ${8 * nominal_frequency <= sample_rate <= 1e6}
+- ${8 * nominal_frequency <= sample_rate <= 1e6 or not "the sample rate must be from 8 a cycle to 1 MHz; behind an SDR Front End, give its output rate"}
 - ${settling_time > 0}
 
 templates:

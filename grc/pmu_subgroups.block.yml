@@ -40,6 +40,18 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: delay
+  label: Delay of blocks before it (s)
+  dtype: real
+  default: '0'
+  hide: ${'none' if delay else 'part'}
+- id: rate_tags
+  label: Obey other blocks' rx_rate
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - {label: in, dtype: float, multiplicity: '${channels}'}
@@ -66,6 +78,8 @@ templates:
         names=${names},
         path=${path},
         every=${every},
+        delay=${delay},
+        rate_tags=${rate_tags},
     )
     pmu.terminate_outputs(self, self.${id})
     pmu.watch(self, self.${id})

@@ -22,9 +22,9 @@ parameters:
 
 inputs:
 - {label: phasor, dtype: complex, vlen: '${3 * sets}'}
-- {label: frequency, dtype: float, vlen: '${3 * sets}'}
-- {label: rocof, dtype: float, vlen: '${3 * sets}'}
-- {label: status, dtype: int, vlen: '${3 * sets}'}
+- {label: frequency, dtype: float, vlen: '${3 * sets}', optional: true}
+- {label: rocof, dtype: float, vlen: '${3 * sets}', optional: true}
+- {label: status, dtype: int, vlen: '${3 * sets}', optional: true}
 
 outputs:
 - {label: phasor, dtype: complex, vlen: '${3 * sets}', optional: true}
@@ -40,10 +40,13 @@ templates:
   make: |-
     pmu.symmetrical_components(${sets})
     pmu.terminate_outputs(self, self.${id})
+    pmu.watch(self, self.${id})
 
 documentation: |-
   Reports of phases A, B and C in, from an estimator with three channels a set. Positive, negative and zero sequence out, in that order.
 
   All three carry the frequency and ROCOF of the positive sequence, and every flag of any phase. They are void while a phase is, so give the estimator reference channels: a dead phase then reads zero.
+
+  Behind our blocks, wire only the phasor: its tags carry the whole report.
 
 file_format: 1

@@ -91,7 +91,7 @@ outputs:
 
 asserts:
 - ${nominal_frequency in (50, 60)}
-- ${8 * nominal_frequency <= sample_rate <= 1e6}
+- ${8 * nominal_frequency <= sample_rate <= 1e6 or not "the sample rate must be from 8 a cycle to 1 MHz; behind an SDR Front End, give its output rate"}
 - ${10 <= (reporting_rate or nominal_frequency) <= sample_rate}
 - ${phases in (1, 3)}
 - ${snr is None or -20 <= snr <= 300}

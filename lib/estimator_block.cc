@@ -2,7 +2,9 @@
 
 #include "failure.h"
 #include "kernel/checks.h"
-#include "report_ports.h"
+#include "kernel/stream/dominant_tone.h"
+#include "ports/report_output.h"
+#include "ports/sample_input.h"
 #include "sample_feed.h"
 
 #include <mutex>
@@ -12,27 +14,14 @@ namespace gr::pmu {
 
 namespace {
 
+constexpr std::size_t most_void_samples = 1 << 20; // that are searched for a wrong tone
+
 // A second at most, since a throttle in front hands over that much at a time.
 std::uint64_t samples_a_call(const kernel::stream_settings& settings)
 {
     constexpr double over_all_channels = 1 << 17;
     return static_cast<std::uint64_t>(
         std::clamp(over_all_channels / settings.channels, 1.0, settings.sample_rate));
-}
-
-std::vector<float kernel::report::*> extra_fields(bool interferer,
-                                                  const kernel::stream_settings& settings)
-{
-    std::vector<float kernel::report::*> fields;
-    if (interferer)
-        fields = {&kernel::report::interferer_frequency, &kernel::report::interferer_magnitude};
-    if (settings.nrmse)
-        fields.push_back(&kernel::report::nrmse);
-    if (settings.uncertainty)
-        fields.insert(fields.end(),
-                      {&kernel::report::phasor_uncertainty, &kernel::report::frequency_uncertainty,
-                       &kernel::report::rocof_uncertainty});
-    return fields;
 }
 
 io_signature::sptr sample_signature(const kernel::stream_settings& settings)
@@ -44,24 +33,32 @@ io_signature::sptr sample_signature(const kernel::stream_settings& settings)
 
 class estimator_block_impl : public estimator_block {
 public:
-    estimator_block_impl(sample_feed feed, const kernel::stream_settings& settings,
-                         const std::vector<float kernel::report::*>& extras)
-        : gr::block("pmu_estimator", sample_signature(settings),
-                    report_signature(1, feed.stream().width(), static_cast<int>(extras.size()))),
+    estimator_block_impl(sample_feed feed, const kernel::track_settings& input, unsigned extras)
+        : gr::block("pmu_estimator", sample_signature(feed.settings()),
+                    report_signature(1, feed.stream().width(),
+                                     field::with_extras(extras).size() - field::first_extra)),
           d_feed(std::move(feed)),
-          d_first_settings(settings),
+          d_first_settings(d_feed.settings()),
           d_width(d_feed.stream().width()),
-          d_reporting_rate(settings.reporting_rate),
-          d_extras(extras)
+          d_input(*this, d_first_settings.channels, input),
+          d_output(*this, field::with_extras(extras), d_width, false)
     {
+        d_about.producer = tags::new_identity();
+        d_about.reporting_rate = d_first_settings.reporting_rate;
+        d_about.extras = extras;
         set_tag_propagation_policy(TPP_DONT);
         // The scheduler sizes the input buffers by this, and here uses it for nothing else. With
         // its usual 64 kB, waking threads costs many times the measuring. No latency is added,
         // since a call never waits for more than one sample.
-        set_relative_rate(1, samples_a_call(settings));
+        set_relative_rate(1, samples_a_call(d_first_settings));
     }
 
     std::string error() const override { return d_failure.cause(); }
+
+    std::string lost_device() const override
+    {
+        return d_input.has_lost_device() ? d_input.device() : "";
+    }
 
     void reconfigure(designer design, const kernel::stream_settings& settings) override
     {
@@ -71,7 +68,7 @@ public:
         const kernel::method_ptr method = design(settings.sample_rate);
         const kernel::stream trial(method, settings);
         kernel::require(
-            trial.width() == d_width && settings.reporting_rate == d_reporting_rate,
+            trial.width() == d_width && settings.reporting_rate == d_first_settings.reporting_rate,
             "the channels, the harmonics and the reporting rate cannot change in a flowgraph");
         const std::lock_guard lock(d_mutex);
         d_change = {std::move(design), settings};
@@ -80,105 +77,161 @@ public:
     // lock() and unlock() call it too. Either way the buffers have been emptied.
     bool start() override
     {
-        d_feed.restart();
-        d_must_tag = true;
-        d_time_error = kernel::unknown;
+        d_input.restart();
+        d_output.restart();
         return true;
     }
 
     void forecast(int, gr_vector_int& required) override
     {
-        std::fill(required.begin(), required.end(), waiting() > 0 || d_failed ? 0 : 1);
+        d_input.forecast(required, waiting() > 0 ? 0 : 1);
     }
 
-    int general_work(int noutput_items, gr_vector_int& available, gr_vector_const_void_star& in,
-                     gr_vector_void_star& out) override
+    int general_work(int room, gr_vector_int&, gr_vector_const_void_star&,
+                     gr_vector_void_star&) override
     {
-        if (waiting() == 0) {
-            if (d_failed)
-                return WORK_DONE;
-            d_rows.instants.clear();
-            d_rows.reports.clear();
-            d_sent = 0;
-            const double useful =
-                noutput_items * d_feed.stream().sample_rate() / d_reporting_rate + 1;
-            const int count = static_cast<int>(
-                std::min<double>(*std::min_element(available.begin(), available.end()), useful));
-            d_failed = !d_failure.attempt(*d_logger, [&] { take(in, count); });
-            consume_each(count);
-        }
-        return send(noutput_items, out);
+        return d_failure.attempt(*d_logger, [&]() -> int {
+            if (waiting() == 0)
+                measure(room);
+            if (waiting() > 0 || !d_input.is_over())
+                return send(room);
+            tell_of_void(true);
+            return WORK_DONE;
+        });
     }
 
 private:
     std::size_t waiting() const { return d_rows.instants.size() - d_sent; }
 
-    void take(const gr_vector_const_void_star& in, std::size_t count)
+    void measure(std::size_t room)
     {
         std::unique_lock lock(d_mutex);
         const auto change = std::exchange(d_change, std::nullopt);
         lock.unlock();
-        if (change)
+        if (change) {
             d_feed.reconfigure(change->first, change->second);
+            d_input.set_own_rate(change->second.sample_rate);
+            d_run.about = nullptr;
+        }
 
-        get_tags_in_window(d_tags, 0, 0, count);
-        tags::sort(d_tags);
-        d_feed.take(in, static_cast<std::int64_t>(nitems_read(0)), count, d_tags, d_rows);
-        if (const std::string news = d_feed.take_news(); !news.empty())
-            d_logger->warn("{:s}", news);
+        d_rows.instants.clear();
+        d_run.reports.clear();
+        d_rows.reports.swap(d_run.reports);
+        d_sent = 0;
+        d_input.read();
+        const double useful = room * d_feed.stream().sample_rate() / d_about.reporting_rate + 1;
+        if (const auto next = d_input.next(static_cast<std::size_t>(useful))) {
+            if (next->change)
+                describe(*next->change, next->labels);
+            d_feed.take(next->channels, next->count, d_rows);
+            watch_for_void(*next);
+        }
+        d_rows.reports.swap(d_run.reports);
+        d_run.nanoseconds.clear();
+        for (const kernel::instant& when : d_rows.instants)
+            d_run.nanoseconds.push_back(when.nanoseconds);
     }
 
-    int send(std::size_t room, gr_vector_void_star& out)
+    void describe(kernel::stamp now, const std::vector<kernel::channel_label>& labels)
     {
-        const std::size_t count = std::min(room, waiting()), width = d_width;
-        for (std::size_t row = 0; row < count; ++row)
-            mark(d_rows.instants[d_sent + row], row, out.size());
-        for (std::size_t i = 0; i < count * width; ++i) {
-            const kernel::report& report = d_rows.reports[d_sent * width + i];
-            write_report(out, i, report);
-            for (std::size_t p = port::count; p < out.size(); ++p)
-                static_cast<float*>(out[p])[i] = report.*d_extras[p - port::count];
+        if (d_first_settings.is_complex && !labels[0].is_marked) {
+            now.synchronised = false;
+            if (!std::exchange(d_has_told_of_filter, true))
+                d_logger->warn("nothing says what filter has made the complex input, so its real "
+                               "part is measured, and reports are unsynchronised: use the Hilbert "
+                               "Filter or the SOGI-QSG Filter, and pass their tags on");
         }
+        d_input.naming_the_rate(now, [&] { d_feed.describe(now, labels[0]); });
+        d_about.names.clear();
+        d_about.units.clear();
+        for (const kernel::channel_label& label : labels) {
+            d_about.names.push_back(label.name);
+            d_about.units.push_back(label.unit);
+        }
+        d_run.about = nullptr;
+    }
+
+    // Sends the waiting reports, up to a change in the clock's bound.
+    int send(std::size_t room)
+    {
+        const auto bound = [&](std::size_t row) {
+            const double error = d_rows.instants[row].time_error;
+            return std::isnan(error) && !std::isnan(d_about.time_error) ? HUGE_VAL : error;
+        };
+        const auto is_stated = [&](std::size_t row) {
+            return std::isnan(bound(row)) || bound(row) == d_about.time_error;
+        };
+        if (waiting() > 0 && (!d_run.about || !is_stated(d_sent))) {
+            const kernel::timing span = d_feed.stream().span();
+            const auto harmonics = static_cast<int>(d_feed.method().harmonics());
+            d_about.nominal_frequency = d_feed.method().nominal_frequency();
+            d_about.harmonics = harmonics > 1 ? harmonics : 0;
+            d_about.latency = span.after;
+            d_about.window = span.before + span.after;
+            d_about.time_error = bound(d_sent);
+            d_run.about = std::make_shared<const report_description>(d_about);
+        }
+        std::size_t count = 0;
+        while (count < std::min(room, waiting()) && is_stated(d_sent + count))
+            ++count;
+        d_output.write(d_run, d_sent, count, 0);
         d_sent += count;
         return static_cast<int>(count);
     }
 
-    void mark(const kernel::instant& when, std::size_t row, std::size_t ports)
+    // Keeps the first channel's samples until a report is valid.
+    void watch_for_void(const stretch& taken)
     {
-        const auto tag_all = [&](const pmt::pmt_t& key, const pmt::pmt_t& value) {
-            for (unsigned p = 0; p < ports; ++p)
-                add_item_tag(p, nitems_written(p) + row, key, value);
-        };
-        if (std::exchange(d_must_tag, false) || when.after_break) {
-            const auto [seconds, rest] = std::lldiv(when.nanoseconds, 1'000'000'000);
-            const double k = std::round(rest * 1e-9 * d_reporting_rate);
-            tag_all(tags::rx_time(), tags::from_time({seconds, k / d_reporting_rate}));
-            tag_all(tags::rx_rate(), pmt::from_double(d_reporting_rate));
-            tag_all(tags::latency(), pmt::from_double(d_feed.stream().span().after));
-        }
-        if (!std::isnan(when.time_error) && when.time_error != d_time_error) {
-            d_time_error = when.time_error;
-            tag_all(tags::time_error(), pmt::from_double(d_time_error));
-        }
-        else if (std::isnan(when.time_error) && !std::isnan(d_time_error)) { // no bound any more
-            d_time_error = when.time_error;
-            tag_all(tags::time_error(), pmt::from_double(std::numeric_limits<double>::infinity()));
+        const auto is_valid = [](const kernel::report& r) { return r.valid(); };
+        d_is_watching &= std::none_of(d_rows.reports.begin(), d_rows.reports.end(), is_valid);
+        const std::size_t stride = d_first_settings.is_complex ? 2 : 1;
+        for (std::size_t n = 0; n < taken.count && d_is_watching; ++n)
+            d_void_samples.push_back(taken.channels[0][n * stride]);
+        tell_of_void(false);
+    }
+
+    // Says which setting is wrong, once there are samples enough to show it.
+    void tell_of_void(bool is_last)
+    {
+        const double rate = d_feed.stream().sample_rate();
+        const std::size_t count = d_void_samples.size();
+        if (!d_is_watching)
+            d_void_samples = {};
+        if (!d_is_watching || (!is_last && count < std::max(rate, 2.0 * d_searched)))
+            return;
+        d_searched = count;
+        const int other = d_feed.stream().other_grid();
+        const std::string hint = other ? kernel::message("the signal is near ", other,
+                                                         " Hz, so its reports are void: set "
+                                                         "nominal_frequency to ",
+                                                         other, ", or check the sample rate")
+                                       : kernel::wrong_tone(d_void_samples.data(), count, rate,
+                                                            d_feed.method().nominal_frequency());
+        if (!hint.empty())
+            d_logger->warn("{:s}", hint);
+        d_is_watching = hint.empty();
+        if (count > most_void_samples) { // a line may come alive at any time
+            d_void_samples.clear();
+            d_searched = 0;
         }
     }
 
     sample_feed d_feed;
     const kernel::stream_settings d_first_settings;
     const std::size_t d_width;
-    const int d_reporting_rate;
-    const std::vector<float kernel::report::*> d_extras;
-    std::vector<tag_t> d_tags;
+    sample_input d_input;
+    report_output d_output;
+    report_description d_about;
+    bool d_has_told_of_filter = false;
 
-    kernel::report_rows d_rows;
+    kernel::report_rows d_rows; // whose reports move to the run
+    report_run d_run;
     std::size_t d_sent = 0;
-    bool d_must_tag = true;
-    double d_time_error = kernel::unknown;
 
-    bool d_failed = false;
+    bool d_is_watching = true;
+    std::vector<float> d_void_samples;
+    std::size_t d_searched = 0;
+
     failure d_failure;
 
     std::mutex d_mutex;
@@ -187,20 +240,18 @@ private:
 
 } // namespace
 
-estimator_block::sptr estimator_block::make(kernel::method_ptr method,
-                                            const kernel::stream_settings& settings,
-                                            bool interferer)
-{
-    return make([method](double) { return method; }, settings, interferer, true);
-}
-
 estimator_block::sptr estimator_block::make(designer design,
                                             const kernel::stream_settings& settings,
-                                            bool interferer, bool rate_tags)
+                                            bool interferer, bool rate_tags, double delay)
 {
-    sample_feed feed(std::move(design), settings, rate_tags); // throws before any block exists
-    return gnuradio::make_block_sptr<estimator_block_impl>(std::move(feed), settings,
-                                                           extra_fields(interferer, settings));
+    // These throw before any block exists.
+    sample_feed feed(std::move(design), settings);
+    const kernel::track_settings input{settings.sample_rate, rate_tags, delay, settings.is_complex};
+    const kernel::track trial(input);
+    const unsigned extras = interferer * field::interferer_bits |
+                            settings.nrmse * field::nrmse_bit |
+                            settings.uncertainty * field::uncertainty_bits;
+    return gnuradio::make_block_sptr<estimator_block_impl>(std::move(feed), input, extras);
 }
 
 } // namespace gr::pmu

@@ -1,7 +1,7 @@
 // Why a block stopped. An exception that left its work function would hang the flowgraph.
 #pragma once
 
-#include <gnuradio/logger.h>
+#include <gnuradio/block.h>
 
 #include <mutex>
 #include <string>
@@ -10,19 +10,18 @@ namespace gr::pmu {
 
 class failure {
 public:
-    //! Does the work, and logs and keeps what it throws. False if it threw.
+    //! Does a call of `work`. What that throws is logged and kept, and ends the block.
     template <typename Work>
-    bool attempt(gr::logger& log, const Work& work)
+    int attempt(gr::logger& log, const Work& work)
     {
         try {
-            work();
-            return true;
+            return work();
         }
         catch (const std::exception& problem) {
             log.error("{:s}", problem.what());
             const std::lock_guard lock(d_mutex);
             d_cause = problem.what();
-            return false;
+            return gr::block::WORK_DONE;
         }
     }
 

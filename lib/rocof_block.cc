@@ -2,9 +2,9 @@
 
 #include "failure.h"
 #include "kernel/checks.h"
-#include "tags.h"
+#include "ports/report_input.h"
+#include "ports/report_output.h"
 
-#include <gnuradio/io_signature.h>
 #include <gnuradio/pmu/kernel/differentiator.h>
 
 #include <atomic>
@@ -18,6 +18,9 @@ public:
     rocof_block_impl(double reporting_rate, int span, std::vector<kernel::differentiator> slopes)
         : gr::block("pmu_rocof", io_signature::make(1, 1, slopes.size() * sizeof(float)),
                     io_signature::make(1, 1, slopes.size() * sizeof(float))),
+          d_input(*this,
+                  {{{0, field::frequency}}, slopes.size(), 1, span % 2 ? 0 : 0.5, reporting_rate}),
+          d_output(*this, {field::rocof}, slopes.size(), true),
           d_rate(reporting_rate),
           d_span(span),
           d_slopes(std::move(slopes))
@@ -29,60 +32,77 @@ public:
 
     std::string error() const override { return d_failure.cause(); }
 
-    void forecast(int, gr_vector_int& required) override { required[0] = 1; }
-
-    int general_work(int room, gr_vector_int& available, gr_vector_const_void_star& in,
-                     gr_vector_void_star& out) override
+    bool start() override
     {
-        const int count = std::min(room, available[0]);
-        const auto* frequency = static_cast<const float*>(in[0]);
-        auto* rocof = static_cast<float*>(out[0]);
-        const std::uint64_t lookahead = (d_span - 1) / 2;
+        d_input.restart();
+        d_output.restart();
+        d_held.clear();
+        d_last.reset();
+        return true;
+    }
 
-        std::vector<tag_t> all;
-        get_tags_in_window(all, 0, 0, count);
-        tags::sort(all);
-        auto tag = all.begin();
-        int made = 0;
-        for (std::uint64_t item = nitems_read(0); item < nitems_read(0) + count; ++item) {
-            const auto first = tag;
-            tag = std::find_if(tag, all.end(), [&](const tag_t& t) { return t.offset > item; });
-            if (!d_failure.attempt(*d_logger, [&] { forward(first, tag); }))
-                return WORK_DONE;
-            for (kernel::differentiator& slope : d_slopes) {
-                const double value = slope.push(*frequency++) * d_rate;
-                if (item >= lookahead)
-                    *rocof++ = static_cast<float>(value);
-            }
-            made += item >= lookahead;
-        }
-        consume_each(count);
-        return made;
+    void forecast(int, gr_vector_int& required) override { d_input.forecast(required); }
+
+    int general_work(int room, gr_vector_int&, gr_vector_const_void_star&,
+                     gr_vector_void_star&) override
+    {
+        return d_failure.attempt(*d_logger, [&]() -> int {
+            std::size_t done = 0;
+            for (const report_run& run : d_input.next(room))
+                for (std::size_t row = 0; row < run.nanoseconds.size(); ++row)
+                    done += differentiate(run, row, done);
+            return done == 0 && d_input.is_over() ? WORK_DONE : static_cast<int>(done);
+        });
     }
 
 private:
-    // Passes on the tags of one item.
-    void forward(std::vector<tag_t>::iterator first, std::vector<tag_t>::iterator last)
+    // Takes one report, and puts out the one at the middle of the span, if that has come.
+    bool differentiate(const report_run& run, std::size_t row, std::size_t done)
     {
-        for (auto tag = first; tag != last; ++tag)
-            if (pmt::eq(tag->key, tags::rx_rate()))
-                d_rate = pmt::to_double(tag->value);
-        for (auto tag = first; tag != last; ++tag) {
-            if (pmt::eq(tag->key, tags::rx_time())) {
-                for (kernel::differentiator& slope : d_slopes)
-                    slope.restart();
-                kernel::utc_time time = tags::to_time(tag->value);
-                time.fraction -= d_span % 2 ? 0 : 0.5 / d_rate;
-                tag->value = tags::from_time(time);
-            }
-            add_item_tag(0, *tag);
+        const std::int64_t time = run.nanoseconds[row];
+        const bool is_break = follow_time(run.about.get(), time);
+        if (std::exchange(d_come, run.about) != run.about) {
+            auto about = run.about ? std::make_shared<report_description>(*run.about) : nullptr;
+            if (about && about->producer)
+                about->producer = d_identity;
+            d_about = about;
         }
+        const auto first = run.reports.begin() + row * d_slopes.size();
+        d_held.push_back({d_about, {time}, {first, first + d_slopes.size()}});
+        const bool is_due = static_cast<int>(d_held.size()) > (d_span - 1) / 2;
+        for (std::size_t c = 0; c < d_slopes.size(); ++c) {
+            if (is_break)
+                d_slopes[c].restart();
+            d_held.front().reports[c].rocof = d_slopes[c].push(first[c].frequency) * d_rate;
+        }
+        if (is_due) {
+            d_output.write(d_held.front(), 0, 1, done);
+            d_held.pop_front();
+        }
+        return is_due;
     }
 
+    // Notes the rate. True unless this report comes one period after the last.
+    bool follow_time(const report_description* about, std::int64_t time)
+    {
+        const double rate =
+            about ? 1.0 * about->reporting_rate / about->step : d_input.plain_rate();
+        const auto last = std::exchange(d_last, time);
+        const bool is_even =
+            last && (!about || std::abs(static_cast<double>(time - *last) * rate - 1e9) < 1e6);
+        return d_rate.exchange(rate) != rate || !is_even;
+    }
+
+    report_input d_input;
+    report_output d_output;
     std::atomic<double> d_rate;
     failure d_failure;
     const int d_span;
     std::vector<kernel::differentiator> d_slopes;
+    const std::uint64_t d_identity = tags::new_identity();
+    std::shared_ptr<const report_description> d_come, d_about;
+    std::deque<report_run> d_held; // each of one report, which waits for the rest of its span
+    std::optional<std::int64_t> d_last;
 };
 
 } // namespace

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from gnuradio import gr
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -18,6 +19,13 @@ def recordings():
             pytest.fail(reason)
         pytest.skip(reason)
     return folder
+
+
+@pytest.fixture
+def log(capfd):
+    """What GNU Radio has logged. A command that ran in this process may have quietened it."""
+    gr.logging().set_default_level(gr.log_levels.warn)
+    return lambda: "".join(capfd.readouterr())
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from .blocks.flowgraphs import examples_folder as examples_folder
     from .blocks.flowgraphs import run_flowgraph as run_flowgraph
     from .blocks.flowgraphs import write_script as write_script
+    from .blocks.messages import reports_to_pdu as reports_to_pdu
+    from .blocks.relay import hold_last_valid as hold_last_valid
     from .blocks.report_sink import ReportCollector as ReportCollector
     from .blocks.report_sink import ReportSink as ReportSink
     from .blocks.report_sink import connect_reports as connect_reports
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from .blocks.stages import sogi_qsg as sogi_qsg
     from .blocks.stages import symmetrical_components as symmetrical_components
     from .blocks.stages import terminate_outputs as terminate_outputs
+    from .blocks.trigger import report_trigger as report_trigger
     from .blocks.watch import watch as watch
     from .c37118.health import Health as Health
     from .c37118.server import Counters as Counters
@@ -126,6 +129,9 @@ _EXPORTS = {
     "ReportSink": "blocks.report_sink",
     "ReportCollector": "blocks.report_sink",
     "connect_reports": "blocks.report_sink",
+    "reports_to_pdu": "blocks.messages",
+    "hold_last_valid": "blocks.relay",
+    "report_trigger": "blocks.trigger",
     "ESTIMATORS": "estimators.table",
     "estimate": "estimators.table",
     "estimator_block": "estimators.table",

@@ -141,7 +141,7 @@ def mixed(sink, **other):
     for estimator in (first, second):
         graph.connect(source, estimator)
         pmu.terminate_outputs(graph, estimator)
-    for port in range(sink.input_signature().min_streams()):
+    for port in range(sink.input_signature().max_streams()):
         graph.connect((second if port else first, port % 4), (sink, port))
     for port in range(sink.output_signature().min_streams()):
         graph.connect((sink, port), blocks.null_sink(gr.sizeof_float))
@@ -150,8 +150,7 @@ def mixed(sink, **other):
 
 
 @pytest.mark.parametrize("make", [pmu.ReportCollector, pmu.error_meter])
-def test_the_ports_of_a_report_from_two_estimators(make, capfd):
+def test_the_ports_of_a_report_from_two_estimators(make):
     assert "25 reports a second and another 50" in str(mixed(make(), reporting_rate=25).error)
-    assert mixed(make()).error is None and "apart" not in capfd.readouterr().err
-    assert mixed(make(), cycles=9).error is None
-    assert capfd.readouterr().err.count("60 ms apart") == 1  # three more cycles either side
+    assert mixed(make()).error is None
+    assert "60 ms apart" in str(mixed(make(), cycles=9).error)  # three more cycles either side

@@ -53,13 +53,6 @@ def mains(tmp_path_factory):
     return path
 
 
-@pytest.fixture
-def log(capfd):
-    """What GNU Radio has logged. A command that ran in this process may have quietened it."""
-    gr.logging().set_default_level(gr.log_levels.warn)
-    return lambda: "".join(capfd.readouterr())
-
-
 def wired(*chain):
     graph, collector = gr.top_block(), pmu.ReportCollector()
     graph.connect(*chain)

@@ -237,8 +237,11 @@ def test_unsolicited_udp_begins_with_a_configuration_and_repeats_it_each_minute(
     assert_unbroken([frame for frame in frames if frame[1] == pdc.DATA_FRAME])
 
 
-def test_a_reporting_rate_other_than_the_stated_one_is_an_error():
-    running = Pmu(reporting_rate=25)
-    running.report(5)
-    running.finish()
-    assert "give it the estimator's reporting rate" in str(running.sink.error)
+def test_the_streams_own_rate_and_grid_are_stated(start):
+    running = start(reporting_rate=25, nominal_frequency=60)
+    client = pdc.Client(running.address, 1).start()
+    running.report(2)
+    client.frame()
+    client.send(pdc.CFG2)
+    configuration = next(frame for frame in client.settle() if frame[1] == pdc.CFG2_FRAME)
+    assert configuration[-8:-6] == bytes([0, 1]) and configuration[-4:-2] == bytes([0, 50])

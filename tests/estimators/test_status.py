@@ -54,7 +54,7 @@ def test_noise_alone_is_never_a_measurement(estimator, rate):
 
 @pytest.mark.parametrize("frequency", [16.7, 30, 41, 60, 80, 100, 150, 400, 1000])
 @pytest.mark.parametrize("estimator", ACCURATE)
-@pytest.mark.filterwarnings("ignore:the signal is near")
+@pytest.mark.filterwarnings("ignore:.*the signal is near")
 def test_a_tone_far_from_nominal_is_void(estimator, frequency):
     assert not pmu.estimate(tone(frequency, RATE, 2), RATE, estimator=estimator).valid.any()
 

@@ -1,11 +1,13 @@
 """The examples that have a device, a socket or a window, compiled by grcc and run."""
 
 import csv
+import os
 import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -104,3 +106,19 @@ def test_three_phase_display(devices, compile_example):
     # 230 V with 2 % of negative sequence, which is in phase with it on A and 120° off on C.
     for text in ("VC", "234.6", "227.7", "V+", "230.0", "4.60"):
         assert text in done.stdout
+
+
+@pytest.mark.parametrize("fate", ["fails", "falls silent"])
+def test_a_flowgraph_that_loses_its_sound_card_ends_with_75(devices, compile_example, fate):
+    os.mkfifo(pipe := devices.home / "pipe")
+    files = (
+        'file "/dev/full"; infile "/dev/zero"'
+        if fate == "fails"
+        else f'file "/dev/null"; infile "{pipe}"'
+    )
+    devices.define(f"pcm.!card {{ type file; slave.pcm null; {files}; format raw }}")
+    script = compile_example(
+        Path(__file__).parents[1] / "promises/release-1.2/flowgraphs/audio_pmu"
+    )
+    with open(pipe, "r+b", 0), running(devices, script, "--device", "card", "--serve", 0) as pmu:
+        assert pmu.wait(60) == 75

@@ -57,12 +57,12 @@ def test_nothing_folds_into_the_pass_band(frequency):
 @pytest.mark.parametrize("chunk", [None, 7])
 def test_no_output_mixes_samples_from_both_sides_of_a_gap(chunk):
     t = np.delete(np.arange(60_000), np.s_[20_007:23_456]) / 1e6
-    marker = tag(30_000, "clock_quality", pmt.PMT_T)
+    marker = tag(30_000, "burst", pmt.PMT_T)
     tags = [tag(0, "rx_time", 0), tag(20_007, "rx_time", t[20_007]), marker]
     out, time, passed = through(wave(t), 1e6, [*tags, tag(40_001, "rx_time", t[40_001])], chunk)
     assert abs(out - wave(time)).max() < 3e-5
     assert np.count_nonzero(np.diff(time) > 2.1e-5) == 1  # the tag that agrees breaks nothing
-    assert [str(mark.key) for mark in passed].count("clock_quality") == 1
+    assert [str(mark.key) for mark in passed].count("burst") == 1
 
 
 def test_a_gap_of_unknown_length_is_passed_on_with_no_time():

@@ -66,7 +66,7 @@ def test_the_two_examples(inside, tmp_path, compile_example):
     log = tmp_path / "reports.csv"
     eventually(lambda: log.exists() and log.read_text().count("\n") > 60)
     client.kill()
-    assert_published(log, "ch1", 3e5 / 2**0.5, 0)
+    assert_published(log, "Va", 3e5 / 2**0.5, 0)
 
 
 @pytest.mark.parametrize(

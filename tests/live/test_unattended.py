@@ -14,7 +14,7 @@ import soundfile
 from databases import eventually, free_port
 from gnuradio import blocks, gr, pmu
 from test_live_command import COMMAND, Log, live
-from waveforms import run_block, tone
+from waveforms import run_block, tag, tone
 
 
 @contextmanager
@@ -102,19 +102,23 @@ def test_commands_over_tcp_and_data_over_udp(devices):
         assert len(set(stamps)) == 20 and len(client.settle()) == 0
 
 
-def test_a_listener_that_joins_late_gains_the_clock(tmp_path):
+def test_a_listener_that_joins_late_has_the_clock_from_its_first_report():
     wave, clock = tone(50, 4000, 3), pmu.clock(4000, start_time="2024-05-17T09:30:00Z")
     graph, heard = gr.top_block(), blocks.vector_sink_f()
     graph.connect(blocks.vector_source_f(wave), clock, heard)
     graph.run()
-    tags = [tag for tag in heard.tags() if tag.offset >= 4100]
-    for tag in tags:
-        tag.offset -= 4100
+    tags = [late for late in heard.tags() if late.offset >= 4100]
+    for late in tags:
+        late.offset -= 4100
     reports = run_block(wave[4100:], pmu.estimator_block(4000), tags=tags)
-    dated = reports[reports.valid & (reports.time > np.datetime64("2024"))]
-    assert len(dated) > 60 and (dated.status & pmu.Status.UNSYNCHRONISED).all()
-    assert abs(np.angle(dated.phasor) - 0.4).max() < 1e-4
+    assert len(reports) > 90 and (reports.time > np.datetime64("2024")).all()
+    assert reports.valid.all() and (reports.status & pmu.Status.UNSYNCHRONISED).all()
+    assert abs(np.angle(reports.phasor) - 0.4).max() < 1e-4
 
+
+def test_a_log_gains_the_clock_that_its_stream_gains(tmp_path):
+    tags = [tag(4000, "rx_time", 1715938201)]
+    reports = run_block(tone(50, 4000, 3), pmu.estimator_block(4000), tags=tags)
     sink = pmu.csv_sink(tmp_path / "log.csv")
     sink.receive(reports.map(lambda values: values[:, None]))
     sink.stop()

@@ -277,7 +277,7 @@ def test_the_signal_arrays_are_written_alike(recorded, path):
 
 @stored("test.plan.json")
 def test_the_plan_judges_its_recording(recorded, path):
-    assert main("signals --class P --quick --tests ramp --sample-rate 4000 -o t.wav".split()) == 0
+    pmu.write_signals("t.wav", classes="P", quick=True, tests="ramp", sample_rate=4000)
     assert pmu.judge(path, "t.wav").passed
 
 

@@ -101,7 +101,8 @@ def test_steady_records_have_none_and_every_summary_is_short(recordings):
             path.suffix.lower() in (".cfg", ".cev", ".npz", ".wav", ".flac")
             or path.parent.name == "sampled-values"
         )
-        if is_record and not re.search("keating|parrini", path.name):  # those have a few cycles
+        # The first two have a few cycles, and the last packs many records in one array.
+        if is_record and not re.search("keating|parrini|unearthed", str(path)):
             summary = pmu.measure(path, faults="f.csv")
             assert len(str(summary).splitlines()) <= 40, path
             if any(word in str(path) for word in steady):

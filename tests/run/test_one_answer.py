@@ -168,7 +168,7 @@ class Cut:
         first, random = 0, np.random.default_rng(self.mean)
         while first < self.channels.shape[1]:
             count = 1 + int(random.exponential(self.mean))
-            send(Samples(list(self.channels[:, first : first + count]), first))
+            send(Samples(list(self.channels[:, first : first + count])))
             first += count
 
 

@@ -41,7 +41,7 @@ def recorded(x, message=None, **options):
     graph.connect(source, estimator)
     pmu.connect_reports(graph, estimator, reports)
     if message:
-        block._sink._post(pmt.intern("trigger"), message)
+        block._post(pmt.intern("trigger"), message)
     graph.run()
     return block, len(reports.reports())
 
@@ -152,7 +152,7 @@ def test_a_stalled_disk_holds_up_no_sample(monkeypatch):
     monkeypatch.setattr(recorder, "_MOST_WAITING", 50_000)
     own = recorder.Recorder(recorder.Keeping("out"), [Channel("V")], RATE, 50)
     for second in range(100):
-        own.receive(Samples([np.zeros(RATE, "f4")], second * RATE))
+        own.receive(Samples([np.zeros(RATE, "f4")]))
         if second % 10 == 1:
             own.trigger()
     assert (own.written, own.dropped) == (0, 7)

@@ -16,24 +16,22 @@ namespace gr::pmu {
  * phasor, frequency and ROCOF. Each item is one report: a vector
  * with an element for each channel, and for each harmonic of a bank.
  *
- * The first input's time, rate, clock_quality and quadrature_filter tags are obeyed. The
- * outputs carry rx_time and rx_rate on the first report and after each break, and time_error.
+ * Each input's tags give its time, rate and quadrature filter. Each output's tags hold the whole
+ * report, so the phasor's wire alone serves our other blocks. See docs/blocks.md.
  */
 class PMU_API estimator_block : virtual public gr::block {
 public:
     using sptr = std::shared_ptr<estimator_block>;
 
-    //! \throws std::invalid_argument, naming the broken rule.
-    static sptr make(kernel::method_ptr method, const kernel::stream_settings& settings,
-                     bool interferer = false);
-
     //! Makes the method for a sample rate. It may be called from the block's thread.
     using designer = std::function<kernel::method_ptr(double sample_rate)>;
 
-    //! For a method that holds at one rate only, and is designed anew if the stream has another.
+    //! \param design is called again if the stream has another rate
     //! \param rate_tags whether a foreign rx_rate tag overrules the settings
-    static sptr make(designer design, const kernel::stream_settings& settings, bool interferer,
-                     bool rate_tags);
+    //! \param delay seconds by which blocks before it have delayed the waveform
+    //! \throws std::invalid_argument, naming the broken rule.
+    static sptr make(designer design, const kernel::stream_settings& settings,
+                     bool interferer = false, bool rate_tags = true, double delay = 0);
 
     //! Changes the method or the settings, but for what sets the ports and the reports' instants.
     //! The reports have a short gap. \throws std::invalid_argument, and then changes nothing.
@@ -41,6 +39,9 @@ public:
 
     //! Why the block stopped early, such as a tag that it could not obey; empty if it did not.
     virtual std::string error() const = 0;
+
+    //! "sound card" or "SDR" if its samples came from one, and have ended; or else empty.
+    virtual std::string lost_device() const = 0;
 };
 
 } // namespace gr::pmu

@@ -2,25 +2,23 @@
 
 #include <gnuradio/pmu/api.h>
 #include <gnuradio/pmu/kernel/quadrature.h>
-#include <gnuradio/sync_block.h>
+#include <gnuradio/block.h>
 
 namespace gr::pmu {
 
 /*!
  * \brief A Hilbert filter or a SOGI-QSG: real in, complex out.
  *
- * The first output carries a quadrature_filter tag, from which an IpDFT block learns the gain,
- * phase and delay to remove. A tag with another rate designs the filter anew.
+ * Its output's marks name the filter, from which an IpDFT block learns the gain, phase and delay
+ * to remove. A stream of another rate designs the filter anew.
  */
-class PMU_API quadrature_block : virtual public gr::sync_block {
+class PMU_API quadrature_block : virtual public gr::block {
 public:
     using sptr = std::shared_ptr<quadrature_block>;
 
-    //! \throws std::invalid_argument, naming the broken rule.
-    static sptr make(const kernel::quadrature_design& design);
-
     //! \param rate_tags whether a foreign rx_rate tag overrules the design's rate
-    static sptr make(const kernel::quadrature_design& design, bool rate_tags);
+    //! \throws std::invalid_argument, naming the broken rule.
+    static sptr make(const kernel::quadrature_design& design, bool rate_tags = true);
 
     //! The complex gain from a cosine at this frequency to the output.
     virtual std::complex<double> response(double frequency) const = 0;

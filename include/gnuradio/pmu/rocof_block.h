@@ -16,7 +16,7 @@ class PMU_API rocof_block : virtual public gr::block {
 public:
     using sptr = std::shared_ptr<rocof_block>;
 
-    //! \param reporting_rate holds until an rx_rate tag gives one
+    //! \param reporting_rate holds until the stream states one
     static sptr make(double reporting_rate, int span, int channels = 1);
 
     //! Seconds from the instant that a value describes to the newest report that it needs.

@@ -14,6 +14,15 @@ std::size_t fewest_samples(const timing& span, double sample_rate)
     return static_cast<std::size_t>((span.before + span.after) * sample_rate * 0.997);
 }
 
+// The first samples behind a quadrature filter hold its own start, which can look like an edge.
+// What does happen there has all but died away by the first report.
+double onset(const input_format& input, int nominal_frequency)
+{
+    if (!input.filter || input.filter->settling() == 0)
+        return -HUGE_VAL;
+    return std::max(1.0 / nominal_frequency, input.filter->settling() / 5) * input.sample_rate;
+}
+
 estimate exactly(double frequency)
 {
     estimate common;
@@ -40,6 +49,7 @@ channel::channel(const method& algorithm, const input_format& input,
       d_estimates(estimator::max_batch * d_harmonics),
       d_edges(input.sample_rate, algorithm.nominal_frequency()),
       d_memory(algorithm.span(input).settling),
+      d_onset(onset(input, algorithm.nominal_frequency())),
       d_rocof(grid_rate, algorithm.nominal_frequency())
 {
     if (settings.rocof_window > 0)
@@ -81,8 +91,9 @@ void channel::run(const slot* slots, std::size_t count, const float* samples,
             fundamental.frequency = unknown;
 
         const window& w = windows[i];
+        const std::int64_t edge = d_edges.up_to(w).latest();
         const double since_edge =
-            static_cast<double>(w.first - d_edges.up_to(w).latest() - d_edges.blur());
+            edge < d_onset ? HUGE_VAL : static_cast<double>(w.first - edge - d_edges.blur());
         double reach = d_memory;
         if (d_mean_rocof)
             d_mean_rocof->apply(fundamental, w.number,

@@ -63,6 +63,7 @@ private:
 
     edge_finder d_edges;
     double d_memory; // s before a window that its filter still remembers
+    double d_onset;  // samples in which edges do not count
     recent_rocof d_rocof;
     std::optional<mean_rocof> d_mean_rocof;
 };

@@ -12,8 +12,9 @@
 #include "kernel/filters/interpolation.h"
 #include "kernel/simd/simd.h"
 #include "kernel/text/rows.h"
+#include "kernel/stream/dominant_tone.h"
+#include "ports.h"
 #include "sample_feed.h"
-#include "tags.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/functional.h>
@@ -287,6 +288,9 @@ void bind_stream(py::module& m)
     m.def("split_columns", &split_columns, "rows"_a.noconvert(), "lanes"_a.noconvert());
     m.def("function_method", &function_method);
     m.def("interpolate", &interpolated);
+    m.def("wrong_tone", [](const dense<float>& samples, double rate, int nominal) {
+        return wrong_tone(samples.data(), samples.size(), rate, nominal);
+    });
     m.def("simd_targets", &simd::targets);
     m.def("use_simd_target", &simd::use_target);
 }
@@ -300,40 +304,33 @@ estimator_block::designer to_designer(const handle_maker& design)
 
 // What the estimator block would put out for these samples: the times, their error bounds, and the
 // fields in the ports' types. None if the samples complete no report.
-py::object feed_samples(sample_feed& feed, const std::vector<floats>& lanes, std::int64_t first,
-                        std::vector<gr::tag_t> marks, bool uncertainty)
+py::object feed_samples(sample_feed& feed, const std::vector<floats>& lanes,
+                        const std::optional<stamp>& change)
 {
-    gr_vector_const_void_star starts;
+    std::vector<const float*> starts;
     for (const floats& lane : lanes) {
         require(lane.size() == lanes[0].size(), "the channels differ in length");
         starts.push_back(lane.data());
     }
-    require(lanes.size() == feed.channels(), "each channel needs its samples");
+    require(lanes.size() == feed.settings().channels, "each channel needs its samples");
     report_rows rows;
-    tags::sort(marks);
     {
         const py::gil_scoped_release unlocked;
-        feed.take(starts, first, lanes[0].size(), marks, rows);
+        if (change)
+            feed.describe(*change, {});
+        feed.take(starts, lanes[0].size(), rows);
     }
     if (rows.instants.empty())
         return py::none();
 
-    py::dict fields;
-    const auto add = [&](const char* name, auto kind, const auto& items, auto member) {
-        using Value = decltype(kind);
-        std::transform(items.begin(), items.end(), add_column<Value>(fields, name, items.size()),
-                       [&](const auto& item) { return static_cast<Value>(item.*member); });
-    };
-    add("time", std::int64_t(), rows.instants, &instant::nanoseconds);
-    add("time_error", double(), rows.instants, &instant::time_error);
-    add("phasor", gr_complex(), rows.reports, &report::phasor);
-    add("frequency", float(), rows.reports, &report::frequency);
-    add("rocof", float(), rows.reports, &report::rocof);
-    add("status", std::int32_t(), rows.reports, &report::status);
-    if (uncertainty) {
-        add("phasor_uncertainty", float(), rows.reports, &report::phasor_uncertainty);
-        add("frequency_uncertainty", float(), rows.reports, &report::frequency_uncertainty);
-        add("rocof_uncertainty", float(), rows.reports, &report::rocof_uncertainty);
+    const std::size_t count = rows.instants.size();
+    py::dict fields =
+        port_arrays(rows.reports, count, feed.settings().uncertainty * field::uncertainty_bits);
+    auto* times = add_column<std::int64_t>(fields, "time", count);
+    auto* errors = add_column<double>(fields, "time_error", count);
+    for (const instant& when : rows.instants) {
+        *times++ = when.nanoseconds;
+        *errors++ = when.time_error;
     }
     return fields;
 }
@@ -343,36 +340,9 @@ void bind_feed(py::module& m)
     py::class_<sample_feed>(m, "Feed")
         .def(py::init([](const handle_maker& design, const stream_settings& settings) {
             require(!settings.is_complex, "a feed takes real samples");
-            return sample_feed(to_designer(design), settings, true);
+            return sample_feed(to_designer(design), settings);
         }))
-        .def("take", &feed_samples)
-        .def("restart", &sample_feed::restart)
-        .def("take_news", &sample_feed::take_news);
-}
-
-void bind_tag_reader(py::module& m)
-{
-    // Position, nanoseconds or None, whether those count from the first sample, and rate or None.
-    const auto plain = [](const std::vector<retiming>& said) {
-        py::list all;
-        for (const auto& [position, time, is_elapsed, rate] : said) {
-            const auto nanoseconds = time ? std::optional(time->seconds * 1'000'000'000 +
-                                                          std::llround(time->fraction * 1e9))
-                                          : std::nullopt;
-            all.append(py::make_tuple(position, nanoseconds, is_elapsed, rate));
-        }
-        return all;
-    };
-    py::class_<tag_reader>(m, "TagReader")
-        .def(py::init<double, bool>())
-        .def("read",
-             [plain](tag_reader& reader, std::vector<gr::tag_t> all, std::int64_t end) {
-                 tags::sort(all);
-                 return plain(tags::read_timing(reader, all)) + plain(reader.give_up(end));
-             })
-        .def("is_waiting", &tag_reader::is_waiting)
-        .def("restart", &tag_reader::restart)
-        .def("take_news", &tag_reader::take_news);
+        .def("take", &feed_samples);
 }
 
 void bind_blocks(py::module& m)
@@ -380,23 +350,25 @@ void bind_blocks(py::module& m)
     py::class_<estimator_block, gr::block, gr::basic_block, estimator_block::sptr>(
         m, "estimator_block")
         .def(py::init([](const handle_maker& design, const stream_settings& settings,
-                         bool interferer, bool rate_tags) {
-            return estimator_block::make(to_designer(design), settings, interferer, rate_tags);
+                         bool interferer, bool rate_tags, double delay) {
+            return estimator_block::make(to_designer(design), settings, interferer, rate_tags,
+                                         delay);
         }))
         .def("reconfigure",
              [](estimator_block& block, const handle_maker& design,
                 const stream_settings& settings) {
                  block.reconfigure(to_designer(design), settings);
              })
-        .def("error", &estimator_block::error);
+        .def("error", &estimator_block::error)
+        .def("lost_device", &estimator_block::lost_device);
 
     py::enum_<quadrature_design::type>(m, "QuadratureType")
         .value("hilbert_accurate", quadrature_design::type::hilbert_accurate)
         .value("hilbert_fast", quadrature_design::type::hilbert_fast)
         .value("sogi", quadrature_design::type::sogi);
 
-    py::class_<quadrature_block, gr::sync_block, gr::block, gr::basic_block,
-               quadrature_block::sptr>(m, "quadrature_block")
+    py::class_<quadrature_block, gr::block, gr::basic_block, quadrature_block::sptr>(
+        m, "quadrature_block")
         .def(py::init([](quadrature_design::type kind, double sample_rate, double centre,
                          double settling, bool rate_tags) {
             return quadrature_block::make({kind, sample_rate, centre, settling}, rate_tags);
@@ -411,9 +383,10 @@ void bind_blocks(py::module& m)
         .def("delay", &rocof_block::delay)
         .def("error", &rocof_block::error);
 
-    py::class_<sequence_block, gr::sync_block, gr::block, gr::basic_block, sequence_block::sptr>(
-        m, "sequence_block")
-        .def(py::init(py::overload_cast<int>(&sequence_block::make)));
+    py::class_<sequence_block, gr::block, gr::basic_block, sequence_block::sptr>(m,
+                                                                                 "sequence_block")
+        .def(py::init(&sequence_block::make))
+        .def("error", &sequence_block::error);
 }
 
 } // namespace
@@ -434,8 +407,8 @@ PYBIND11_MODULE(_core, m)
     });
     bind_methods(m);
     bind_stream(m);
+    bind_ports(m);
     bind_feed(m);
-    bind_tag_reader(m);
     bind_blocks(m);
     bind_wire(m);
 }

@@ -1,70 +1,79 @@
-"""Where a flowgraph hands its samples to Python."""
+"""The base of every Python block that takes in samples."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
-import pmt
-from gnuradio import gr
+from numpy.typing import DTypeLike
 
+from ..core.checks import real_number
+from ..core.environment import core
+from ..core.errors import DeviceLost
 from ..core.samples import Samples
-from ..core.untyped import WORK_DONE, Pmt
-from .quick import QuickBlock
+from ..core.untyped import WORK_DONE
+from .base import PmuBlock
 
 
-class SampleSink(QuickBlock):
-    """Gives `take` the first `limit` samples, and calls `on_start` and `on_stop` round them. What
-    any of those raises ends the block, and is kept in `error`."""
+class SampleBlock(PmuBlock):
+    """Its samples come with their time, rate and breaks, which C++ has read from the tags.
+
+    `rate_tags` and `delay` are as for `estimator_block`. A block that `is_relay` leaves a shift of
+    the waveform to the blocks behind it.
+    """
 
     def __init__(
         self,
+        name: str,
+        sample_rate: float,
         channels: int,
-        take: Callable[[Samples], None],
-        limit: int = sys.maxsize,
-        on_start: Callable[[], None] = lambda: None,
-        on_stop: Callable[[], None] = lambda: None,
+        outputs: Sequence[DTypeLike] = (),
+        *,
+        rate_tags: bool = True,
+        delay: float = 0.0,
+        is_complex: bool = False,
+        is_relay: bool = False,
     ) -> None:
-        gr.sync_block.__init__(self, "pmu_sample_sink", [np.float32] * channels, None)
-        self._take, self._left, self._on_start, self._on_stop = take, limit, on_start, on_stop
-        self.error: Exception | None = None
-        self.stopped = False
-
-    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        count = min(len(input_items[0]), self._left)
-        self._left -= count
-        samples = Samples(
-            [items[:count] for items in input_items],
-            self.nitems_read(0),
-            self.get_tags_in_window(0, 0, count),
+        super().__init__(name, [np.complex64 if is_complex else np.float32] * channels, outputs)
+        self._input = core.SampleInput(
+            self.gateway,
+            channels,
+            real_number("sample rate", sample_rate),
+            bool(rate_tags),
+            real_number("delay", delay),
+            is_complex,
+            is_relay,
         )
-        self._attempt(lambda: self._take(samples))
-        return count if self._left and not self.error else WORK_DONE
+        self._tagged_ports.append(self._input)
+        self._awaited = 1  #: samples that must come before the next call; 0 while output waits
 
-    def listen(self, port: str, handle: Callable[[Pmt], None]) -> None:
-        """Open one message port. `handle` is called between two calls of `take`."""
-        self._handle = handle
-        self.message_port_register_in(pmt.intern(port))
-        self.set_msg_handler(pmt.intern(port), self.take_message)
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return self._input.forecast([0] * ninputs, self._awaited)
 
-    def take_message(self, message: Pmt) -> None:  # GNU Radio looks a handler up by its name
-        self._attempt(lambda: self._handle(message))
+    def _next(self, most: int = sys.maxsize) -> Samples | None:
+        """Return the next stretch, or None if more must come or the input has ended."""
+        self._input.read()
+        found = self._input.next(most)
+        return found and Samples(*found)
 
-    def end(self) -> None:
-        """For `take` to call: these samples are the last."""
-        self._left = 0
+    def _idle(self) -> int:
+        """Return what `_do_work` returns when it has nothing to put out. Raise if its device is lost."""
+        if self._input.is_over() and self._input.has_lost_device():
+            raise DeviceLost.of(self._input.device())
+        return WORK_DONE if self._input.is_over() else 0
 
-    def start(self) -> bool:
-        self.stopped = False
-        self._attempt(self._on_start)
-        return True
 
-    def stop(self) -> bool:
-        self._attempt(self._on_stop)
-        self.stopped = True
-        return True
+class SampleSink(SampleBlock):
+    """Gives `take` the first `limit` samples."""
 
-    def _attempt(self, step: Callable[[], None]) -> None:
-        try:
-            step()
-        except Exception as error:  # raised in the scheduler's thread, it would hang the flowgraph
-            self.error = self.error or error
+    def __init__(
+        self, sample_rate: float, channels: int, take: Callable[[Samples], None], limit: int
+    ) -> None:
+        super().__init__("pmu_sample_sink", sample_rate, channels)
+        self.logs_errors = False
+        self._take, self._left = take, limit
+
+    def _do_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if samples := self._next(self._left):
+            self._left -= len(samples)
+            self._take(samples)
+        return WORK_DONE if self._input.is_over() or not self._left else 0

@@ -12,7 +12,9 @@ from types import TracebackType
 
 from ..core.errors import DeviceLost, PmuError
 from ..core.guard import claimed
+from ..core.notices import show_status
 from ..core.untyped import Block, Flowgraph
+from .base import PmuBlock
 
 FAILED = 1  #: exit status
 LOST_DEVICE = 75  #: exit status: sysexits.h's temporary failure
@@ -26,6 +28,8 @@ _watched: list[tuple[Flowgraph, Block]] = []
 
 def failure_of(block: Block) -> Exception | str | None:
     """What has made a block stop; None if nothing has."""
+    if device := hasattr(block, "lost_device") and block.lost_device():
+        return DeviceLost.of(device)
     error = getattr(block, "error", None)
     return (error() if callable(error) else error) or None
 
@@ -38,8 +42,8 @@ def first_failure(blocks: Iterable[Block]) -> Exception | None:
 
 def watch(flowgraph: Flowgraph, block: Block) -> None:
     """Have the program exit with status 1 if `block` has failed or its verdict is FAIL, and
-    with 75 if it has lost its device. GNU Radio would end with 0, or sit idle. Companion's scripts
-    call it for every block."""
+    with 75 if it has lost its device. GNU Radio would end with 0, or sit idle. With no window, it
+    also shows a sink's status line on a terminal. Companion's scripts call it for every block."""
     if not _watched:
         atexit.register(_exit_if_failed)
         threading.Thread(target=_look_for_failures, name="pmu watch", daemon=True).start()
@@ -70,6 +74,7 @@ def _tell_results(began: float) -> None:
 
 
 def _exit_if_failed() -> None:
+    show_status(None)
     failures = [failure for _, block in _watched if (failure := failure_of(block))]
     if not failures and not any(getattr(block, "has_failed", False) for _, block in _watched):
         return
@@ -84,9 +89,18 @@ def _has_inputs(block: Block) -> bool:
     return hasattr(block, "input_signature") and block.input_signature().max_streams() != 0
 
 
+def _status_line() -> str:
+    """Return the first that a running block has; a verdict's progress before any other."""
+    running = [b for _, b in _watched if isinstance(b, PmuBlock) and not b.stopped]
+    running.sort(key=lambda block: not hasattr(block, "result"))
+    return next(filter(None, (block.status_line() for block in running)), "")
+
+
 def _look_for_failures() -> None:
     while True:
         time.sleep(_PERIOD)
+        if "PyQt5.QtWidgets" not in sys.modules and (line := _status_line()):
+            show_status(line)
         for flowgraph, block in _watched:
             failure = failure_of(block)
             # A source's failure ends the flowgraph by itself, once its samples have been used.

@@ -58,6 +58,7 @@ class Config:
     window: float = 0.0  #: s
     group_delay: float = 0.0  #: s
     location: tuple[float, ...] | None = None  #: latitude and longitude in degrees, elevation in m
+    revision: int = 0  #: how often it has changed since a client could read it
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.phasors) <= _MOST_PHASORS:

@@ -160,7 +160,9 @@ def _format_and_counts(config: Config) -> bytes:
 
 def _ending(config: Config) -> bytes:
     """FNOM, CFGCNT and DATA_RATE."""
-    return struct.pack(">HHh", config.nominal_frequency == 50, 0, config.reporting_rate)
+    return struct.pack(
+        ">HHh", config.nominal_frequency == 50, config.revision & 0xFFFF, config.reporting_rate
+    )
 
 
 def _short_configuration(config: Config) -> bytes:

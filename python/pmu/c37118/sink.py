@@ -7,14 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..blocks.report_sink import ReportSink
-from ..core.checks import channel_names, per_channel, real_number, whole_number
+from ..blocks.report_sink import Description, ReportSink, stated_names, stated_units
+from ..core.checks import per_channel, real_number, whole_number
 from ..core.errors import PmuError
 from ..core.reports import Reports
 from ..core.timebase import NANOSECONDS
+from ..wiring import labels
+from ..wiring.channel import Channel
 from ..wiring.sequences import check_signs, sequence_names, with_sequences
 from .config import Config, Phasor
 from .frames import Command, Encoder
+from .layout import CONFIG_CHANGE
 from .quality import PMU_ERROR, UNRELIABLE, Quality
 from .server import MAX_CLIENTS, Counters, Server
 from .sockets import Address
@@ -29,6 +32,9 @@ class c37118_sink(ReportSink):
     unasked. Each is a port or "HOST:PORT"; with no host it is loopback, and None is off. The ports
     are bound when the block is made, and freed when the flowgraph stops.
 
+    The stream's nominal frequency, reporting rate, window and group delay overrule those given. It
+    also gives the `names` and `units`, where they are left out; kV and kA are served as V and A.
+
     `units` ("V" or "A"), `phases` ("A", "B", "C", "+", "-", "0") and `max_magnitude`, which the
     integer format needs, take one value or one a channel. `performance_class`, `window` and
     `group_delay` (in seconds) and `location` are only stated in CFG-3.
@@ -38,6 +44,8 @@ class c37118_sink(ReportSink):
 
     `sequences`, some of "+", "-" and "0", adds those symmetrical components of each three channels.
     """
+
+    _encoder: Encoder
 
     def __init__(
         self,
@@ -64,26 +72,22 @@ class c37118_sink(ReportSink):
         sequences: str = "",
         udp_data: int | None = None,
     ) -> None:
-        super().__init__("c37118_sink", channels)
+        super().__init__("pmu_c37118_sink", channels)
         if number_format not in ("float", "integer"):
             raise PmuError(f"unknown number format {number_format!r}: choose float or integer")
         if notation not in ("polar", "rectangular"):
             raise PmuError(f"unknown notation {notation!r}: choose polar or rectangular")
         integer = number_format == "integer"
-        phasors = list(
-            map(
-                Phasor,
-                channel_names(names, channels),
-                per_channel("units", units, channels),
-                per_channel("phases", phases or _usual_phases(channels), channels),
-                per_channel("largest magnitudes", max_magnitude if integer else None, channels),
-            )
+        self._names, self._units = names, units
+        self._phases = per_channel("phases", phases or _usual_phases(channels), channels)
+        self._largest = per_channel(
+            "largest magnitudes", max_magnitude if integer else None, channels
         )
         self._sequences = check_signs(sequences)
-        phasors += _sequence_phasors(phasors, self._sequences)
+        self._factors = np.ones(channels, np.float32)
         rate = nominal_frequency if reporting_rate is None else reporting_rate
         config = Config(
-            tuple(phasors),
+            self._phasors((), per_channel("units", units, channels)),
             whole_number("ID code", id_code),
             str(station),
             whole_number("nominal frequency", nominal_frequency),
@@ -95,15 +99,10 @@ class c37118_sink(ReportSink):
             real_number("group delay", group_delay),
             tuple(real_number("location", part) for part in location) if location else None,
         )
-        self._encoder = Encoder(config)
-        self._quality = Quality([phasor.unit for phasor in config.phasors])
-        # The frame has one frequency: from a voltage if it can be, best the positive sequence.
-        self._frequency_order = sorted(
-            range(len(phasors)),
-            key=lambda c: (config.phasors[c].unit != "V", config.phasors[c].phase != "+"),
-        )
+        self._configure(config)
         self._latest: tuple[int, int] | None = None  # the last report's time and quality code
-        self._announced: int | None = None
+        self._has_replied = False
+        self._changed: int | None = None  # the time of the first report since a client was misled
         targets = [send_to] if isinstance(send_to, int | str) else send_to
         self._server = Server(
             config.id_code,
@@ -137,24 +136,66 @@ class c37118_sink(ReportSink):
                 replace(self._encoder.config, performance_class=performance_class)
             )
 
-    def start(self) -> bool:
-        try:
-            self._server.start()
-        except PmuError as error:
-            self.error = error
-        return super().start()
+    def _begin_run(self) -> None:
+        self._server.start()
 
-    def stop(self) -> bool:
+    def _finish_run(self) -> None:
         self._server.close()
-        return super().stop()
+
+    def _phasors(self, names: Sequence[str], units: Sequence[str]) -> tuple[Phasor, ...]:
+        largest = (
+            size and size * float(f) for size, f in zip(self._largest, self._factors, strict=True)
+        )
+        own = list(
+            map(
+                Phasor,
+                stated_names(self._names, names, self.channels),
+                units,
+                self._phases,
+                largest,
+            )
+        )
+        return (*own, *_sequence_phasors(own, self._sequences))
+
+    def _configure(self, config: Config) -> None:
+        self._encoder = Encoder(config)
+        self._quality = Quality([phasor.unit for phasor in config.phasors])
+        # The frame has one frequency: from a voltage if it can be, best the positive sequence.
+        self._frequency_order = sorted(
+            range(len(config.phasors)),
+            key=lambda c: (config.phasors[c].unit != "V", config.phasors[c].phase != "+"),
+        )
+        self._announced: int | None = None
+
+    def _describe(self, about: Description) -> None:
+        super()._describe(about)
+        if not isinstance(self.reporting_rate, int):
+            raise PmuError(
+                f"reports come {self.reporting_rate:.4g} a second, which C37.118 cannot state: "
+                "keep a whole number of them"
+            )
+        channels = [
+            Channel("", unit) for unit in stated_units(self._units, about.units, self.channels)
+        ]
+        self._factors[:] = [labels.quantity(channel).factor for channel in channels]
+        old = self._encoder.config
+        new = replace(
+            old,
+            phasors=self._phasors(about.names, [labels.in_base_unit(c).unit for c in channels]),
+            nominal_frequency=self.nominal_frequency or old.nominal_frequency,
+            reporting_rate=self.reporting_rate,
+            window=old.window if math.isnan(about.window) else about.window,
+            group_delay=old.group_delay if math.isnan(about.latency) else about.latency,
+        )
+        if new != old:
+            is_stated = replace(new, window=old.window, group_delay=old.group_delay) == old
+            is_misled = self._has_replied and not is_stated
+            self._configure(replace(new, revision=old.revision + is_misled))
+            self._changed = None if is_misled else self._changed
 
     def receive(self, reports: Reports) -> None:
-        stated = self._encoder.config.reporting_rate
-        if self.reporting_rate != stated:
-            raise PmuError(
-                f"reports come {self.reporting_rate} a second but the C37.118 sink states "
-                f"{stated}: give it the estimator's reporting rate"
-            )
+        if (self._factors != 1).any():
+            reports = replace(reports, phasor=reports.phasor * self._factors)
         if self._sequences:
             reports = with_sequences(reports, self._sequences)
         times = reports.time.view(np.int64).tolist()
@@ -173,10 +214,14 @@ class c37118_sink(ReportSink):
         stat, quality = self._quality.judge(time, reports.status[row].tolist(), self.time_error)
         if not fits and stat < PMU_ERROR:
             stat |= PMU_ERROR
+        if self._encoder.config.revision:  # clients that asked early are told to ask again
+            self._changed = time if self._changed is None else self._changed
+            stat |= CONFIG_CHANGE if 0 <= time - self._changed < _ANNOUNCE_PERIOD else 0
         self._latest = time, quality
         return self._encoder.data(time, quality, stat, values)
 
     def _reply(self, command: Command) -> bytes:
+        self._has_replied = True
         return self._encoder.reply(command, *(self._latest or (time.time_ns(), UNRELIABLE)))
 
 

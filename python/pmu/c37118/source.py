@@ -4,16 +4,15 @@ from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
-import pmt
-from gnuradio import gr
 
-from ..blocks.report_sink import PORT_TYPES
+from ..blocks.base import PmuBlock
+from ..blocks.report_sink import report_ports
 from ..core.checks import whole_number
+from ..core.environment import core
 from ..core.errors import PmuError
 from ..core.reports import Reports
 from ..core.status import Status
-from ..core.timebase import RX_RATE, RX_TIME, report_number, time_to_pmt
-from ..core.untyped import WORK_DONE
+from ..core.timebase import report_number, report_times
 from .client import Client
 from .health import Health
 from .layout import Layout
@@ -34,8 +33,8 @@ def by_names(layout: Layout, reports: Reports, names: Sequence[str]) -> Reports:
     return found
 
 
-class c37118_source(gr.sync_block):
-    """The four report ports of an estimator, from the first `channels` phasors or those in `names`.
+class c37118_source(PmuBlock):
+    """Reports as an estimator gives them, from the first `channels` phasors or those in `names`.
 
     The other arguments are `listen`'s. It connects when the flowgraph starts, and again whenever
     the stream is lost. A frame whose time has been before is left out.
@@ -59,10 +58,12 @@ class c37118_source(gr.sync_block):
         self._client = Client(
             address, id_code, transport=transport, udp_data=udp_data, cfg3=cfg3, timeout=timeout
         )
-        ports = [kind if channels == 1 else (kind, channels) for kind in PORT_TYPES]
-        gr.sync_block.__init__(self, "pmu_c37118_source", None, ports)
-        self.error: Exception | None = None
-        self._rows: deque[tuple[int, Reports]] = deque()  # a rate, and one report
+        super().__init__("pmu_c37118_source", (), report_ports(self._count), (0, 1))
+        self._output = core.ReportOutput(self.gateway, range(4), self._count, False)
+        self._tagged_ports.append(self._output)
+        self._about = core.ReportDescription()
+        self._layout: Layout | None = None
+        self._rows: deque[tuple[core.ReportDescription, Reports]] = deque()  # each of one report
         self._last: tuple[int, int] | None = None  # the rate and the number of the last one out
         self._is_checked = False
 
@@ -71,41 +72,37 @@ class c37118_source(gr.sync_block):
         """The stream's, so far."""
         return self._client.receiver.health
 
-    def stop(self) -> bool:
+    def _finish_run(self) -> None:
         self._client.close()
         self._last = None
-        return True
 
-    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+    def _do_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         try:
             for layout, reports in [] if self._rows else self._client.poll(_WAIT):
                 chosen = by_names(layout, reports, self._checked(layout))
-                self._rows += (
-                    (round(layout.rate), chosen[row : row + 1]) for row in range(len(chosen))
-                )
-        except Exception as error:  # raised here, it would hang the flowgraph
-            self.error = PmuError(f"{self._client.name}: {error}")
-            gr.logger("pmu_c37118_source").error(str(self.error))
-            return WORK_DONE
+                about = self._described(layout, chosen)
+                self._rows += ((about, chosen[row : row + 1]) for row in range(len(chosen)))
+        except (PmuError, OSError) as error:
+            raise PmuError(f"{self._client.name}: {error}") from None
         count = 0
-        while self._rows and count < len(output_items[0]):
-            rate, report = self._rows.popleft()
-            time = int(report.time.view(np.int64)[0])
-            number = report_number(time, rate)
+        while self._rows and count < len(outputs[0]):
+            about, report = self._rows.popleft()
+            rate = about.reporting_rate
+            number = report_number(report.time.item(0), rate)
             if self._last and self._last[0] == rate and 0 <= self._last[1] - number < 10 * rate:
                 continue
-            values = (report.phasor, report.frequency, report.rocof, report.status)
-            for port, (out, row) in enumerate(zip(output_items, values, strict=True)):
-                out[count : count + 1] = row.reshape(out[:1].shape)
-                if self._last != (rate, number - 1):
-                    self.add_item_tag(
-                        port, self.nitems_written(0) + count, RX_TIME, time_to_pmt(time)
-                    )
-                    self.add_item_tag(
-                        port, self.nitems_written(0) + count, RX_RATE, pmt.from_double(rate)
-                    )
+            values = {name: items for name, items in vars(report).items() if items is not None}
+            self._output.write(about, report_times(number, 1, rate).view(np.int64), values, count)
             self._last, count = (rate, number), count + 1
         return count
+
+    def _described(self, layout: Layout, reports: Reports) -> core.ReportDescription:
+        if layout != self._layout:
+            self._layout, self._about = layout, self._about.copy()
+            self._about.reporting_rate = round(layout.rate)
+            self._about.nominal_frequency = layout.pmus[0].nominal_frequency
+            self._about.names, self._about.units = self._names, list(reports.labels.units)
+        return self._about
 
     def _checked(self, layout: Layout) -> list[str]:
         self._names = self._names or layout.names[: self._count]

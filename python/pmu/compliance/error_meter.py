@@ -1,124 +1,107 @@
 """The Error Meter: TVE, FE and RFE of each report against its true values."""
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
-from ..blocks.report_sink import PORT_TYPES, check_one_source, check_wiring
-from ..core.checks import whole_number
+from ..blocks.base import PmuBlock, TimeTags, put_out, vector
+from ..blocks.report_sink import Description, check_wiring, read_reports, report_ports
+from ..core.environment import core
 from ..core.errors import PmuError
-from ..core.status import VOID
-from ..core.timebase import (
-    RX_RATE,
-    RX_TIME,
-    report_number,
-    report_times,
-    time_from_pmt,
-    time_to_pmt,
-)
+from ..core.reports import Reports
 from ..core.untyped import WORK_DONE
 
-_WIDTH = len(PORT_TYPES)
-_TURNING = 4  # reports in a row that show another nominal frequency
+# The inner block's port for each of the meter's. GNU Radio lets only the last ports go unwired.
+_PORTS = (0, 2, 3, 4, 1, 5, 6, 7)
+_HOUR = np.timedelta64(1, "h")
 
 
-class error_meter(gr.basic_block):
+class _Side:
+    """The reports, or the true values: those that have come, and have not been paired."""
+
+    def __init__(self, block: PmuBlock, ports: tuple[int, ...], channels: int) -> None:
+        wires = [(port, field) for field, port in enumerate(ports)]
+        self.wires = core.ReportInput(block.gateway, wires, channels, 0, True)
+        self.about: Description | None = None
+        self.reports: Reports | None = None
+        self._is_wiring_seen = False
+
+    def read(self) -> None:
+        if not self.reports and (runs := list(read_reports(self.wires))):
+            self.about, self.reports = runs[-1][0], Reports.concatenate([run for _, run in runs])
+            self._is_wiring_seen = self._is_wiring_seen or check_wiring(self.reports)
+
+
+class _Comparer(PmuBlock):
+    def __init__(self, channels: int) -> None:
+        kinds = report_ports(channels)
+        inputs = [kinds[_PORTS.index(port) % 4] for port in range(len(_PORTS))]
+        super().__init__("pmu_error_meter", inputs, [vector(np.float32, channels)] * 3, (2, 1))
+        self._sides = _Side(self, _PORTS[:4], channels), _Side(self, _PORTS[4:], channels)
+        self._tagged_ports += [side.wires for side in self._sides]
+        self._tags = TimeTags(self)
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        required = [0] * ninputs
+        for side in self._sides:
+            required = side.wires.forecast(required, not side.reports)
+        return required
+
+    def _do_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        ours, theirs = self._sides
+        for side in self._sides:
+            side.read()
+        if not (ours.reports and theirs.reports and ours.about and theirs.about):
+            is_over = any(side.wires.is_over() and not side.reports for side in self._sides)
+            return WORK_DONE if is_over else 0
+        _check_alike(ours.about, theirs.about)
+        found, true = ours.reports[: len(outputs[0])], theirs.reports
+        if abs(found.time[0] - true.time[0]) > _HOUR:
+            raise PmuError("the reports and the true values are hours apart: give them one clock")
+        end = min(found.time[-1], true.time[-1])
+        ours.reports, theirs.reports = (r[r.time > end] for r in (ours.reports, true))
+        time, *rows = np.intersect1d(found.time, true.time, return_indices=True)
+        if not len(time):
+            return 0
+        found, true = found[rows[0]], true[rows[1]]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            tve = 100 * abs(found.phasor - true.phasor) / abs(true.phasor)
+        errors = tve, found.frequency - true.frequency, found.rocof - true.rocof
+        rate = ours.about.reporting_rate / max(ours.about.step, theirs.about.step)
+        self._tags.add(time, rate, len(outputs))
+        return put_out([np.where(found.valid & true.valid, e, np.nan) for e in errors], outputs)
+
+
+def _check_alike(ours: Description, theirs: Description) -> None:
+    if ours.reporting_rate != theirs.reporting_rate:
+        raise PmuError(
+            f"the estimator gives {ours.reporting_rate} reports a second and the true values "
+            f"are for {theirs.reporting_rate}: make them equal"
+        )
+    if {ours.nominal_frequency, theirs.nominal_frequency} == {50, 60}:
+        raise PmuError(
+            "the estimator and the true values have different nominal frequencies: make them equal"
+        )
+
+
+class error_meter(gr.hier_block2):
     """Inputs 0 to 3 take reports, and 4 to 7 their true values, such as a `grid_signal_source`
-    gives. The two are paired by their times.
+    gives. Behind our blocks, 0 and 4 are enough. The two are paired by their times.
 
     The outputs are TVE in %, FE in Hz and RFE in Hz/s: the last two are measured less true. A void
     report gives NaN. What stops the block is kept in `error`.
     """
 
     def __init__(self, channels: int = 1) -> None:
-        if whole_number("channels", channels) < 1:
-            raise PmuError(f"channels must be at least 1, not {channels}")
-        ports = [k if channels == 1 else (k, channels) for k in (*PORT_TYPES, np.float32)]
-        gr.basic_block.__init__(self, "pmu_error_meter", 2 * ports[:-1], 3 * ports[-1:])
-        self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.error: Exception | None = None
-        self._rates = [0, 0]
-        self._is_wiring_seen, self._ratios = False, np.empty(0, complex)
-        self._anchors: list[tuple[int, int] | None] = [None, None]  # an item, and its time
-        self._next: int | None = None  # the number of the report that needs no tag
+        self._inner = _Comparer(channels)
+        sizes = [kind.itemsize for kind in report_ports(channels)]
+        outputs = gr.io_signature(3, 3, sizes[1])
+        gr.hier_block2.__init__(self, "pmu_error_meter", gr.io_signaturev(8, 8, 2 * sizes), outputs)
+        for own, inner in enumerate(_PORTS):
+            self.connect((self, own), (self._inner, inner))
+        for port in range(3):
+            self.connect((self._inner, port), (self, port))
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1] * ninputs
-
-    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        try:
-            return self._compare(inputs, outputs)
-        except PmuError as error:
-            self.error = error
-            gr.logger(self.name()).error(str(error))
-            return WORK_DONE
-
-    def _compare(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        (ours, count), (theirs, known) = (self._run(side, inputs) for side in range(2))
-        if self._rates[0] != self._rates[1]:
-            raise PmuError(
-                f"the estimator gives {self._rates[0]} reports a second and the true values "
-                f"are for {self._rates[1]}: make them equal"
-            )
-        if abs(ours - theirs) > 3600 * self._rates[0]:
-            raise PmuError("the reports and the true values are hours apart: give them one clock")
-        if ours != theirs:
-            self._skip(ours > theirs, min(abs(ours - theirs), known if ours > theirs else count))
-            return 0
-        count = min(count, known, *map(len, outputs))
-        phasor, frequency, rocof, status, *truth = (items[:count] for items in inputs)
-        if not self._is_wiring_seen:
-            self._is_wiring_seen = check_wiring(frequency, rocof, status) & check_wiring(*truth[1:])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            self._check_nominal(np.where(abs(frequency - truth[1]) < 1, phasor / truth[0], np.nan))
-            errors = (
-                100 * abs(phasor - truth[0]) / abs(truth[0]),
-                frequency - truth[1],
-                rocof - truth[2],
-            )
-        for port, values in enumerate(errors):
-            outputs[port][:count] = np.where((status | truth[3]) & VOID, np.nan, values)
-            if ours != self._next:
-                item, time = self.nitems_written(port), report_times(ours, 1, self._rates[0])
-                self.add_item_tag(port, item, RX_TIME, time_to_pmt(time.item(0)))
-                self.add_item_tag(port, item, RX_RATE, pmt.from_double(self._rates[0]))
-        self._next = ours + count
-        self.consume_each(count)
-        return count
-
-    def _check_nominal(self, ratios: np.ndarray) -> None:
-        """Phasors of one frequency that part by 10 turns a second refer to 50 and to 60 Hz."""
-        seen = np.append(self._ratios, ratios.reshape(len(ratios), -1)[:, 0])
-        self._ratios = seen[-_TURNING:]
-        turn, turns = np.exp(2j * np.pi * 10 / self._rates[0]), seen[1:] / seen[:-1]
-        if len(turns) < _TURNING or 10 % self._rates[0] == 0:  # then they are equal at each report
-            return
-        for way in (turn, turn.conj()):
-            if (abs(turns[-_TURNING:] - way) < 0.2 * abs(1 - turn)).all():
-                raise PmuError(
-                    "the estimator and the true values have different nominal frequencies: "
-                    "make them equal"
-                )
-
-    def _skip(self, side: int, count: int) -> None:
-        for port in range(side * _WIDTH, (side + 1) * _WIDTH):
-            self.consume(port, count)
-
-    def _run(self, side: int, inputs: list[np.ndarray]) -> tuple[int, int]:
-        """The number of a side's first report, and how many follow with no break."""
-        port = side * _WIDTH
-        first, count = self.nitems_read(port), min(map(len, inputs[port : port + _WIDTH]))
-        if first == 0 and not self._rates[side]:
-            check_one_source(self, range(port, port + _WIDTH))
-        for tag in self.get_tags_in_window(port, 0, count):
-            if tag.offset > first:
-                count = min(count, tag.offset - first)
-            elif pmt.eq(tag.key, RX_TIME):
-                self._anchors[side] = first, time_from_pmt(tag.value)
-            elif pmt.eq(tag.key, RX_RATE):
-                self._rates[side] = round(pmt.to_double(tag.value))
-        if not (anchor := self._anchors[side]) or not self._rates[side]:
-            raise PmuError(
-                "reports arrived with no time: both phasors must carry rx_time and rx_rate"
-            )
-        return report_number(anchor[1], self._rates[side]) + first - anchor[0], count
+    @property
+    def error(self) -> Exception | None:
+        """What has made it stop."""
+        return self._inner.error

@@ -30,7 +30,7 @@ def block_subject(plan: Plan, label: str, factory: Factory, options: dict[str, o
 
     def run(samples: np.ndarray, start: int) -> Reports:
         flowgraph = gr.top_block()
-        source = Player("test_signal", lambda: [samples], plan.phases, plan.sample_rate, start)
+        source = Player("pmu_test_signal", lambda: [samples], plan.phases, plan.sample_rate, start)
         sink = TagFaithfulCollector(plan.phases)
         try:
             block = factory(

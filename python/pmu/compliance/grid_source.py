@@ -7,15 +7,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pmt
-from gnuradio import gr
 
-from ..blocks.marks import Marker
-from ..blocks.report_sink import PORT_TYPES
+from ..blocks.base import PmuBlock
+from ..blocks.report_sink import PORT_TYPES, report_ports
 from ..core.checks import check_nominal, real_number, whole_number
+from ..core.environment import core
 from ..core.errors import PmuError
 from ..core.notices import say
-from ..core.timebase import NANOSECONDS, RX_RATE, RX_TIME, TimeLike, time_to_pmt
+from ..core.timebase import NANOSECONDS, TimeLike, report_times
 from ..core.untyped import WORK_DONE
 from .signals import PHASE_SHIFTS, Signal, Tone
 from .stimulus import start_second
@@ -68,7 +67,7 @@ class Grid:
         return Signal(self.frequency, magnitude, angle, tuple(tones))
 
 
-class grid_signal_source(gr.basic_block):
+class grid_signal_source(PmuBlock):
     """One or three phases, whose `Grid` settings are keywords here and of `set`.
 
     The first four outputs are the true reports: phasor, frequency, ROCOF and status. Then comes a
@@ -103,10 +102,7 @@ class grid_signal_source(gr.basic_block):
             raise PmuError(f"the step period must be a sample or more, not {step_period} s")
         if whole_number("seed", seed) < 0:
             raise PmuError(f"the seed must be at least 0, not {seed}")
-        truths = [kind if phases == 1 else (kind, phases) for kind in PORT_TYPES]
-        gr.basic_block.__init__(
-            self, "pmu_grid_signal_source", None, truths + [np.float32] * phases
-        )
+        super().__init__("pmu_grid_signal_source", (), report_ports(phases) + [np.float32] * phases)
         self._phases, self._is_paced, self._random = phases, paced, np.random.default_rng(seed)
         self._step = step_period * self._rate  # samples
         self._end = math.inf if duration is None else round(duration * self._rate)
@@ -117,8 +113,13 @@ class grid_signal_source(gr.basic_block):
         self._setting = threading.Lock()
         self._origin, self._turns = 0, 0.0  # the sample of the last change, and the angle there
         self._played = self._reported = 0
-        self._first, self._began, self._is_tagged = 0, 0.0, False
-        self._marker = Marker(self, phases, 1.0, first_port=len(PORT_TYPES))
+        self._first, self._began = 0, 0.0
+        self._waves = core.SampleOutput(self.gateway, len(PORT_TYPES), phases)
+        self._truth = core.ReportOutput(self.gateway, range(len(PORT_TYPES)), phases, False)
+        self._tagged_ports += [self._waves, self._truth]
+        self._about = about = core.ReportDescription()
+        about.reporting_rate, about.nominal_frequency = self._reporting, self._nominal
+        about.names, about.units = [""] * phases, ["V"] * phases
         self.set(**grid)
 
     def set(self, **changes: object) -> None:
@@ -140,22 +141,23 @@ class grid_signal_source(gr.basic_block):
                 say(f"harmonic {order} is not under half the sample rate, and is left out")
             self._wanted, self._left_out = grid, frozenset(lost)
 
-    def start(self) -> bool:
-        is_first, rate = not self._marker.count, self._rate
+    def _begin_run(self) -> None:
+        is_first, rate = self._played == self._first, self._rate
         if self._is_now and is_first:
             self._second, fraction = divmod(time.time_ns(), NANOSECONDS)
             self._first = self._played = round(fraction / NANOSECONDS * rate)
         elif self._is_now and self._is_paced:
             self._played = max(round((time.monotonic() - self._began) * rate), self._played)
-        self._began, self._is_tagged = time.monotonic() - self._played / rate, False
+        self._began = time.monotonic() - self._played / rate
         self._reported = self._reports_due()
-        self._marker.restart()
         if is_first or self._is_now:
             elapsed = round(self._played / rate * NANOSECONDS)
-            self._marker.retime(self._second * NANOSECONDS + elapsed, rate)
-        return True
+            stamp = core.Stamp(
+                self._second * NANOSECONDS + elapsed, rate, is_recorded=not self._is_paced
+            )
+            self._waves.describe(stamp, [core.ChannelLabel("", "V")] * self._phases)
 
-    def general_work(self, _inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+    def _do_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         first, rate = self._played, self._rate
         room = min(map(len, outputs))
         chunk = max(round(_CHUNK * rate), 1) if self._is_paced else room
@@ -179,9 +181,9 @@ class grid_signal_source(gr.basic_block):
             waves += self._random.normal(0, grid.magnitude * 10 ** (-grid.snr / 20), waves.shape)
         for port, wave in enumerate(waves.T, len(PORT_TYPES)):
             outputs[port][:count] = wave
-        self._marker.wrote(self.nitems_written(len(PORT_TYPES)), count)
+        self._waves.wrote(0, count)
         self._played += count
-        reports = self._tell_truth(signal, outputs)
+        reports = self._tell_truth(signal)
         for port in range(len(outputs)):
             self.produce(port, reports if port < len(PORT_TYPES) else count)
         return _PRODUCED
@@ -189,7 +191,7 @@ class grid_signal_source(gr.basic_block):
     def _reports_due(self) -> int:
         return math.ceil(self._played * self._reporting / self._rate - 1e-9)
 
-    def _tell_truth(self, signal: Signal, outputs: list[np.ndarray]) -> int:
+    def _tell_truth(self, signal: Signal) -> int:
         """For the instants up to the next sample."""
         end = self._reports_due()
         instants = np.arange(self._reported, end) / self._reporting
@@ -200,14 +202,11 @@ class grid_signal_source(gr.basic_block):
         turns = np.exp(1j * np.array(PHASE_SHIFTS[: self._phases]))
         turns += (self._phases == 3) * self._grid.unbalance / 100 * turns.conj()
         phasor = np.outer(truth.phasor * np.exp(-2j * np.pi * (self._nominal * origin % 1)), turns)
-        fields = phasor, truth.frequency[:, None], truth.rocof[:, None], 0
-        for items, values in zip(outputs, fields, strict=False):
-            items.reshape(-1, self._phases)[: len(instants)] = values
-        if not self._is_tagged:
-            moment = self._second * NANOSECONDS + round(instants[0] * NANOSECONDS)
-            for port in range(len(PORT_TYPES)):
-                item = self.nitems_written(port)
-                self.add_item_tag(port, item, RX_TIME, time_to_pmt(moment))
-                self.add_item_tag(port, item, RX_RATE, pmt.from_double(self._reporting))
-        self._reported, self._is_tagged = end, True
+        shared = {"frequency": truth.frequency, "rocof": truth.rocof}
+        values = {name: np.repeat(own, self._phases) for name, own in shared.items()}
+        time = report_times(
+            self._second * self._reporting + self._reported, len(instants), self._reporting
+        )
+        self._truth.write(self._about, time.view(np.int64), values | {"phasor": phasor}, 0)
+        self._reported = end
         return len(instants)

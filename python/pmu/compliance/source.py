@@ -33,10 +33,9 @@ class SignalSource(Player):
         truth = self.schedule.truth(time)
         return truth._replace(phasor=truth.phasor * self.schedule.stimulus.level)
 
-    def start(self) -> bool:
+    def _begin_run(self) -> None:
         # No block works until all have started, so the plan is there before any report can end.
         self.message_port_pub(PLAN_PORT, pmt.to_pmt(keywords_of(self.schedule)))
-        return super().start()
 
 
 def test_signal_source(

@@ -1,25 +1,23 @@
 """The blocks that feed an estimator block and take its reports."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 import pmt
-from gnuradio import gr
 
-from ..blocks.marks import Marker
+from ..blocks.base import PmuBlock, put_out
 from ..blocks.report_sink import ReportCollector
+from ..core.environment import core
 from ..core.errors import PmuError
-from ..core.reports import Reports
-from ..core.timebase import LATENCY, report_number, report_times
-from ..core.untyped import WORK_DONE, Tag
+from ..core.untyped import WORK_DONE
 
 PLAN_PORT = pmt.intern("plan")
 
 _BUFFER = 1 << 16  # samples: few calls into Python
 
 
-class Player(gr.sync_block):
+class Player(PmuBlock):
     """Plays float32 chunks of shape (phases, samples), tagged with their time and rate."""
 
     def __init__(
@@ -30,57 +28,41 @@ class Player(gr.sync_block):
         sample_rate: float,
         start: int = 0,
     ) -> None:
-        gr.sync_block.__init__(self, name=name, in_sig=None, out_sig=[np.float32] * phases)
+        super().__init__(name, (), [np.float32] * phases)
         for port in range(phases):
             self.set_min_output_buffer(port, _BUFFER)
         self.played = 0
         self._make_chunks = chunks
-        self._marker = Marker(self, phases, 1.0, _BUFFER)
-        self.timing = start, sample_rate  #: which is read once the first chunk has been made
-        self._is_playing = False
-        self._chunks: Iterator[np.ndarray] = iter(())
-        self._rest: np.ndarray | None = None
+        self._stamp = core.Stamp(start, sample_rate, is_recorded=True)
+        self._output = core.SampleOutput(self.gateway, 0, phases)
+        self._tagged_ports.append(self._output)
+        self._chunks: Iterator[np.ndarray] | None = None
+        self._rest = [np.empty(0)]
 
-    def start(self) -> bool:
-        self._marker.restart()
-        return True
-
-    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        is_first = not self._is_playing
-        if is_first:
-            self._chunks, self._rest, self._is_playing = iter(self._make_chunks()), None, True
-        while self._rest is None or not self._rest.size:
-            self._rest = next(self._chunks, None)
-            if self._rest is None:
-                self._is_playing = False
+    def _do_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if self._chunks is None:
+            self._chunks = iter(self._make_chunks())
+            self._output.describe(self._stamp, [])
+        while not len(self._rest[0]):
+            if (chunk := next(self._chunks, None)) is None:
+                self._chunks = None
                 return WORK_DONE
-        if is_first:
-            self._marker.retime(*self.timing)
-        count = min(self._rest.shape[1], len(output_items[0]))
-        for output, samples in zip(output_items, self._rest, strict=True):
-            output[:count] = samples[:count]
-        self._rest = self._rest[:, count:]
+            self._rest = list(chunk)
+        count = put_out(self._rest, outputs)
+        self._output.wrote(0, count)
         self.played += count
-        self._marker.wrote(self.nitems_written(0), count)
         return count
 
 
 class TagFaithfulCollector(ReportCollector):
     """Keeps the times that the tags state, where other sinks round them to reporting instants."""
 
-    stated_latency: float | None = None  #: s, where the estimator's tags give it
+    _rounds_times = False
 
-    def _read(self, tag: Tag) -> None:
-        if pmt.eq(tag.key, LATENCY):
-            self.stated_latency = pmt.to_double(tag.value)
-        super()._read(tag)
-
-    def receive(self, reports: Reports) -> None:
-        assert self._anchor and self.reporting_rate
-        stated = self._anchor[1]
-        nearest = report_times(report_number(stated, self.reporting_rate), 1, self.reporting_rate)
-        offset = np.datetime64(stated, "ns") - nearest[0]
-        super().receive(replace(reports, time=reports.time + offset))
+    @property
+    def stated_latency(self) -> float | None:
+        """The estimator's own, in s, where its tags give it."""
+        return None if not self._about or math.isnan(self._about.latency) else self._about.latency
 
     def check_rate(self, reporting_rate: int) -> None:
         """Refuse reports at another rate: they would be held to the wrong limits."""

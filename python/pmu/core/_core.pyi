@@ -1,6 +1,7 @@
-"""The C++ module: see bindings/core.cc."""
+"""The C++ module: see bindings/."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -39,24 +40,102 @@ class StreamSettings:
 class Feed:
     def __init__(self, design: Callable[[float], Method], settings: StreamSettings, /) -> None: ...
     def take(
-        self,
-        lanes: Sequence[np.ndarray],
-        first: int,
-        tags: Sequence[gr.tag_t],
-        uncertainty: bool,
-        /,
+        self, lanes: Sequence[np.ndarray], change: Stamp | None, /
     ) -> dict[str, np.ndarray] | None: ...
-    def restart(self) -> None: ...
-    def take_news(self) -> str: ...
 
-class TagReader:
-    def __init__(self, own_rate: float, obeys: bool, /) -> None: ...
-    def read(
-        self, tags: Sequence[gr.tag_t], end: int, /
-    ) -> list[tuple[int, int | None, bool, float | None]]: ...
-    def is_waiting(self) -> bool: ...
+class Clock:
+    assumed: ClassVar[Clock]
+    elapsed: ClassVar[Clock]
+    utc: ClassVar[Clock]
+
+@dataclass(frozen=True)
+class Stamp:
+    time: int
+    rate: float
+    kind: Clock = ...
+    synchronised: bool = True
+    time_error: float = ...
+    follows_loss: bool = False
+    is_recorded: bool = False
+
+@dataclass(frozen=True)
+class ChannelLabel:
+    name: str
+    unit: str
+
+class SampleInput:
+    def __init__(
+        self,
+        owner: gr.block,
+        channels: int,
+        rate: float,
+        obeys: bool,
+        delay: float,
+        is_complex: bool,
+        is_relay: bool,
+        /,
+    ) -> None: ...
     def restart(self) -> None: ...
-    def take_news(self) -> str: ...
+    def forecast(self, required: list[int], least: int, /) -> list[int]: ...
+    def read(self) -> None: ...
+    def next(
+        self, most: int, /
+    ) -> tuple[list[np.ndarray], Stamp | None, list[ChannelLabel], list[gr.tag_t]] | None: ...
+    def is_over(self) -> bool: ...
+    def backlog(self) -> int: ...
+    def device(self) -> str: ...
+    def has_lost_device(self) -> bool: ...
+
+class SampleOutput:
+    def __init__(self, owner: gr.block, first_port: int, channels: int, /) -> None: ...
+    def restart(self) -> None: ...
+    def describe(self, first: Stamp, labels: Sequence[ChannelLabel], /) -> None: ...
+    def wrote(self, done: int, count: int, /) -> None: ...
+
+class ReportDescription:
+    reporting_rate: int
+    step: int
+    nominal_frequency: int
+    harmonics: int
+    extras: int
+    latency: float
+    window: float
+    time_error: float
+    names: list[str]
+    units: list[str]
+    def copy(self) -> ReportDescription: ...
+
+class ReportInput:
+    def __init__(
+        self,
+        owner: gr.block,
+        wires: list[tuple[int, int]],
+        width: int,
+        relayed_ports: int,
+        rounds_times: bool,
+        /,
+    ) -> None: ...
+    def restart(self) -> None: ...
+    def forecast(self, required: list[int], wants: bool, /) -> list[int]: ...
+    def next(
+        self, most: int, extras: int, /
+    ) -> list[tuple[ReportDescription | None, np.ndarray, dict[str, np.ndarray]]]: ...
+    def is_over(self) -> bool: ...
+    def wires(self) -> int: ...
+
+class ReportOutput:
+    def __init__(
+        self, owner: gr.block, fields: Sequence[int], width: int, is_relay: bool, /
+    ) -> None: ...
+    def restart(self) -> None: ...
+    def write(
+        self,
+        about: ReportDescription | None,
+        nanoseconds: np.ndarray,
+        fields: Mapping[str, np.ndarray],
+        done: int,
+        /,
+    ) -> None: ...
 
 class QuadratureType:
     hilbert_accurate: ClassVar[QuadratureType]
@@ -70,14 +149,16 @@ class estimator_block(gr.block):
         settings: StreamSettings,
         interferer: bool,
         rate_tags: bool,
+        delay: float,
         /,
     ) -> None: ...
     def reconfigure(
         self, design: Callable[[float], Method], settings: StreamSettings, /
     ) -> None: ...
     def error(self) -> str: ...
+    def lost_device(self) -> str: ...
 
-class quadrature_block(gr.sync_block):
+class quadrature_block(gr.block):
     def __init__(
         self,
         kind: QuadratureType,
@@ -97,8 +178,9 @@ class rocof_block(gr.block):
     def delay(self) -> float: ...
     def error(self) -> str: ...
 
-class sequence_block(gr.sync_block):
+class sequence_block(gr.block):
     def __init__(self, sets: int, /) -> None: ...
+    def error(self) -> str: ...
 
 def ipdft_method(nominal: float, options: IpdftOptions, /) -> Method: ...
 def sogi_ipdft_method(
@@ -150,6 +232,9 @@ def estimate(
 def symmetrical_components(
     phasor: ArrayLike, frequency: ArrayLike, rocof: ArrayLike, status: ArrayLike, /
 ) -> dict[str, np.ndarray]: ...
+def wrong_tone(samples: ArrayLike, rate: float, nominal: int, /) -> str: ...
+def rescaled(unit: str, gain: float, /) -> str: ...
+def is_held(block: gr.block, /) -> bool: ...
 def simd_targets() -> list[str]: ...
 def use_simd_target(name: str, /) -> None: ...
 

@@ -12,6 +12,11 @@ class PmuError(ValueError):
 class DeviceLost(PmuError):
     """A live source has stopped giving samples. Starting again may cure it."""
 
+    @staticmethod
+    def of(device: str) -> "DeviceLost":
+        """The error for a device, such as "sound card", whose samples have ended."""
+        return DeviceLost(f"the {device} has stopped: is it still plugged in?")
+
 
 class WriteError(PmuError, OSError):
     """A result that cannot be stored: no fault of the input."""

@@ -18,10 +18,6 @@ FIRST_REAL_TIME = 365 * 86400 * NANOSECONDS
 
 RX_TIME = pmt.intern("rx_time")
 RX_RATE = pmt.intern("rx_rate")
-SAMPLE_MARK = pmt.intern("sample_mark")
-CLOCK_QUALITY = pmt.intern("clock_quality")
-TIME_ERROR = pmt.intern("time_error")
-LATENCY = pmt.intern("latency")
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _END = datetime(2262, 1, 1, tzinfo=timezone.utc)  # where datetime64[ns] runs out

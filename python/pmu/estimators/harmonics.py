@@ -100,12 +100,13 @@ def harmonic_bank_block(
     tuning: float | None = None,
     rate_tags: bool = True,
     reference: Reference | None = None,
+    delay: float = 0.0,
     **design: "Unpack[BankDesign]",
 ) -> MethodBlock:
     """`estimate_harmonics`, whose other keywords it takes, as a block with one input a channel.
 
     Outputs: phasor, frequency, ROCOF and status, each a vector of all the first channel's
-    harmonics, then the second's, and so on.
+    harmonics, then the second's, and so on. `rate_tags` and `delay` are as for `estimator_block`.
     """
 
     def redesign(rate: float, /, **chosen: "Unpack[BankDesign]") -> core.Method:
@@ -119,4 +120,4 @@ def harmonic_bank_block(
         full_scale=full_scale,
         reference=checked_reference(reference, design.get("track", False)),
     )
-    return MethodBlock(redesign, design, settings, rate_tags=rate_tags)
+    return MethodBlock(redesign, design, settings, rate_tags=rate_tags, delay=delay)

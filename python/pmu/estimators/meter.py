@@ -23,18 +23,13 @@ class Meter:
         design = lru_cache(maxsize=1)(design)
         self._feed = core.Feed(design, settings.for_kernel(design(settings.sample_rate)))
         self._columns = range(settings.channels) if columns is None else columns
-        self._has_bounds = bool(settings.uncertainty)
         self._labels = Labels()
-
-    def restart(self) -> None:
-        """Samples have been lost, and are numbered from 0 again."""
-        self._feed.restart()
 
     def measure(self, samples: Samples) -> Iterator[Reports]:
         """The reports that these complete, of shape (reports, channels times harmonics). A change
         in the clock's error begins a new batch."""
         channels = [samples.channels[column] for column in self._columns]
-        fields = self._feed.take(channels, samples.first, samples.tags, self._has_bounds)
+        fields = self._feed.take(channels, samples.stamp)
         if fields is None:
             return
         time, errors = fields.pop("time").view("datetime64[ns]"), fields.pop("time_error")
@@ -45,5 +40,5 @@ class Meter:
                 error = None if self._labels.time_error is None else math.inf
             if error != self._labels.time_error:
                 self._labels = Labels(time_error=error)
-            part = {name: all_.reshape(len(time), -1)[start:stop] for name, all_ in fields.items()}
+            part = {name: all_[start:stop] for name, all_ in fields.items()}
             yield Reports(time[start:stop], **part, labels=self._labels)

@@ -20,6 +20,8 @@ from .reference import Reference, channel_groups
 #: % of its level, under which a line is dead.
 DEAD_LEVEL = 5.0
 
+_SEARCHED = 1 << 20  # samples, for a tone that is not the grid's
+
 #: Makes a method for a sample rate.
 Design = Callable[[float], core.Method]
 
@@ -110,8 +112,11 @@ def run_method(
     shape = (len(time), *array.shape[1:], *([method.harmonics] if per_harmonic else []))
     reports = Reports.of(time.view("datetime64[ns]"), fields)
     reports = reports.map(lambda values: values[: math.prod(shape)].reshape(shape))
-    if other and not reports.valid.any():
-        said = f"the signal is near {other} Hz, and so void: give nominal_frequency={other}"
+    if not reports.valid.any() and (
+        said := f"the signal is near {other} Hz, and so void: give nominal_frequency={other}"
+        if other
+        else core.wrong_tone(columns[:_SEARCHED, 0], settings.sample_rate, method.nominal_frequency)
+    ):
         warnings.warn(said, PmuWarning, stacklevel=3)
     return reports
 
@@ -128,9 +133,15 @@ class MethodBlock(core.estimator_block):
         *,
         interferer: bool = False,
         rate_tags: bool = True,
+        delay: float = 0.0,
     ) -> None:
         self._design, self._options, self._settings = design, dict(options), settings
-        super().__init__(*self._prepare(options, settings), bool(interferer), bool(rate_tags))
+        super().__init__(
+            *self._prepare(options, settings),
+            bool(interferer),
+            bool(rate_tags),
+            real_number("delay", delay),
+        )
 
     def set_sample_rate(self, sample_rate: float) -> None:
         """For a stream whose tags do not give the rate."""

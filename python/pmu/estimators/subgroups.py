@@ -185,7 +185,11 @@ class SubgroupMeter(Meter):
     """`estimate_subgroups` of a stream, up to order `last`."""
 
     def __init__(
-        self, settings: StreamSettings, nominal_frequency: int, last: int, voltages: Sequence[int]
+        self,
+        settings: StreamSettings,
+        nominal_frequency: int,
+        last: int,
+        voltages: Sequence[int] | None,
     ) -> None:
         self._flagged = DipFlags(voltages)
         method, self._channels = subgroups_method(nominal_frequency, last), settings.channels
@@ -193,9 +197,6 @@ class SubgroupMeter(Meter):
 
     def subgroups(self, samples: Samples) -> Iterator[Subgroups]:
         """The windows that these samples complete."""
-        return (self._flagged(by_channel(found, self._channels)) for found in self.measure(samples))
-
-
-def by_channel(found: Reports, channels: int) -> Subgroups:
-    """From the kernel's values, where those of all channels are in one row."""
-    return Subgroups.of(found.map(lambda values: values.reshape(len(found), channels, -1)))
+        for found in self.measure(samples):  # the kernel gives all channels' values in one row
+            by_channel = found.map(lambda values: values.reshape(len(values), self._channels, -1))
+            yield self._flagged(Subgroups.of(by_channel))

@@ -193,15 +193,18 @@ def estimator_block(
     rate_tags: bool = True,
     dead_level: float | None = None,
     declared_voltage: float | Sequence[float] | None = None,
+    delay: float = 0.0,
     **options: object,
 ) -> MethodBlock:
     """`estimate` as a GNU Radio block with one input a channel.
 
     Outputs: phasor, frequency, ROCOF, status; the interferer's frequency and magnitude if
     `interferer`; nRMSE if `nrmse`; the bounds of phasor, frequency and ROCOF if
-    `uncertainty`. `complex_input` is for an IpDFT after a quadrature filter.
+    `uncertainty`. The first wire alone carries all of that to our other blocks.
+    `complex_input` is for an IpDFT after a quadrature filter.
     The stream's tags overrule `start_time` and `sample_rate`; without `rate_tags`, an rx_rate tag
-    from a source other than ours does not.
+    from a source other than ours does not. `delay` is the seconds by which blocks before it, such
+    as a filter, have delayed the waveform.
     """
 
     def design(rate: float, /, **chosen: object) -> core.Method:
@@ -221,7 +224,9 @@ def estimator_block(
         dead_level,
         declared_voltage,
     )
-    return MethodBlock(design, options, settings, interferer=interferer, rate_tags=rate_tags)
+    return MethodBlock(
+        design, options, settings, interferer=interferer, rate_tags=rate_tags, delay=delay
+    )
 
 
 def estimator_meter(

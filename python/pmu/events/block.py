@@ -1,19 +1,21 @@
 """The blocks that watch a stream's waveforms: for events, for faults, and to record them."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 
+import numpy as np
 import pmt
-from gnuradio import gr
 
-from ..blocks.sample_sink import SampleSink
-from ..core.checks import channel_names, check_nominal, per_channel, whole_number
+from ..blocks.messages import Announcer
+from ..blocks.report_sink import stated_names, stated_units
+from ..blocks.sample_sink import SampleBlock
+from ..core.checks import check_nominal, whole_number
 from ..core.errors import PmuError
 from ..core.files import FilePath
-from ..core.guard import claim, release
+from ..core.guard import claim
 from ..core.samples import Samples
-from ..core.timebase import time_from_pmt, time_to_pmt
+from ..core.timebase import time_from_pmt
 from ..core.untyped import Pmt
 from ..wiring import labels
 from ..wiring.channel import Channel
@@ -28,104 +30,89 @@ from .table import EventLog
 _KEPT = 1000
 
 
-class _Publisher(gr.basic_block):
-    """The last events are found as the sink stops. By then its own listeners would have ended,
-    so the messages come from this block, which ends only when it is told to."""
+class _Watcher(SampleBlock):
+    """One input a channel. `_prepare` is called at once, to refuse bad settings, and again for the
+    rate, the names and the units that the stream states."""
 
-    def __init__(self, port: str) -> None:
-        gr.basic_block.__init__(self, "event_publisher", None, None)
-        self.message_port_register_out(pmt.intern(port))
-
-    def start(self) -> bool:
-        while not self.empty_p(pmt.intern("system")):  # the end of an earlier run
-            self.delete_head_nowait(pmt.intern("system"))
-        return True
-
-    def end(self) -> None:
-        self._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
-
-
-def _wired(
-    channels: int, phases: int, names: Sequence[str] | None, units: str | Sequence[str]
-) -> tuple[list[Channel], Wiring]:
-    count = whole_number("channels", channels)
-    if count < 1 or phases not in (1, 3) or count % phases:
-        raise PmuError(f"{channels} channel(s) cannot be taken {phases} phase(s) at a time")
-    given = zip(channel_names(names, count), per_channel("units", units, count), strict=True)
-    described = [Channel(name, str(unit)) for name, unit in given]
-    if unknown := [one.unit for one in described if not labels.quantity(one).by_unit]:
-        raise PmuError(f"a unit is V or A, not {unknown[0]!r}")
-    return described, wire_in_threes(described) if phases == 3 else Wiring()
-
-
-class _Watcher(gr.hier_block2):
-    """One input a channel, whose samples go to `take`."""
-
-    def __init__(
-        self, name: str, count: int, take: Callable[[Samples], None], restart: Callable[[], None]
-    ) -> None:
-        inputs = gr.io_signature(count, count, gr.sizeof_float)
-        gr.hier_block2.__init__(self, name, inputs, gr.io_signature(0, 0, 0))
-        self._sink = SampleSink(count, take, on_start=restart, on_stop=self._finish)
-        for channel in range(count):
-            self.connect((self, channel), (self._sink, channel))
-
-    @property
-    def error(self) -> Exception | None:
-        """What has made it stop."""
-        return self._sink.error
-
-    @property
-    def stopped(self) -> bool:
-        """Whether it has dealt with its last sample."""
-        return self._sink.stopped
-
-    def _finish(self) -> None:
-        raise NotImplementedError
-
-
-class _Teller(_Watcher):
-    """Puts what its finder tells on a message port, and in a log."""
+    _finder: EventFinder | FaultFinder
 
     def __init__(
         self,
         name: str,
-        count: int,
-        finder: EventFinder | FaultFinder,
-        port: str,
-        log: EventLog | None,
+        sample_rate: float,
+        channels: int,
+        nominal_frequency: float,
+        phases: int,
+        names: Sequence[str] | None,
+        units: str | Sequence[str],
+        delay: float,
+        rate_tags: bool,
     ) -> None:
-        self._finder, self._log, self._port = finder, log, pmt.intern(port)
-        super().__init__(name, count, finder.take_samples, finder.restart)
-        self._publisher = _Publisher(port)
-        self.message_port_register_hier_out(port)
-        self.msg_connect(self._publisher, port, self, port)
+        count = whole_number("channels", channels)
+        if count < 1 or phases not in (1, 3) or count % phases:
+            raise PmuError(f"{channels} channel(s) cannot be taken {phases} phase(s) at a time")
+        super().__init__(name, sample_rate, count, delay=delay, rate_tags=rate_tags)
+        self._nominal, self._phases = check_nominal(nominal_frequency), phases
+        self._count, self._names, self._units = count, names, units
+        self._has_begun = False
+        self._describe(sample_rate, (), ())
+
+    def _prepare(self, sample_rate: float, channels: list[Channel], wiring: Wiring) -> None:
+        raise NotImplementedError
+
+    def _describe(self, rate: float, names: Sequence[str], units: Sequence[str]) -> None:
+        names = stated_names(self._names, names, self._count)
+        units = stated_units(self._units, units, self._count)
+        channels = [Channel(name, str(unit)) for name, unit in zip(names, units, strict=True)]
+        if unknown := [one.unit for one in channels if not labels.quantity(one).by_unit]:
+            raise PmuError(f"a unit is V or A, not {unknown[0]!r}")
+        self._prepare(rate, channels, wire_in_threes(channels) if self._phases == 3 else Wiring())
+
+    def _do_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if samples := self._next():
+            if samples.stamp and not self._has_begun:
+                self._has_begun, stated = True, samples.labels
+                self._describe(
+                    samples.stamp.rate, [c.name for c in stated], [c.unit for c in stated]
+                )
+            self._take(samples)
+        return self._idle()
+
+    def _take(self, samples: Samples) -> None:
+        self._finder.take_samples(samples)
+
+
+class _Teller(_Watcher):
+    """Puts what its finder tells on its message ports, and in a log."""
+
+    def _open(self, port: str, path: FilePath | None, kind: type) -> None:
+        self._announcer, self._log = Announcer(self, port), EventLog(path, kind) if path else None
+        claim(self, writes=path)
 
     def _publish(self, found: Event | Fault, fields: dict[str, object]) -> None:
         del fields["start"]
-        message = pmt.dict_add(pmt.to_pmt(fields), pmt.intern("start"), time_to_pmt(found.start))
-        self._publisher.message_port_pub(self._port, message)
+        self._announcer.send(found.start, fields)
         if self._log:
             self._log.begin_at(self._finder.first_time or 0)
             self._log.receive(found)
 
-    def _finish(self) -> None:
-        try:
-            self._finder.finish()
-            if self._log and self._finder.first_time is not None:
-                self._log.begin_at(self._finder.first_time)
-                self._log.close()
-        finally:
-            release(self)
-            self._publisher.end()
+    def _begin_run(self) -> None:
+        self._announcer.serve_pdu_ports()
+
+    def _finish_run(self) -> None:
+        self._finder.finish()
+        if self._log and self._finder.first_time is not None:
+            self._log.begin_at(self._finder.first_time)
+            self._log.close()
 
 
 class event_detector(_Teller):
     """Waveforms in; each event out as a message, about a second after it has ended.
 
-    `units` is "V" or "A", once or for each channel. With `phases` 3 the channels are taken in
+    The port "events" sends dictionaries, and "pdus" JSON. `units` is "V" or "A", once or for each
+    channel; our sources state them, and the `names`. With `phases` 3 the channels are taken in
     threes. `path` names a log of the events, whose `elapsed_s` counts as that of `csv_sink` does.
-    `events` holds the latest thousand.
+    `events` holds the latest thousand. `delay` and `rate_tags` are as for `estimator_block`.
     """
 
     def __init__(
@@ -139,14 +126,27 @@ class event_detector(_Teller):
         units: str | Sequence[str] = "V",
         thresholds: Thresholds | None = None,
         path: FilePath | None = None,
+        delay: float = 0.0,
+        rate_tags: bool = True,
     ) -> None:
-        described, wiring = _wired(channels, phases, names, units)
         self.events: deque[Event] = deque(maxlen=_KEPT)
-        log, groups = EventLog(path) if path else None, groups_of(described, wiring)
-        nominal = check_nominal(nominal_frequency)
-        finder = EventFinder(sample_rate, nominal, groups, thresholds or Thresholds(), self._tell)
-        claim(self, writes=path)
-        super().__init__("pmu_event_detector", len(described), finder, "events", log)
+        self._thresholds = thresholds or Thresholds()
+        super().__init__(
+            "pmu_event_detector",
+            sample_rate,
+            channels,
+            nominal_frequency,
+            phases,
+            names,
+            units,
+            delay,
+            rate_tags,
+        )
+        self._open("events", path, Event)
+
+    def _prepare(self, sample_rate: float, channels: list[Channel], wiring: Wiring) -> None:
+        groups = groups_of(channels, wiring)
+        self._finder = EventFinder(sample_rate, self._nominal, groups, self._thresholds, self._tell)
 
     def _tell(self, event: Event) -> None:
         self.events.append(event)
@@ -168,13 +168,25 @@ class fault_finder(_Teller):
         names: Sequence[str] | None = None,
         units: str | Sequence[str] = "V",
         path: FilePath | None = None,
+        delay: float = 0.0,
+        rate_tags: bool = True,
     ) -> None:
-        described, wiring = _wired(channels, phases, names, units)
         self.faults: deque[Fault] = deque(maxlen=_KEPT)
-        log, nominal = EventLog(path, Fault) if path else None, check_nominal(nominal_frequency)
-        finder = FaultFinder(sample_rate, nominal, described, wiring, self._tell)
-        claim(self, writes=path)
-        super().__init__("pmu_fault_finder", len(described), finder, "faults", log)
+        super().__init__(
+            "pmu_fault_finder",
+            sample_rate,
+            channels,
+            nominal_frequency,
+            phases,
+            names,
+            units,
+            delay,
+            rate_tags,
+        )
+        self._open("faults", path, Fault)
+
+    def _prepare(self, sample_rate: float, channels: list[Channel], wiring: Wiring) -> None:
+        self._finder = FaultFinder(sample_rate, self._nominal, channels, wiring, self._tell)
 
     def _tell(self, fault: Fault) -> None:
         self.faults.append(fault)
@@ -205,24 +217,39 @@ class disturbance_recorder(_Watcher):
         names: Sequence[str] | None = None,
         units: str | Sequence[str] = "V",
         thresholds: Thresholds | None = None,
+        delay: float = 0.0,
+        rate_tags: bool = True,
     ) -> None:
-        described, wiring = _wired(channels, phases, names, units)
-        nominal, keeping = check_nominal(nominal_frequency), Keeping(folder, before, after, quota)
+        self._keeping = Keeping(folder, before, after, quota)
+        self._on_events, self._thresholds = on_events, thresholds or Thresholds()
+        self._recorder: Recorder
+        self._early: list[int | None] = []  # triggers that came before any sample
+        super().__init__(
+            "pmu_disturbance_recorder",
+            sample_rate,
+            channels,
+            nominal_frequency,
+            phases,
+            names,
+            units,
+            delay,
+            rate_tags,
+        )
+        self.message_port_register_in(pmt.intern("trigger"))
+        self.set_msg_handler(pmt.intern("trigger"), self._trigger)
+
+    def _prepare(self, sample_rate: float, channels: list[Channel], wiring: Wiring) -> None:
         self._finder = EventFinder(
             sample_rate,
-            nominal,
-            groups_of(described, wiring) if on_events else [],
-            thresholds or Thresholds(),
+            self._nominal,
+            groups_of(channels, wiring) if self._on_events else [],
+            self._thresholds,
             lambda _: None,
             announce=lambda onset: self._recorder.trigger(onset.start),
         )
-        self._recorder: Recorder = Recorder(keeping, described, sample_rate, nominal)
-        super().__init__(
-            "pmu_disturbance_recorder", len(described), self._take, self._finder.restart
-        )
-        self._sink.listen("trigger", self._trigger)
-        self.message_port_register_hier_in("trigger")
-        self.msg_connect(self, "trigger", self._sink, "trigger")
+        self._recorder = Recorder(self._keeping, channels, sample_rate, self._nominal)
+        for time in self._early:
+            self._recorder.trigger(time)
 
     @property
     def written(self) -> int:
@@ -240,7 +267,7 @@ class disturbance_recorder(_Watcher):
         return self.dropped > 0
 
     def _take(self, samples: Samples) -> None:
-        self._finder.take_samples(samples)
+        super()._take(samples)
         self._recorder.receive(samples)
 
     def _trigger(self, message: Pmt) -> None:
@@ -248,9 +275,9 @@ class disturbance_recorder(_Watcher):
             time = time_from_pmt(pmt.dict_ref(message, pmt.intern("start"), pmt.PMT_NIL))
         except (ValueError, RuntimeError, TypeError, IndexError):
             time = None
-        self._recorder.trigger(time)
+        (self._recorder.trigger if self._has_begun else self._early.append)(time)
 
-    def _finish(self) -> None:
+    def _finish_run(self) -> None:
         try:
             self._finder.finish()
         finally:

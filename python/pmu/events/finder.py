@@ -194,12 +194,6 @@ class EventFinder:
         if self._voltage_columns:
             self._reports.add(reports.channels(self._voltage_columns))
 
-    def restart(self) -> None:
-        """Samples have been lost, and are numbered from 0 again."""
-        for meter in filter(None, (self._cycle_meter, self._meter)):
-            meter.restart()
-        self._other.restart()
-
     def finish(self) -> None:
         """Tell of what is still going on."""
         self._other.finish()

@@ -40,11 +40,6 @@ class OtherGrid:
         """Whether what ended then was measured for the wrong grid."""
         return self._from <= time < self._until
 
-    def restart(self) -> None:
-        """Samples have been lost, and are numbered from 0 again."""
-        if self._meter:
-            self._meter.restart()
-
     def take_samples(self, samples: Samples) -> None:
         """The next stretch of all channels."""
         if self._meter and (new := list(self._meter.cycles(samples))):

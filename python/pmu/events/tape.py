@@ -1,16 +1,14 @@
 """The latest samples of a stream, with their times."""
 
-import math
 from bisect import bisect_right
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pmt
 
-from ..core.checks import real_number
-from ..core.errors import PmuError
+from ..core.environment import core
 from ..core.samples import Samples
-from ..core.timebase import CLOCK_QUALITY, NANOSECONDS, RX_RATE, RX_TIME, time_from_pmt
+from ..core.timebase import NANOSECONDS
 
 _LONGEST_GAP = 5  # s that are filled with NaN
 
@@ -28,8 +26,6 @@ class Tape:
     """Places count the samples that it has had, and those that were lost between them."""
 
     def __init__(self, channels: int, sample_rate: float) -> None:
-        if not 0 < real_number("sample rate", sample_rate) < math.inf:
-            raise PmuError(f"the sample rate must be above 0, not {sample_rate}")
         self._held = np.empty((channels, 0), np.float32)
         self._base = 0  # the place of its first column
         self._anchors = [Anchor(0, 0, sample_rate, True)]
@@ -40,31 +36,21 @@ class Tape:
         """The next stretch of the source."""
         if samples.is_lost:
             return
-        done = 0
-        for tag in sorted(samples.tags, key=lambda tag: tag.offset):
-            here = tag.offset - samples.first
-            self._append([channel[done:here] for channel in samples.channels])
-            done, now = here, self.anchor(self.end)
-            if pmt.eq(tag.key, RX_TIME):
-                now = self._retimed(now, time_from_pmt(tag.value))
-            elif pmt.eq(tag.key, RX_RATE):
-                rate = pmt.to_double(tag.value)
-                self.breaks += [self.end] * (self.end > 0 and abs(rate / now.rate - 1) > 0.01)
-                now = now._replace(rate=rate)
-            elif pmt.eq(tag.key, CLOCK_QUALITY):
-                now = now._replace(is_synchronised=pmt.to_bool(pmt.tuple_ref(tag.value, 0)))
-            self._anchors.append(now)
-        self._append([channel[done:] for channel in samples.channels])
+        if samples.stamp:
+            self._retime(samples.stamp)
+        self._append(samples.channels)
 
-    def _retimed(self, now: Anchor, time: int) -> Anchor:
-        lost = round((time - now.time) / NANOSECONDS * now.rate) if self.end else 0
-        if 0 < lost <= _LONGEST_GAP * now.rate:
+    def _retime(self, stamp: core.Stamp) -> None:
+        now = self.anchor(self.end)
+        lost = round((stamp.time - now.time) / NANOSECONDS * now.rate)
+        is_break = stamp.follows_loss or abs(stamp.rate / now.rate - 1) > 0.01
+        if self.end and not is_break and 0 < lost <= _LONGEST_GAP * now.rate:
             self._append(list(np.full((len(self._held), lost), np.nan, np.float32)))
-        elif lost:
+        elif self.end and (lost or is_break):
             self.breaks.append(self.end)
-        return now._replace(place=self.end, time=time)
+        self._anchors.append(Anchor(self.end, stamp.time, stamp.rate, stamp.synchronised))
 
-    def _append(self, channels: list[np.ndarray]) -> None:
+    def _append(self, channels: Sequence[np.ndarray]) -> None:
         count = len(channels[0])
         if self.end + count - self._base > self._held.shape[1]:
             kept = self.read(self.start, self.end)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..blocks.report_sink import ReportSink
+from ..blocks.report_sink import Description, ReportSink, stated_names, stated_units
 from ..core.checks import channel_names, per_channel, real_number
 from ..core.errors import PmuError
 from ..core.reports import Reports
@@ -26,7 +26,8 @@ def _checked_span(span: float) -> np.timedelta64:
 class qt_display(ReportSink):
     """A phasor diagram, `span` seconds of magnitude, frequency and ROCOF, readouts and status.
 
-    `units` is one text or one a channel. Make it in the main thread, and put `widget` in a window.
+    `units` is one text or one a channel; our sources state them, and the `names`. Make it in the
+    main thread, and put `widget` in a window.
     """
 
     def __init__(
@@ -38,8 +39,9 @@ class qt_display(ReportSink):
         units: str | Sequence[str] = "V",
         span: float = 30.0,
     ) -> None:
-        super().__init__("qt_display", channels)
+        super().__init__("pmu_qt_display", channels)
         labels = channel_names(names, channels), per_channel("units", units, channels)
+        self._given, self._shown, self._stated = (names, units), labels, labels
         self._span = _checked_span(span)
         self._lock = threading.Lock()
         self._parts: list[Reports] = []
@@ -61,6 +63,14 @@ class qt_display(ReportSink):
         for trend in self.widget.trends:
             trend.set_span(span)
 
+    def _describe(self, about: Description) -> None:
+        super()._describe(about)
+        names, units = self._given
+        self._stated = (
+            stated_names(names, about.names, self.channels),
+            stated_units(units, about.units, self.channels),
+        )
+
     def receive(self, reports: Reports) -> None:
         with self._lock:
             if self._parts and reports.time[0] <= self._parts[-1].time[-1]:  # time stepped back
@@ -80,6 +90,9 @@ class qt_display(ReportSink):
         with self._lock:
             reports = self._recent() if self._fresh else None
             self._fresh = False
+        if self._shown != self._stated:
+            self._shown = self._stated
+            self.widget.set_channels(*self._shown)
         if reports is not None:
             self.widget.show_reports(reports, self.time_error)
         elif self._heard is not None and time.monotonic() - self._heard > SILENCE:

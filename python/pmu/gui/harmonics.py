@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..blocks.report_sink import ReportSink
+from ..blocks.report_sink import Description, ReportSink, stated_names
 from ..core.checks import channel_names, whole_number
 from ..core.errors import PmuError
 from ..core.reports import Reports, total_harmonic_distortion
@@ -27,8 +27,9 @@ class qt_harmonics(ReportSink):
     ) -> None:
         if whole_number("harmonics", harmonics) < 2:
             raise PmuError(f"there are bars from 2 harmonics on, not {harmonics}")
-        super().__init__("qt_harmonics", channels * harmonics)
+        super().__init__("pmu_qt_harmonics", channels * harmonics)
         self._names, self._harmonics = channel_names(names, channels), harmonics
+        self._given_names = names
         self._recent: tuple[Reports, float] | None = None
         self._application = application()
         import pyqtgraph
@@ -62,6 +63,10 @@ class qt_harmonics(ReportSink):
         self._timer = QTimer(self.widget)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(REFRESH)
+
+    def _describe(self, about: Description) -> None:
+        super()._describe(about)
+        self._names = stated_names(self._given_names, about.names, len(self._names))
 
     def receive(self, reports: Reports) -> None:
         parts = [self._recent[0], reports] if self._recent else [reports]

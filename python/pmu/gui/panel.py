@@ -92,6 +92,13 @@ class Panel(QtWidgets.QWidget):
         layout.setColumnStretch(1, 3)
         self.show_silence()
 
+    def set_channels(self, names: Sequence[str], units: Sequence[str]) -> None:
+        """Give the channels other names and units."""
+        self._units = units
+        self.diagram.set_channels(names, units, self._colours)
+        for row, name in enumerate(names):
+            self.table.item(row, 0).setText(name)
+
     def _make_table(self, names: Sequence[str]) -> QtWidgets.QTableWidget:
         table = QtWidgets.QTableWidget(len(names), len(_COLUMNS))
         table.setHorizontalHeaderLabels(_COLUMNS)

@@ -28,10 +28,16 @@ class PhasorDiagram(QWidget):
 
     def __init__(self, names: Sequence[str], units: Sequence[str], colours: Sequence[str]) -> None:
         super().__init__()
+        self.set_channels(names, units, colours)
+        self.setMinimumSize(280, 280)
+
+    def set_channels(
+        self, names: Sequence[str], units: Sequence[str], colours: Sequence[str]
+    ) -> None:
+        """Name the arrows, and hide them."""
         self._channels = list(zip(names, units, colours, strict=True))
         self._phasors = [complex(math.nan)] * len(names)
         self._rims = dict.fromkeys(units, 1.0)
-        self.setMinimumSize(280, 280)
 
     def set_phasors(self, phasors: Sequence[complex]) -> None:
         """NaN hides an arrow."""

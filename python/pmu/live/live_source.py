@@ -47,7 +47,7 @@ class LiveSource:
                 graph.connect(port, (timer, place))
             timed = [(timer, place) for place in range(timer.output_signature().max_streams())]
         limit = round(duration * device.sample_rate) if duration else sys.maxsize
-        self._sink = SampleSink(len(timed), self._take, limit)
+        self._sink = SampleSink(device.sample_rate, len(timed), self._take, limit)
         for place, port in enumerate(timed):
             graph.connect(port, (self._sink, place))
         for unused in set(range(len(device.ports))) - set(ports):

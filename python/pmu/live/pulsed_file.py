@@ -52,7 +52,9 @@ class PulsedFile:
         lock = _first_lock(self.recording.select([own.number]), pulse, nominal)
         shift = lock.time_of(0) - recording.first_time
         shift = shift % NANOSECONDS if recording.start_time is None else shift
-        self._clock = timer(lock.rate, recording.first_time + shift)
+        # The Clock counts from its start to the samples of a recording that has no date.
+        start = 0 if recording.start_time is None else recording.first_time + shift
+        self._clock = timer(lock.rate, start)
         origin = np.datetime64(0, "ns") if recording.origin is None else recording.origin
         for one in (self.recording, self._played):
             one.origin = origin + np.timedelta64(shift, "ns")
@@ -68,7 +70,7 @@ class PulsedFile:
     def play(self, send: Callable[[Samples], None], /) -> None:
         """All of it."""
         block = recording_source(self._played)
-        block.on_error, block.progress = None, self._progress
+        block.logs_errors, block.progress = False, self._progress
         ports: list[Port] = [(block, port) for port in range(len(self._played.channels))]
         device = Device("recording", ports, self._played.sample_rate, watched=[block])
         LiveSource(gr.top_block(), device, range(len(ports)), self._clock).play(send)

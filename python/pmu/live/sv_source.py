@@ -6,16 +6,12 @@ from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
-import pmt
-from gnuradio import gr
 
-from ..blocks.marks import Marker
-from ..blocks.quick import QuickBlock
+from ..blocks.base import PmuBlock
 from ..core.environment import core
 from ..core.errors import DeviceLost, PmuError
 from ..core.notices import say
-from ..core.timebase import CLOCK_QUALITY, NANOSECONDS
-from ..core.untyped import WORK_DONE, Pmt
+from ..core.timebase import NANOSECONDS
 from ..recordings.recording import naming
 from ..recordings.sampled_values.streams import count_notes, describe, subscribe
 from ..recordings.stored import ReadOptions
@@ -27,7 +23,7 @@ _MARGIN, _LONGEST_WAIT = 0.001, 0.1  # s
 _BOUND = 4e-6  # s: what 9-2LE asks of a synchronised unit
 
 
-class sv_source(QuickBlock):
+class sv_source(PmuBlock):
     """One float port a channel, in A and V, with the time and the clock's state as tags.
 
     It only listens. Making it takes a second, in which it finds the streams and their rate.
@@ -67,16 +63,16 @@ class sv_source(QuickBlock):
                 raise PmuError(
                     f"{len(self.channels)} channel(s) for {ports} port(s): choose that many"
                 )
-        gr.sync_block.__init__(self, "pmu_sv_source", None, [np.float32] * len(self.channels))
+        super().__init__("pmu_sv_source", (), [np.float32] * len(self.channels))
         self.description = f"{describe(chosen.stream)} on {interface}"
         self.sample_rate, self.notes = chosen.pace.rate, chosen.notes
-        self.error: Exception | None = None
         self.is_synchronised: bool | None = None
         #: A reporting period and an estimator's latency, in s: it then wakes once for each report
         self.cadence: tuple[float, float] | None = None
         self.lost = 0  #: samples
         self._receiver = chosen.receiver()
-        self._marker = Marker(self, len(self.channels), 0.5, repeats=self._quality)
+        self._output = core.SampleOutput(self.gateway, 0, len(self.channels))
+        self._tagged_ports.append(self._output)
         self._runs: deque[tuple[int, int, int, np.ndarray]] = deque()
         self._next: int | None = None  # the index that follows the last sample
         self._shift = 0  # s by which its clock has been set
@@ -90,12 +86,10 @@ class sv_source(QuickBlock):
         parts = [values[:, self._columns] for *_, values in self._runs]
         return np.concatenate([np.empty((0, len(self._columns))), *parts])
 
-    def start(self) -> bool:
-        self._marker.restart()
+    def _begin_run(self) -> None:
         self._heard = time.monotonic()
-        return True
 
-    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+    def _do_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if not self._runs:
             self._receiver.listen(self._socket, self._wait())
             self._runs += self._receiver.runs()
@@ -107,12 +101,11 @@ class sv_source(QuickBlock):
                 if self._receiver.counts.changed
                 else "is it still connected?"
             )
-            self.error = DeviceLost(
+            raise DeviceLost(
                 f"nothing has come from {self.description} for {self._timeout:g} s: {cause}"
             )
-            return WORK_DONE
         index, synch, shift, values = self._runs.popleft()
-        count, self._heard = min(len(values), len(output_items[0])), time.monotonic()
+        count, self._heard = min(len(values), len(outputs[0])), time.monotonic()
         if count < len(values):
             self._runs.appendleft((index + count, synch, shift, values[count:]))
         if (index, shift, self._chosen.is_synchronised(synch)) != (
@@ -123,13 +116,16 @@ class sv_source(QuickBlock):
             self._tell_news()
             self.lost += index - (self._next or index)
             self.is_synchronised = self._chosen.is_synchronised(synch)
-            self._marker.retime(
+            stamp = core.Stamp(
                 max(index * NANOSECONDS // self.sample_rate + shift * NANOSECONDS, 0),
                 self.sample_rate,
+                synchronised=self.is_synchronised,
+                time_error=_BOUND if self.is_synchronised else math.inf,
             )
-        for out, column in zip(output_items, self._columns, strict=True):
+            self._output.describe(stamp, [core.ChannelLabel(c.name, c.unit) for c in self.channels])
+        for out, column in zip(outputs, self._columns, strict=True):
             out[:count] = values[:count, column]
-        self._marker.wrote(self.nitems_written(0), count)
+        self._output.wrote(0, count)
         self._next, self._shift = index + count, shift
         return count
 
@@ -163,7 +159,3 @@ class sv_source(QuickBlock):
         while time.monotonic() < deadline:
             survey.listen(self._socket, 0.02)
         return survey.streams()
-
-    def _quality(self) -> list[tuple[Pmt, Pmt]]:
-        bound = pmt.from_double(_BOUND if self.is_synchronised else math.inf)
-        return [(CLOCK_QUALITY, pmt.make_tuple(pmt.from_bool(bool(self.is_synchronised)), bound))]

@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 
 from ..blocks.writer_sink import WriterSink
-from ..core.checks import channel_names
 from ..core.timebase import TimeLike
 from .report_file import ReportFile
 from .table_file import Storing
@@ -15,8 +14,9 @@ class csv_sink(WriterSink):
 
     `start_time`, the time of the first sample, is where `elapsed_s` counts from. Without it, a
     stream dated 1970 has no clock and its `time` is left empty, and any other stream counts from
-    its first report. `harmonics` is for the reports of a bank, and gives a row to each harmonic.
-    `extras` names optional fields of `Reports`, such as "nrmse", that arrive on further ports.
+    its first report. Behind a bank, `harmonics` times `channels` is the size of its items, and
+    each harmonic has a row. The stream gives the `names`, and a column for each bound. `extras`
+    names other optional fields of `Reports` to be written, such as "nrmse".
 
     The file is not touched until the first report arrives. It is then replaced, and a failed write
     ends the block and is kept in `error`. With `flush` it is a log instead: rows go to the system
@@ -42,9 +42,23 @@ class csv_sink(WriterSink):
         every: str | float | None = None,
     ) -> None:
         storing = Storing(start_time, flush, rotate, every)
-        file = ReportFile(path, channel_names(names, channels), storing, harmonics, extras)
-        super().__init__("csv_sink", file, channels * (harmonics or 1), extras, path)
-        self._log = file.log
+
+        def make(
+            names: list[str], _units: Sequence[str], harmonics: int | None, extras: Sequence[str]
+        ) -> ReportFile:
+            file = ReportFile(path, names, storing, harmonics, extras)
+            self._log = file.log
+            return file
+
+        super().__init__(
+            "pmu_csv_sink",
+            make,
+            channels,
+            names=names,
+            harmonics=harmonics,
+            extras=extras,
+            path=path,
+        )
 
     @property
     def dropped(self) -> int:

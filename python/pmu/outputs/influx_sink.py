@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from ..blocks.writer_sink import WriterSink
-from ..core.checks import channel_names, whole_number
+from ..core.checks import whole_number
 from ..core.columns import EXTRA_COLUMNS
 from ..core.errors import PmuError
 from ..core.reports import Reports
@@ -123,5 +123,17 @@ class influx_sink(WriterSink):
         if unknown := set(extras) - set(EXTRA_COLUMNS):
             raise PmuError(f"no field for {unknown.pop()!r}: use {', '.join(EXTRA_COLUMNS)}")
         self.client = InfluxClient(url, whole_number("queue", queue))
-        writer = InfluxWriter(self.client, channel_names(names, channels), station, extras)
-        super().__init__("influx_sink", writer, channels, extras)
+        super().__init__(
+            "pmu_influx_sink",
+            lambda names, _, harmonics, extras: InfluxWriter(
+                self.client, _with_orders(names, harmonics), station, extras
+            ),
+            channels,
+            names=names,
+            extras=extras,
+        )
+
+
+def _with_orders(names: list[str], harmonics: int | None) -> list[str]:
+    """Return a name for each of a bank's phasors, such as "VA h3"."""
+    return [f"{n} h{h + 1}" for n in names for h in range(harmonics)] if harmonics else names

@@ -85,7 +85,8 @@ class power_csv_sink(WriterSink):
         line_to_line: bool = False,
         start_time: TimeLike | None = None,
     ) -> None:
-        file = PowerFile(
-            path, [wired_circuit(phases, scale, line_to_line, name)], Storing(start_time)
-        )
-        super().__init__("power_csv_sink", file, 2 * phases, path=path)
+        def make(_names: list[str], units: Sequence[str], *_: object) -> PowerFile:
+            circuit = wired_circuit(phases, scale, line_to_line, name, units)
+            return PowerFile(path, [circuit], Storing(start_time))
+
+        super().__init__("pmu_power_csv_sink", make, 2 * phases, path=path)

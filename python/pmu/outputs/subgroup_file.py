@@ -1,29 +1,26 @@
 """IEC 61000-4-7's subgroups of a stream: as a table, and as a block."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from gnuradio import gr
 
-from ..blocks.report_sink import connect_reports
-from ..blocks.watch import first_failure
-from ..blocks.writer_sink import WriterSink
-from ..core.checks import channel_names, whole_number
+from ..blocks.base import TimeTags, put_out, vector
+from ..blocks.report_sink import stated_names
+from ..blocks.sample_sink import SampleBlock
+from ..core.checks import check_nominal, whole_number
 from ..core.files import FilePath
-from ..core.reports import Reports
-from ..core.writer import Writer
+from ..core.guard import claim
 from ..design.bank import MOST_HARMONICS
 from ..estimators.reference import Reference
-from ..estimators.stream import MethodBlock, StreamSettings
+from ..estimators.stream import StreamSettings
 from ..estimators.subgroups import (
     WINDOWS_A_SECOND,
-    DipFlags,
+    SubgroupMeter,
     Subgroups,
-    by_channel,
     last_order,
     references_of,
     subgroup_schema,
-    subgroups_method,
 )
 from .table_file import Storing, TableFile
 
@@ -40,50 +37,12 @@ class SubgroupFile(TableFile[Subgroups]):
         self.write(windows.time, windows.columns())
 
 
-class _Decoding(Writer[Reports]):
-    """For the estimator block's ports, which hold all the values of a window in a row."""
-
-    def __init__(self, file: SubgroupFile | None, channels: int, flagged: DipFlags) -> None:
-        self._file, self._channels, self._flagged = file, channels, flagged
-
-    def receive(self, found: Reports, /) -> None:
-        if self._file:
-            self._file.receive(self._flagged(by_channel(found, self._channels)))
-
-    def close(self) -> None:
-        if self._file:
-            self._file.close()
-
-
-class _Splitter(gr.sync_block):
-    def __init__(self, channels: int, last: int, harmonics: int) -> None:
-        orders = (np.float32, channels * (harmonics + 1))
-        thd = np.float32 if channels == 1 else (np.float32, channels)
-        gr.sync_block.__init__(
-            self,
-            "pmu_split_subgroups",
-            [(np.complex64, channels * (2 * last + 3))],
-            [orders, orders, thd],
-        )
-        self._channels, self._last = channels, last
-
-    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        count = len(output_items[0])
-        values = input_items[0][:count]
-        found = by_channel(Reports(np.empty(count), values, values, values, values), self._channels)
-        for out, orders in zip(output_items, (found.harmonic, found.interharmonic), strict=False):
-            out[:] = np.nan
-            out.reshape(count, self._channels, -1)[..., : self._last + 1] = orders
-        output_items[2][:] = found.thd.reshape(output_items[2].shape)
-        return count
-
-
-class subgroup_block(gr.hier_block2):
+class subgroup_block(SampleBlock):
     """`estimate_subgroups` as a block with one input a channel, and five items a second out.
 
     Outputs: the harmonic and the interharmonic subgroups, each a vector of the first channel's
     orders 0 to `harmonics`, then the second's; and each channel's THD in %. `path` names a log of
-    them, and `every` is as for `csv_sink`.
+    them, and `every` is as for `csv_sink`. `delay` and `rate_tags` are as for `estimator_block`.
     """
 
     def __init__(
@@ -97,34 +56,56 @@ class subgroup_block(gr.hier_block2):
         names: Sequence[str] | None = None,
         path: FilePath | None = None,
         every: str | float | None = None,
+        delay: float = 0.0,
+        rate_tags: bool = True,
     ) -> None:
-        count, last = (
-            whole_number("channels", channels),
-            last_order(sample_rate, nominal_frequency, harmonics),
+        self._settings = StreamSettings(
+            sample_rate, whole_number("channels", channels), reference=reference
         )
-        method = subgroups_method(int(nominal_frequency), last)
-        settings = StreamSettings(sample_rate, count, WINDOWS_A_SECOND, reference=reference)
-        self._estimator = estimator = MethodBlock(lambda _: method, {}, settings)
-        storing = Storing(flush=True, every=every)
-        file = SubgroupFile(path, channel_names(names, count), last, storing) if path else None
-        log = _Decoding(file, count, DipFlags(references_of(reference, count)))
-        self._sink = WriterSink("pmu_subgroup_log", log, count * method.harmonics, path=path)
-        self._splitter = _Splitter(count, last, harmonics)
-        sizes = [gr.sizeof_float * count * orders for orders in (harmonics + 1, harmonics + 1, 1)]
-        gr.hier_block2.__init__(
-            self,
-            "pmu_subgroups",
-            gr.io_signature(count, count, gr.sizeof_float),
-            gr.io_signaturev(3, 3, sizes),
+        self._nominal, self._harmonics = check_nominal(nominal_frequency), harmonics
+        self._names, self._path, self._storing = names, path, Storing(flush=True, every=every)
+        self._prepare(sample_rate, ())
+        outputs = [vector(np.float32, channels * n) for n in (harmonics + 1, harmonics + 1, 1)]
+        super().__init__(
+            "pmu_subgroups", sample_rate, channels, outputs, delay=delay, rate_tags=rate_tags
         )
-        for channel in range(count):
-            self.connect((self, channel), (estimator, channel))
-        connect_reports(self, estimator, self._sink)
-        self.connect(estimator, self._splitter)
-        for port in range(3):
-            self.connect((self._splitter, port), (self, port))
+        self._has_begun, self._tags = False, TimeTags(self)
+        self._waiting = [np.empty(0)]  # each output's items, and last their times
+        claim(self, writes=path)
 
-    @property
-    def error(self) -> Exception | None:
-        """What has made it stop."""
-        return first_failure([self._sink, self._estimator])
+    def _prepare(self, sample_rate: float, names: Sequence[str]) -> None:
+        """Make the meter and the log: at once, to refuse bad settings, and again for the stream."""
+        settings = replace(self._settings, sample_rate=sample_rate)
+        last, count = last_order(sample_rate, self._nominal, self._harmonics), settings.channels
+        voltages = references_of(settings.reference, count)
+        self._meter = SubgroupMeter(settings, self._nominal, last, voltages)
+        names = stated_names(self._names, names, count)
+        self._file = SubgroupFile(self._path, names, last, self._storing) if self._path else None
+
+    def _do_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if not len(self._waiting[0]) and (samples := self._next()):
+            if samples.stamp and not self._has_begun:
+                self._has_begun = True
+                self._prepare(samples.stamp.rate, [label.name for label in samples.labels])
+            if parts := list(map(self._items, self._meter.subgroups(samples))):
+                self._waiting = list(map(np.concatenate, zip(*parts, strict=True)))
+        if not len(times := self._waiting[-1]):
+            return self._idle()
+        count = put_out(self._waiting, outputs)
+        self._tags.add(times[:count], WINDOWS_A_SECOND, len(outputs))
+        self._awaited = int(count == len(times))
+        return count
+
+    def _items(self, found: Subgroups) -> list[np.ndarray]:
+        """Log these windows, and return them as the ports carry them."""
+        if self._file:
+            self._file.receive(found)
+        absent = ((0, 0), (0, 0), (0, self._harmonics + 1 - found.harmonic.shape[-1]))
+        orders = (
+            np.pad(v, absent, constant_values=np.nan) for v in (found.harmonic, found.interharmonic)
+        )
+        return [*orders, found.thd, found.time]
+
+    def _finish_run(self) -> None:
+        if self._file:
+            self._file.close()

@@ -7,14 +7,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pmt
-from gnuradio import gr
 
 from ..core.environment import core
 from ..core.samples import Samples
 from ..core.status import Status
-from ..core.timebase import CLOCK_QUALITY, NANOSECONDS, RX_RATE, RX_TIME, time_to_pmt
-from ..core.untyped import Pmt, Tag
+from ..core.timebase import NANOSECONDS
 from .recording import Recording
 
 _KEPT = 1 << 20  # values of a recording that is repeated from memory, and not read again
@@ -28,30 +25,30 @@ class Stretch:
     values: np.ndarray  #: of shape (samples, channels)
     end: int  #: samples of the recording up to its last, the lost ones among them
     is_lost: bool  #: whether they only fill a gap
-    time: int | None  #: of the first, in ns, at the start and after a gap
-    quality: Pmt | None  #: a clock_quality tag's value, where that changes
+    stamp: core.Stamp | None  #: at the start, after a gap, and where the clock's quality changes
 
 
 def stretches(recording: Recording, repeat: bool = False) -> Iterator[Stretch]:
     """From the start. With `repeat` they never end, and time runs on."""
     changes = _changes(recording, repeat)
     due, flag, begins = next(changes)
-    position, is_lost, is_timed, quality = 0, False, False, None
+    position, is_lost, is_stamped, is_synchronised, error = 0, False, False, True, math.nan
+    rate = recording.sample_rate
+    kind = core.Clock.elapsed if recording.start_time is None else core.Clock.utc
     for block in _again_and_again(recording) if repeat else recording.blocks():
         while len(block):
             while due <= position:
                 if flag == Status.GAP:
-                    is_lost, is_timed = begins, False
+                    is_lost = begins
                 else:
-                    quality = pmt.make_tuple(pmt.from_bool(not begins), pmt.from_double(math.inf))
-                due, flag, begins = next(changes)
+                    is_synchronised, error = not begins, math.inf
+                due, flag, begins, is_stamped = *next(changes), False
             count = min(len(block), due - position, _LONGEST)
-            time = recording.first_time + round(position / recording.sample_rate * NANOSECONDS)
+            time = recording.first_time + round(position / rate * NANOSECONDS)
+            stamp = core.Stamp(time, rate, kind, is_synchronised, error, is_recorded=True)
             position += count
-            yield Stretch(block[:count], position, is_lost, None if is_timed else time, quality)
-            block = block[count:]
-            if not is_lost:
-                is_timed, quality = True, None
+            yield Stretch(block[:count], position, is_lost, None if is_stamped else stamp)
+            block, is_stamped = block[count:], not is_lost
 
 
 def split_columns(values: np.ndarray, channels: list[np.ndarray]) -> None:
@@ -73,29 +70,16 @@ class FileSource:
 
     def play(self, send: Callable[[Samples], None]) -> None:
         """All of it, in this thread."""
-        first, room = 0, np.empty((len(self._recording.channels), 0), np.float32)
+        room = np.empty((len(self._recording.channels), 0), np.float32)
         for stretch in stretches(self._recording):
             count = len(stretch.values)
             if room.shape[1] < count:
                 room = np.empty((len(room), count), np.float32)
             channels = list(room[:, :count])
             split_columns(stretch.values, channels)
-            said = [] if stretch.quality is None else [(CLOCK_QUALITY, stretch.quality)]
-            if stretch.time is not None:
-                said += [
-                    (RX_TIME, time_to_pmt(stretch.time)),
-                    (RX_RATE, pmt.from_double(self._recording.sample_rate)),
-                ]
-            send(Samples(channels, first, [_tag(first, *pair) for pair in said], stretch.is_lost))
-            first += 0 if stretch.is_lost else count
+            send(Samples(channels, stretch.stamp, is_lost=stretch.is_lost))
             if self._progress:
                 self._progress(stretch.end / self._recording.length)
-
-
-def _tag(offset: int, key: Pmt, value: Pmt) -> Tag:
-    tag = gr.tag_t()
-    tag.offset, tag.key, tag.value = offset, key, value
-    return tag
 
 
 def _changes(recording: Recording, repeat: bool) -> Iterator[tuple[int, Status, bool]]:

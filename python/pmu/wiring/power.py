@@ -3,19 +3,24 @@
 IEEE 1459's P1 and Q1. What harmonics carry is not in them.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
-from gnuradio import gr
 
+from ..blocks.base import put_out
+from ..blocks.relay import RelayBlock
+from ..blocks.report_sink import Description
 from ..core.checks import real_number, whole_number
 from ..core.columns import STATUS, VALID, Field, Schema, Values
 from ..core.errors import PmuError
 from ..core.reports import Reports
 from ..core.status import VOID, Status
+from . import labels
+from .channel import Channel
 from .sequences import unbalance
 
 if TYPE_CHECKING:
@@ -155,35 +160,39 @@ def _power_factor(total: np.ndarray) -> np.ndarray:
         return total.real / np.abs(total)
 
 
-def wired_circuit(phases: int, scale: float, line_to_line: bool, name: str = "circuit") -> Circuit:
-    """The circuit of a block whose channels are the voltages and then the currents."""
-    count = whole_number("phases", phases)
-    return Circuit(
-        range(count), range(count, 2 * count), name, real_number("scale", scale), line_to_line
-    )
+def wired_circuit(
+    phases: int, scale: float, line_to_line: bool, name: str = "circuit", units: Sequence[str] = ()
+) -> Circuit:
+    """The circuit of a block whose channels are the voltages and then the currents. A `scale` of 1
+    yields to the stream's `units`, such as kV and A."""
+    count, scale = whole_number("phases", phases), real_number("scale", scale)
+    if scale == 1 and len(units) == 2 * count:
+        scale = math.prod(labels.quantity(Channel("", unit)).factor for unit in units[::count])
+    return Circuit(range(count), range(count, 2 * count), name, scale, line_to_line)
 
 
-class power_meter(gr.sync_block):
+class power_meter(RelayBlock):
     """Phasors of `phases` voltages and then as many currents in; W, var and power factor out.
 
-    `scale` and `line_to_line` are as for `power`. Void phasors give NaN.
+    `scale` and `line_to_line` are as for `power`, but a scale of 1 yields to the units that the
+    stream states. Void phasors give NaN.
     """
 
     def __init__(self, phases: int = 3, *, scale: float = 1.0, line_to_line: bool = False) -> None:
         self._circuit = wired_circuit(phases, scale, line_to_line)
-        gr.sync_block.__init__(self, "pmu_power", [(np.complex64, 2 * phases)], [np.float32] * 3)
+        super().__init__("pmu_power", 2 * phases, 1, [np.float32] * 3)
 
     def set_scale(self, scale: float) -> None:
         """From the next report on."""
         self._circuit = replace(self._circuit, scale=real_number("scale", scale))
 
-    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        total = self._circuit.complex_power(input_items[0][: len(output_items[0])])
-        for out, values in zip(
-            output_items, (total.real, total.imag, _power_factor(total)), strict=True
-        ):
-            out[:] = values
-        return len(total)
+    def _convert(
+        self, about: Description | None, reports: Reports, outputs: list[np.ndarray], done: int
+    ) -> None:
+        own, units = self._circuit, about.units if about else ()
+        circuit = wired_circuit(len(own.voltages), own.scale, own.line_to_line, units=units)
+        total = circuit.complex_power(reports.phasor)
+        put_out([total.real, total.imag, _power_factor(total)], [out[done:] for out in outputs])
 
 
 def harmonic_power(

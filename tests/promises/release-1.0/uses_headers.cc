@@ -95,7 +95,7 @@ int main()
     right &= slope.push(3) == 2;
     slope.restart();
 
-    const estimator_block::sptr block = estimator_block::make(methods[0], settings, true);
+    const auto block = estimator_block::make([&](double) { return methods[0]; }, settings, true);
     const quadrature_block::sptr sogi = quadrature_block::make(design);
     right &= block->error().empty() && sogi->settling() > 0 && sogi->group_delay(50) > 0 &&
              sogi->response(50) != 0.0 && rocof_block::make(50, 3, 1)->delay() == 0.02 &&

@@ -2,35 +2,34 @@
 
 import json
 import math
-import queue
-import threading
+import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 
 import numpy as np
 import pmt
-from gnuradio import gr
 
-from ...blocks.sample_sink import SampleSink
-from ...core.checks import real_number
+from ...blocks.base import put_out
+from ...blocks.sample_sink import SampleBlock
+from ...core.environment import core
 from ...core.errors import PmuError
 from ...core.files import FilePath
-from ...core.samples import Samples
-from ...core.timebase import NANOSECONDS, RX_RATE
-from ...core.untyped import Pmt
+from ...core.timebase import NANOSECONDS
+from ...core.untyped import WORK_DONE, Pmt
 from ...recordings.calibration_file import as_calibration
 from ...wiring.channel import Channel
 from ..chain_facts import Chain
 from ..plan_file import from_keywords, keywords_of
 from ..schedule import Schedule
 from ..signals import PHASE_SHIFTS
-from ..streams import PLAN_PORT, Player
+from ..streams import PLAN_PORT
 from .aligner import Aligned, Aligner, Inputs, rated_in
 
+_ALIGNMENT_PORT = pmt.intern("alignment")
 _PLAN_WAIT = 20  # s of wall time
 _WARNING = 15  # s of samples with no mark
 _GIVING_UP = 600  # s, likewise
+_NOTHING = np.empty((1, 0))
 
 
 @dataclass(frozen=True)
@@ -57,30 +56,7 @@ def read_message(message: Mapping[str, object]) -> tuple[Schedule, Alignment | N
     return from_keywords(keywords), alignment
 
 
-class _Inbox(gr.basic_block):
-    """A block of its own, since the others wait for the plan in their threads."""
-
-    def __init__(self) -> None:
-        gr.basic_block.__init__(self, "plan_inbox", None, None)
-        self.message: Pmt = None
-        self.has_come = threading.Event()
-        self.message_port_register_in(PLAN_PORT)
-        self.set_msg_handler(PLAN_PORT, self.keep)
-
-    def keep(self, message: Pmt) -> None:
-        self.message = message
-        self.has_come.set()
-
-
-class _Outlet(Player):
-    has_stopped = False
-
-    def stop(self) -> bool:
-        self.has_stopped = True
-        return True
-
-
-class signal_aligner(gr.hier_block2):
+class signal_aligner(SampleBlock):
     """Takes test signals as they come back through a device, and gives them on the plan's clock.
 
     It has an input and an output for each of 1 or 3 `channels`, and with `pps` one more input for
@@ -104,99 +80,116 @@ class signal_aligner(gr.hier_block2):
         if channels not in (1, 3):
             raise PmuError(f"the aligner takes 1 or 3 channels, not {channels!r}")
         count = channels + bool(pps)
-        ports = (gr.io_signature(n, n, gr.sizeof_float) for n in (count, channels))
-        gr.hier_block2.__init__(self, "pmu_signal_aligner", *ports)
-        self._rate, self._phases = real_number("sample rate", sample_rate), channels
+        super().__init__(
+            "pmu_signal_aligner", sample_rate, count, [np.float32] * channels, is_relay=True
+        )
+        self._rate, self._phases = float(sample_rate), channels
         self._channels = [
             Channel(f"input {n + 1}", "", full_scale, number=n + 1) for n in range(count)
         ]
         self._calibration = as_calibration(calibration)
-        self._aligner: Aligner | None = None
+        self._plan: Pmt = None
         self._missing: dict[int, str] = {}
         self._second = 0  # of the plan, up to which there has been output
-        self._has_warned = self._has_ended = False
-        self._queue: queue.Queue[np.ndarray | None] = queue.Queue(4)
-        self._inbox = _Inbox()
-        self._intake = SampleSink(count, self._take, on_stop=self._end)
-        self._outlet = _Outlet("aligned", self._chunks, channels, self._rate)
-        self._outlet.message_port_register_out(PLAN_PORT)
-        for port in range(count):
-            self.connect((self, port), (self._intake, port))
-        for port in range(channels):
-            self.connect((self._outlet, port), (self, port))
-        self.message_port_register_hier_in("plan")
-        self.message_port_register_hier_out("alignment")
-        self.msg_connect(self, "plan", self._inbox, "plan")
-        self.msg_connect(self._outlet, "plan", self, "alignment")
+        self._chunks, self._rest = self._aligned(), [np.empty(0)]
+        self._output = core.SampleOutput(self.gateway, 0, channels)
+        self._tagged_ports.append(self._output)
+        self.message_port_register_in(PLAN_PORT)
+        self.set_msg_handler(PLAN_PORT, self._keep_plan)
+        self.message_port_register_out(_ALIGNMENT_PORT)
 
-    @property
-    def error(self) -> Exception | None:
-        """Why nothing could be aligned."""
-        return self._intake.error
+    def _keep_plan(self, message: Pmt) -> None:
+        self._plan = message
 
-    def _begin(self, samples: Samples) -> Aligner:
-        if not self._inbox.has_come.wait(_PLAN_WAIT):
-            raise PmuError('no plan came: connect the source\'s "plan" port to the aligner')
-        schedule = read_message(pmt.to_python(self._inbox.message))[0]
+    def _do_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        while not len(self._rest[0]):
+            if (chunk := next(self._chunks, None)) is None:
+                return WORK_DONE
+            self._awaited = int(chunk is _NOTHING)
+            if self._awaited:
+                return 0
+            self._rest = list(chunk)
+        count = put_out(self._rest, outputs)
+        self._output.wrote(0, count)
+        return count
+
+    def _finish_run(self) -> None:
+        if self.error:
+            self.message_port_pub(_ALIGNMENT_PORT, pmt.to_pmt({"error": str(self.error)}))
+
+    def _aligned(self) -> Iterator[np.ndarray]:
+        """Yield the output in chunks of shape (phases, samples), and `_NOTHING` to await input."""
+        deadline = time.monotonic() + _PLAN_WAIT
+        while self._plan is None:
+            if time.monotonic() > deadline:
+                raise PmuError('no plan came: connect the source\'s "plan" port to the aligner')
+            time.sleep(0.01)
+            yield _NOTHING
+        aligner, has_warned = None, False
+        while not self._input.is_over():
+            if not (samples := self._next()):
+                if not self._input.is_over():
+                    yield _NOTHING
+                continue
+            aligner = aligner or self._make_aligner(
+                samples.stamp.rate if samples.stamp else self._rate
+            )
+            yield from self._placed(aligner, aligner.push(np.array(samples.channels)))
+            follower = aligner.follower
+            if not follower.first_mark and follower.silence > _WARNING and not has_warned:
+                has_warned = True
+                self._warn(f"so far, the input: {aligner.trouble()}")
+            patience = _WARNING if follower.first_mark else _GIVING_UP
+            if (
+                follower.is_done
+                or follower.silence > aligner.schedule.duration - self._second + patience
+            ):
+                break
+        if not aligner:
+            return
+        try:
+            yield from self._placed(aligner, aligner.finish())
+            self._tell(aligner)
+            # The latency is the estimator's alone, so a made tone serves, and ends exactly.
+            yield from self._filling(
+                aligner, math.floor(aligner.schedule.duration * self._rate) + 1
+            )
+        except PmuError as error:
+            raise PmuError(f"the aligner's input: {error}") from None
+
+    def _make_aligner(self, rate: float) -> Aligner:
+        schedule = read_message(pmt.to_python(self._plan))[0]
         has_pulse = len(self._channels) > self._phases
         if schedule.plan.phases != self._phases or has_pulse > schedule.stimulus.pps:
             raise PmuError(
                 "the aligner's channels or its pulse are not the source's: make them equal"
             )
-        for tag in samples.tags:
-            self._rate = pmt.to_double(tag.value) if pmt.eq(tag.key, RX_RATE) else self._rate
-        self._outlet.timing = schedule.stimulus.start * NANOSECONDS, self._rate
-        pulse = self._phases if has_pulse else None
-        inputs = Inputs(self._rate, self._channels, range(self._phases), pulse)
+        self._rate, start = rate, schedule.stimulus.start * NANOSECONDS
+        self._output.describe(core.Stamp(start, rate, is_recorded=True), [])
+        inputs = Inputs(
+            rate, self._channels, range(self._phases), self._phases if has_pulse else None
+        )
         return Aligner(schedule, inputs, self._calibration)
 
-    def _take(self, samples: Samples) -> None:
-        aligner = self._aligner = self._aligner or self._begin(samples)
-        self._send(aligner, aligner.push(np.array(samples.channels)))
-        follower = aligner.follower
-        if not follower.first_mark and follower.silence > _WARNING and not self._has_warned:
-            self._has_warned = True
-            gr.logger("pmu_signal_aligner").warn(f"so far, the input: {aligner.trouble()}")
-        patience = _WARNING if follower.first_mark else _GIVING_UP
-        is_over = follower.silence > aligner.schedule.duration - self._second + patience
-        if follower.is_done or is_over or self._outlet.has_stopped:
-            self._intake.end()
-
-    def _end(self) -> None:
-        if self._has_ended:
-            return
-        self._has_ended, failure = True, self.error
-        try:
-            if (aligner := self._aligner) and not failure:
-                self._send(aligner, aligner.finish())
-                self._tell(aligner)
-                # The latency is the estimator's alone, so a made tone serves, and ends exactly.
-                self._fill(aligner, math.floor(aligner.schedule.duration * self._rate) + 1)
-        except PmuError as error:
-            raise (failure := PmuError(f"the aligner's input: {error}")) from None
-        finally:
-            if failure:
-                self._outlet.message_port_pub(PLAN_PORT, pmt.to_pmt({"error": str(failure)}))
-            self._put(None)
-
-    def _send(self, aligner: Aligner, found: Iterable[Aligned]) -> None:
+    def _placed(self, aligner: Aligner, found: Iterable[Aligned]) -> Iterator[np.ndarray]:
+        """Yield these segments' samples, each after what fills the time before it."""
         for aligned in found:
             if aligned.missing:
                 self._missing[aligned.segment.begin] = aligned.missing
             if not self._second:
                 self._tell(aligner)
             if aligned.samples is not None:
-                self._fill(aligner, math.ceil(aligned.segment.begin * self._rate))
-                self._put(aligned.samples)
+                yield from self._filling(aligner, math.ceil(aligned.segment.begin * self._rate))
+                yield aligned.samples
                 self._second = aligned.segment.end
 
-    def _fill(self, aligner: Aligner, end: int) -> None:
-        """With the rated fundamental, as the chain would give it."""
+    def _filling(self, aligner: Aligner, end: int) -> Iterator[np.ndarray]:
+        """Yield the rated fundamental, as the chain would give it, up to sample `end`."""
         nominal, level = aligner.schedule.plan.nominal_frequency, aligner.schedule.stimulus.level
         phasors = np.array([heard.at_nominal for heard in aligner.soundings[0]])
         phasors *= math.sqrt(2) * level * np.exp(1j * np.array(PHASE_SHIFTS[: self._phases]))
-        for time in _times(math.ceil(self._second * self._rate), end, self._rate):
-            self._put((phasors[:, None] * np.exp(2j * np.pi * nominal * time)).real.astype("f4"))
+        for times in _times(math.ceil(self._second * self._rate), end, self._rate):
+            yield (phasors[:, None] * np.exp(2j * np.pi * nominal * times)).real.astype("f4")
 
     def _tell(self, aligner: Aligner) -> None:
         stimulus = aligner.schedule.stimulus
@@ -211,16 +204,7 @@ class signal_aligner(gr.hier_block2):
             "remarks": aligner.remarks(),
         }
         message = {**keywords_of(aligner.schedule), "alignment": json.dumps(told)}
-        self._outlet.message_port_pub(PLAN_PORT, pmt.to_pmt(message))
-
-    def _chunks(self) -> Iterator[np.ndarray]:
-        while (chunk := self._queue.get()) is not None:
-            yield chunk
-
-    def _put(self, samples: np.ndarray | None) -> None:
-        while not self._outlet.has_stopped:
-            with suppress(queue.Full):
-                return self._queue.put(samples, timeout=0.1)
+        self.message_port_pub(_ALIGNMENT_PORT, pmt.to_pmt(message))
 
 
 def _times(first: int, end: int, rate: float, step: int = 1 << 16) -> Iterator[np.ndarray]:

@@ -104,7 +104,7 @@ class OpenLoop:
         while not self._queue.empty():
             take(self._queue.get())
         if (self._source.has_ended or idle > _DEAD) and not aligner.soundings:
-            raise DeviceLost(f"the {self.name} has stopped: is it still plugged in?")
+            raise DeviceLost.of(self.name)
         return not was_stopped
 
     def _keep(self, samples: Samples) -> None:

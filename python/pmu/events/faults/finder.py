@@ -102,11 +102,6 @@ class FaultFinder:
                 return
             self._look(stop, stop in tape.breaks)
 
-    def restart(self) -> None:
-        """The next samples do not follow the last."""
-        self._tape.forget(self._tape.end)
-        self._other.restart()
-
     def finish(self) -> None:
         """Tell of what is still going on."""
         self._other.finish()

@@ -117,7 +117,7 @@ def _open_sampled_values(interface: str, given: LiveSettings) -> Input:
         sample_rate=given.sample_rate,
         timeout=given.timeout,
     )
-    own = block.channels
+    own, block.logs_errors = block.channels, False
     ports = [
         p for p, c in enumerate(own) if given.phases == 1 or given.channels or c.name[1] in "abc"
     ]
@@ -188,7 +188,7 @@ def _open_replay(graph: Flowgraph, path: str, given: LiveSettings) -> Input:
         return np.max(found, axis=0)
 
     block = recording_source(recording, repeat=given.loop)
-    block.on_error = None
+    block.logs_errors = False
     ports: list[Port] = [(block, port) for port in range(len(recording.names))]
     ports[0] = sources.paced(graph, ports[0], recording.sample_rate)
     return Input(

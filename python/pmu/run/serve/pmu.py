@@ -141,9 +141,7 @@ class LivePmu:
             if totals.dropped or (not given.quiet and (has_begun or totals.reports)):
                 self._status.finish(totals.line)
         if source.has_ended and given.replay is None and not given.duration:
-            raise DeviceLost(
-                f"the {source.device.description} has stopped: is it still plugged in?"
-            )
+            raise DeviceLost.of(source.device.description)
         if source.has_ended and not totals.reports:
             raise PmuError(
                 "the signal ended before the first report: it is shorter than the window"

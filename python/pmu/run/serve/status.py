@@ -5,15 +5,16 @@ import shutil
 import sys
 import time
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from ...c37118.sink import c37118_sink
 from ...core.files import STANDARD_OUTPUT
 from ...core.notices import say
-from ...core.readouts import quantity, time_bound
+from ...core.readouts import reading, time_bound
 from ...core.reports import Reports
-from ...core.status import VOID, Status, status_names
+from ...core.status import VOID, Status
 from ...core.tables import printable
 from ...core.writer import Writer
 from ...live.delay import LATENCY_LIMITS, DelayMeter
@@ -95,18 +96,10 @@ class StatusLine(Writer[Reports]):
         reports, channel = self._latest, self._settings.channels[0]
         if reports is None or now - self._heard > _SILENCE:
             return "waiting for samples"
-        stamp = np.datetime_as_string(reports.time[-1], "s")[11:]
-        status = int(reports.status[-1, 0])
-        flags = status_names(status & ~Status.UNSYNCHRONISED)
-        if status & Status.OUT_OF_RANGE:
-            flags += " (check --nominal-frequency)"
-        if not reports.valid[-1, 0]:
-            return f"{stamp}Z  {printable(channel.name)} {flags}"
-        phasor = reports.phasor[-1, 0]
-        return (
-            f"{stamp}Z  {reports.frequency[-1, 0]:.4f} Hz  {printable(channel.name)} "
-            f"{quantity(abs(phasor), channel.unit)} {np.angle(phasor, deg=True):+.2f}° {flags}"
-        ).rstrip()
+        # The clock's state has a part of its own.
+        last = replace(reports[-1:], status=reports.status[-1:] & ~Status.UNSYNCHRONISED)
+        advice = " (check --nominal-frequency)" if last.status[0, 0] & Status.OUT_OF_RANGE else ""
+        return reading(last, channel.name, channel.unit) + advice
 
     def _clock(self) -> str:
         if state := self._source.device.clock_state:
