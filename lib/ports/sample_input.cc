@@ -13,7 +13,7 @@ namespace {
 using kernel::require;
 using kernel::stamp;
 
-constexpr std::size_t most_at_once = 1 << 16; // samples of one input, which stay in the cache
+constexpr std::size_t most_at_once = 1 << 17; // samples of all inputs, which stay in the cache
 constexpr double furthest_apart = 60;         // s that one input may be ahead of another
 
 } // namespace
@@ -45,11 +45,16 @@ void sample_input::forecast(gr_vector_int& required, std::size_t least)
 
 void sample_input::read()
 {
+    // Inputs are taken in step, or the ends of each would cut the others' stretches short.
+    std::size_t most = most_at_once / d_channels.size() + 1;
+    for (channel& c : d_channels)
+        if (const std::size_t count = c.samples.ready() ? 0 : c.port.look().count)
+            most = std::min(most, count);
     for (channel& c : d_channels) {
         if (c.samples.ready() || c.has_ended)
             continue;
         const inlet::view come = c.port.look();
-        const std::size_t count = std::min(come.count, most_at_once);
+        const std::size_t count = std::min(come.count, most);
         std::vector<kernel::sample_tags> said;
         for (tag_t& tag : c.port.tags(come.first, come.first + count)) {
             const auto position = static_cast<std::int64_t>(tag.offset - come.first);

@@ -151,7 +151,7 @@ def test_a_held_report_is_still_void_for_our_sinks():
     graph.connect(blocks.vector_source_f(samples), pmu.estimator_block(RATE), hold, collector)
     graph.run()
     reports = collector.reports()
-    assert (np.isnan(reports.phasor) == ~reports.valid).all() and (~reports.valid).sum() == 3
+    assert (np.isnan(reports.phasor) == ~reports.valid).all() and (~reports.valid).sum() == 2
 
 
 def test_the_examples(tmp_path):

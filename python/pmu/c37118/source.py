@@ -80,7 +80,7 @@ class c37118_source(PmuBlock):
         try:
             for layout, reports in [] if self._rows else self._client.poll(_WAIT):
                 chosen = by_names(layout, reports, self._checked(layout))
-                about = self._described(layout, chosen)
+                about = self._described(layout)
                 self._rows += ((about, chosen[row : row + 1]) for row in range(len(chosen)))
         except (PmuError, OSError) as error:
             raise PmuError(f"{self._client.name}: {error}") from None
@@ -96,12 +96,14 @@ class c37118_source(PmuBlock):
             self._last, count = (rate, number), count + 1
         return count
 
-    def _described(self, layout: Layout, reports: Reports) -> core.ReportDescription:
+    def _described(self, layout: Layout) -> core.ReportDescription:
         if layout != self._layout:
             self._layout, self._about = layout, self._about.copy()
             self._about.reporting_rate = round(layout.rate)
             self._about.nominal_frequency = layout.pmus[0].nominal_frequency
-            self._about.names, self._about.units = self._names, list(reports.labels.units)
+            units = dict(zip(layout.names, layout.units, strict=True))
+            self._about.names = self._names
+            self._about.units = [units.get(name, "") for name in self._names]
         return self._about
 
     def _checked(self, layout: Layout) -> list[str]:
