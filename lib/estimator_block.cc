@@ -118,7 +118,7 @@ private:
         d_run.reports.clear();
         d_rows.reports.swap(d_run.reports);
         d_sent = 0;
-        d_input.read();
+        d_input.borrow();
         const double useful = room * d_feed.stream().sample_rate() / d_about.reporting_rate + 1;
         if (const auto next = d_input.next(static_cast<std::size_t>(useful))) {
             if (next->change)
@@ -126,6 +126,7 @@ private:
             d_feed.take(next->channels, next->count, d_rows);
             watch_for_void(*next);
         }
+        d_input.give_back();
         d_rows.reports.swap(d_run.reports);
         d_run.nanoseconds.clear();
         for (const kernel::instant& when : d_rows.instants)

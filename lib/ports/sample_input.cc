@@ -45,6 +45,20 @@ void sample_input::forecast(gr_vector_int& required, std::size_t least)
 
 void sample_input::read()
 {
+    borrow();
+    give_back();
+}
+
+void sample_input::give_back()
+{
+    for (channel& c : d_channels) {
+        c.samples.keep();
+        c.port.take(std::exchange(c.borrowed, 0));
+    }
+}
+
+void sample_input::borrow()
+{
     // Inputs are taken in step, or the ends of each would cut the others' stretches short.
     std::size_t most = most_at_once / d_channels.size() + 1;
     for (channel& c : d_channels)
@@ -69,7 +83,7 @@ void sample_input::read()
                 d_others.push_back(tag);
         }
         c.samples.take(static_cast<const float*>(come.items), count, std::move(said));
-        c.port.take(count);
+        c.borrowed = count;
         c.has_ended = come.is_last && count == come.count;
         if (c.has_ended) {
             c.samples.finish();

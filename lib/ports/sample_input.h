@@ -29,6 +29,10 @@ public:
     //! Takes what has come on each input that has nothing ready.
     void read();
 
+    //! The same with no copy, where that can be. The stretches are then good until `give_back`.
+    void borrow();
+    void give_back();
+
     //! The next stretch, of `most` samples or fewer; none if more must be read.
     //! \throws std::invalid_argument if the inputs contradict each other
     std::optional<stretch> next(std::size_t most);
@@ -56,6 +60,7 @@ private:
         inlet port;
         kernel::track samples;
         tags::sample_reader reader = {};
+        std::size_t borrowed = 0;
         bool has_ended = false;
     };
 

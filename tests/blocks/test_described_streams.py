@@ -60,7 +60,7 @@ def test_a_filters_delay_is_flagged_and_logged_until_it_is_given(source, log, mi
 
     assert (measured(0).status & UNSYNCHRONISED).all()
     (told,) = map(float, re.findall(r"set the delay to (\S+) s", log()))
-    assert told == pytest.approx(DELAY, abs=1e-3 / (2 * np.pi * 50))  # the watch sees a milliradian
+    assert told == pytest.approx(DELAY, abs=1e-6)
     MAINS.assert_right(measured(told), 250)
     assert "delay" not in log()
     assert (measured(DELAY + 1e-5).status & UNSYNCHRONISED).all()

@@ -50,7 +50,12 @@ void track::take(const float* samples, std::size_t count, std::vector<sample_tag
         d_samples.erase(d_samples.begin(), d_samples.begin() + stale * stride);
         d_first += stale;
     }
-    d_samples.insert(d_samples.end(), samples, samples + count * stride);
+    if (d_state == state::unmarked && tags.empty() && d_read == d_end) { // no witness looks back
+        d_lent = samples;
+        d_first = d_end;
+    }
+    else
+        d_samples.insert(d_samples.end(), samples, samples + count * stride);
     const std::int64_t first = std::exchange(d_end, d_end + count);
     while (d_state == state::listening && d_filler_end >= first && d_filler_end < d_end &&
            *at(d_filler_end) == 0)
@@ -66,6 +71,15 @@ void track::take(const float* samples, std::size_t count, std::vector<sample_tag
             obey(own);
     }
     reach(d_end);
+}
+
+void track::keep()
+{
+    if (!d_lent)
+        return;
+    d_samples.assign(at(d_read), at(d_end));
+    d_first = d_read;
+    d_lent = nullptr;
 }
 
 // Does what is due before the sample at this position.
@@ -224,7 +238,8 @@ void track::advance(std::size_t count)
 
 const float* track::at(std::int64_t position) const
 {
-    return d_samples.data() + (position - d_first) * (d_settings.is_complex ? 2 : 1);
+    return (d_lent ? d_lent : d_samples.data()) +
+           (position - d_first) * (d_settings.is_complex ? 2 : 1);
 }
 
 } // namespace gr::pmu::kernel

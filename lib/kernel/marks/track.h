@@ -44,8 +44,10 @@ public:
     void restart(const upstream& way);
 
     //! Takes the next samples. The tags are in order, and their positions count from these.
+    //! They may be read in place until `keep`, which must come before the next are taken.
     //! \throws std::invalid_argument for tags that cannot be obeyed
     void take(const float* samples, std::size_t count, std::vector<sample_tags> tags);
+    void keep();
 
     //! No more will come, so all that waits is dated as well as it can be.
     void finish();
@@ -114,7 +116,8 @@ private:
     double d_told_delay = unknown;
 
     // Positions count all samples taken: d_first <= d_read, d_settled <= d_end.
-    std::vector<float> d_samples; // from d_first on
+    std::vector<float> d_samples;  // from d_first on
+    const float* d_lent = nullptr; // the caller's own, in their place
     std::int64_t d_first = 0, d_read = 0, d_end = 0;
     std::int64_t d_settled = 0; // the samples before it are dated, and confirmed by any marks
     std::deque<change> d_changes;

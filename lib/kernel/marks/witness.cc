@@ -92,8 +92,16 @@ void shift_watch::judge(const pair& by)
              (d_state != verdict::shifted || (is_steady && std::abs(angle) < limit / 2)))
         d_state = verdict::unshifted;
     if (doubt < 1 && is_steady) {
-        d_cycle = 1 / by.frequency;
-        d_delay = -angle / (2 * pi) * d_cycle;
+        // The mean of the pairs that agree, in which the window's images cancel.
+        double agreeing = 0, offsets = 0, frequencies = 0;
+        for (const pair& each : d_pairs)
+            if (const double offset = std::arg(each.ratio / by.ratio); std::abs(offset) < limit) {
+                agreeing += 1;
+                offsets += offset;
+                frequencies += each.frequency;
+            }
+        d_cycle = agreeing / frequencies;
+        d_delay = -(angle + offsets / agreeing) / (2 * pi) * d_cycle;
         d_gain = std::abs(by.ratio);
     }
 }
