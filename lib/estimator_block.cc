@@ -124,6 +124,7 @@ private:
             if (next->change)
                 describe(*next->change, next->labels);
             d_feed.take(next->channels, next->count, d_rows);
+            flag_skew();
             watch_for_void(*next);
         }
         d_input.give_back();
@@ -180,6 +181,19 @@ private:
         return static_cast<int>(count);
     }
 
+    // A skew lasts for as long as a window holds the samples that had it.
+    void flag_skew()
+    {
+        const kernel::timing span = d_feed.stream().span();
+        for (std::size_t row = 0; row < d_rows.instants.size(); ++row) {
+            const std::int64_t time = d_rows.instants[row].nanoseconds;
+            if (d_input.is_skewed())
+                d_skewed_to = time + std::llround(1e9 * (span.before + span.after));
+            for (std::size_t c = 0; c < d_width && time <= d_skewed_to; ++c)
+                d_rows.reports[row * d_width + c].status |= kernel::status::skewed;
+        }
+    }
+
     // Keeps the first channel's samples until a report is valid.
     void watch_for_void(const stretch& taken)
     {
@@ -224,6 +238,7 @@ private:
     report_output d_output;
     report_description d_about;
     bool d_has_told_of_filter = false;
+    std::int64_t d_skewed_to = INT64_MIN;
 
     kernel::report_rows d_rows; // whose reports move to the run
     report_run d_run;

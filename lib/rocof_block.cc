@@ -23,7 +23,8 @@ public:
           d_output(*this, {field::rocof}, slopes.size(), true),
           d_rate(reporting_rate),
           d_span(span),
-          d_slopes(std::move(slopes))
+          d_slopes(std::move(slopes)),
+          d_were_adrift(d_slopes.size())
     {
         set_tag_propagation_policy(TPP_DONT);
     }
@@ -71,7 +72,9 @@ private:
         d_held.push_back({d_about, {time}, {first, first + d_slopes.size()}});
         const bool is_due = static_cast<int>(d_held.size()) > (d_span - 1) / 2;
         for (std::size_t c = 0; c < d_slopes.size(); ++c) {
-            if (is_break)
+            // A frequency that may not be of its instant is not held against one that is.
+            const bool is_adrift = first[c].status & kernel::status::unsynchronised;
+            if (std::exchange(d_were_adrift[c], is_adrift) != is_adrift || is_break)
                 d_slopes[c].restart();
             d_held.front().reports[c].rocof = d_slopes[c].push(first[c].frequency) * d_rate;
         }
@@ -99,6 +102,7 @@ private:
     failure d_failure;
     const int d_span;
     std::vector<kernel::differentiator> d_slopes;
+    std::vector<char> d_were_adrift;
     const std::uint64_t d_identity = tags::new_identity();
     std::shared_ptr<const report_description> d_come, d_about;
     std::deque<report_run> d_held; // each of one report, which waits for the rest of its span

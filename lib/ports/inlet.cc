@@ -84,12 +84,13 @@ surroundings surroundings_of(gr::block& owner)
                                                 "noise_source", "null_source", "udp_source"}))
             found.can_mark = true;
         found.does_mark |= block != &owner && block->name().rfind("pmu_", 0) == 0;
-        found.is_throttled |= is_named(block, {"throttle"});
     }
     found.can_mark |= found.does_mark;
-    for (const gr::block* block : reached_from(owner, true))
+    for (const gr::block* block : reached_from(owner, true)) {
+        found.is_throttled |= is_named(block, {"throttle"});
         if (block->name() == "head" || block->name() == "pmu_signal_aligner")
             found.endless = nullptr;
+    }
     return found;
 }
 

@@ -44,6 +44,7 @@ struct surroundings : kernel::upstream {
     std::string device; //!< "sound card" or "SDR", where the samples come from one
     //! That device's block, unless another may end its samples on purpose, as Head does.
     const gr::block* endless = nullptr;
+    bool is_throttled = false; //!< whether any block that is wired to this one is a throttle
 };
 
 //! For a block that has been started.

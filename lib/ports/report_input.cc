@@ -35,8 +35,11 @@ void report_input::restart()
 
 void report_input::forecast(gr_vector_int& required, bool wants) const
 {
+    for (const report_wire& wire : d_wires) // lest it fill up, and stall the others
+        wants &= !wire.is_ignored || wire.port.look().count == 0;
     for (std::size_t w = 0; w < d_connected; ++w)
-        required[d_settings.wires[w].first] = d_wires[w].port.required(wants ? d_wanted : 0);
+        required[d_settings.wires[w].first] =
+            d_wires[w].port.required(wants && !d_wires[w].is_ignored ? d_wanted : 0);
 }
 
 std::vector<report_run> report_input::next(std::size_t most)
@@ -45,26 +48,28 @@ std::vector<report_run> report_input::next(std::size_t most)
     std::size_t count = SIZE_MAX;
     for (auto wire = d_wires.begin(); wire != connected; ++wire) {
         wire->look();
-        count = std::min(count, wire->come.count);
+        count = wire->is_ignored ? count : std::min(count, wire->come.count);
         const report_description *own = wire->about(), *first = d_wires[0].about();
         require(!own || !first || own->reporting_rate == first->reporting_rate, "one port gets ",
                 first ? first->reporting_rate : 0, " reports a second and another ",
                 own ? own->reporting_rate : 0, ": wire them all from one estimator");
     }
-    const bool is_last = std::any_of(d_wires.begin(), connected, [&](const report_wire& wire) {
-        return wire.come.is_last && wire.come.count == count;
-    });
+    const auto ends = [&](const report_wire& wire) {
+        return !wire.is_ignored && wire.come.is_last && wire.come.count == count;
+    };
+    const bool is_last = std::any_of(d_wires.begin(), connected, ends);
 
     std::size_t i = 0;
     while (i < std::min(count, most) && read(i, count - i, is_last))
         ++i;
     d_wanted = i < most ? count - i + 1 : 1;
-    d_is_over = is_last && i == count;
+    d_is_over = i == count && std::any_of(d_wires.begin(), connected, ends);
     for (auto wire = d_wires.begin(); wire != connected; ++wire) {
         if (wire != d_wires.begin())
             wire->others.clear();
-        wire->move_to(i);
-        wire->port.take(i);
+        const std::size_t taken = wire->is_ignored ? wire->come.count : i;
+        wire->move_to(taken);
+        wire->port.take(taken);
     }
     return std::exchange(d_runs, {});
 }
@@ -78,7 +83,9 @@ bool report_input::read(std::size_t i, std::size_t left, bool is_last)
     bool is_own = sent && first.holds(sent, i);
     if (!is_own)
         if (const sent_row same = first.find([&](const sent_row& row) {
-                return (!d_last || row.serial() > *d_last) && first.holds(row, i);
+                const bool is_new = !d_last || row.serial() > *d_last ||
+                                    row.of->about->producer != d_sent_about->producer;
+                return is_new && first.holds(row, i);
             })) {
             sent = same;
             is_own = true;
@@ -86,8 +93,8 @@ bool report_input::read(std::size_t i, std::size_t left, bool is_last)
     if (!is_own && !d_last && first.is_zero(i))
         sent = {};
     const bool awaits_gain = sent && !is_own && d_gains.empty() && left == 1;
-    const bool awaits_tag =
-        !sent && !d_is_plain && !first.has_later_tag() && left < longest_batch(d_settings.width);
+    const bool awaits_tag = (!sent || (!is_own && d_gains.empty())) && !d_is_plain &&
+                            !first.has_later_tag() && left < longest_batch(d_settings.width);
     if (!is_last && (awaits_gain || awaits_tag))
         return false;
     read_other_tags(first.come.first + i);
@@ -109,6 +116,8 @@ void report_input::read_sent(const sent_row& sent, bool is_own, std::size_t i, b
 {
     // A new step counts once it has come twice, since a loss makes one too.
     report_wire& first = d_wires[0];
+    if (d_last && sent.of->about->producer != d_sent_about->producer) // as behind a Selector
+        d_last = sent.serial() - d_step;
     const auto step = d_last ? static_cast<int>(sent.serial() - *d_last) : first.rows_at_hand(sent);
     if (step > 0 && (!d_last || step == d_last_step))
         d_step = step;
@@ -133,7 +142,7 @@ void report_input::read_sent(const sent_row& sent, bool is_own, std::size_t i, b
     for (std::size_t c = 0; c < d_gains.size(); ++c)
         out[c].phasor_uncertainty *= static_cast<float>(std::abs(d_gains[c]));
     for (std::size_t w = 1; w < d_connected; ++w)
-        if (!d_wires[w].holds(sent, i))
+        if (!d_wires[w].is_ignored)
             read_side(d_wires[w], sent, i, out);
 }
 
@@ -158,10 +167,17 @@ bool report_input::is_scaled(const sent_row& sent, std::size_t i)
     return is_steady;
 }
 
-// For a wire whose item is not the one that was sent with the first wire's.
+// A later wire's item replaces that part of the report, where it is not what was sent.
 void report_input::read_side(report_wire& wire, const sent_row& sent, std::size_t i, report* out)
 {
     wire.move_to(i);
+    if (wire.holds(sent, i)) {
+        // Values that never change leave only the tags to show a slip.
+        const auto own = wire.tagged();
+        wire.is_ignored = own && own->first == sent.of->about->producer &&
+                          own->second != sent.serial() && own != d_wires[0].tagged();
+        return;
+    }
     const sent_row same = wire.find(
         [&](const sent_row& row) { return row.time() == sent.time() && wire.holds(row, i); });
     if (same) { // as from the ROCOF Differentiator
@@ -178,6 +194,7 @@ void report_input::read_side(report_wire& wire, const sent_row& sent, std::size_
     require(other.of->about->producer == sent.of->about->producer && sent.item(wire.field),
             "the ports get reports that are ", std::abs(other.time() - sent.time()) / 1'000'000,
             " ms apart: wire them all from one estimator, through the same blocks");
+    wire.is_ignored = true;
 }
 
 // The wire's values replace those that were sent, but nothing makes a void report valid.
@@ -232,9 +249,12 @@ void report_input::read_plain(std::size_t i)
         if (is_filler)
             return;
         require(!first.about(),
-                "a block before this one has put items with no time among the reports");
+                "reports arrived with no time: a block has put in items, or has lost their tags. "
+                "Keep M in N does that, and so do Copy while "
+                "it is disabled and Keep 1 in N when its N is changed");
         require(is_dated,
-                "reports arrived with no time: every block on the phasor's way must pass tags on. "
+                "reports arrived with no time: every block on the phasor's way must pass tags on, "
+                "and keep the channels together. "
                 "Behind a block of your own, wire all four ports, and tag the first phasor with "
                 "rx_time and rx_rate (the reporting rate)");
     }

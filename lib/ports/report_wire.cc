@@ -16,6 +16,7 @@ void report_wire::restart()
 {
     port.restart();
     d_looked_to = 0;
+    is_ignored = false;
     d_anchors.clear();
     others.clear();
 }
@@ -118,6 +119,15 @@ int report_wire::rows_at_hand(const sent_row& row) const
     const bool is_single = first != d_anchors.end() && first->batch->rows == 1;
     return is_single ? static_cast<int>(std::max<std::int64_t>(row.serial() - first->serial + 1, 1))
                      : 1;
+}
+
+std::optional<std::pair<std::uint64_t, std::int64_t>> report_wire::tagged() const
+{
+    std::optional<std::pair<std::uint64_t, std::int64_t>> found;
+    for (auto a = d_anchors.begin(); a != d_anchors.end() && a->offset <= d_offset; ++a)
+        if (a->offset == d_offset)
+            found = {a->batch->about->producer, a->serial};
+    return found;
 }
 
 const report_description* report_wire::about() const

@@ -73,6 +73,9 @@ public:
     //! in N. It is 1 where they share their tags.
     int rows_at_hand(const sent_row& row) const;
 
+    //! The newest report that has left its tag on the item in hand, with its producer.
+    std::optional<std::pair<std::uint64_t, std::int64_t>> tagged() const;
+
     //! Whether a tag lies on a later item.
     bool has_later_tag() const { return !d_anchors.empty() && d_anchors.back().offset > d_offset; }
 
@@ -82,6 +85,7 @@ public:
     inlet port;
     const int field;
     inlet::view come{};
+    bool is_ignored = false;  //!< its items are then taken as they come
     std::deque<tag_t> others; //!< the tags that are not ours, which the owner is to clear
 
 private:

@@ -15,6 +15,7 @@ using kernel::stamp;
 
 constexpr std::size_t most_at_once = 1 << 17; // samples of all inputs, which stay in the cache
 constexpr double furthest_apart = 60;         // s that one input may be ahead of another
+constexpr double least_skew = 3e-6;           // s, which is 1 mrad
 
 } // namespace
 
@@ -145,7 +146,10 @@ std::optional<stretch> sample_input::next(std::size_t most)
         stamp& all = out.change.emplace(lead().samples.now());
         all.follows_loss = std::exchange(d_follows_loss, false);
         all.synchronised &= !d_are_apart;
+        d_is_skewed = d_are_apart;
         for (const channel& c : d_channels) {
+            const double skew = c.samples.label().delay - d_channels[0].samples.label().delay;
+            d_is_skewed |= &c != &d_channels[0] && !(std::abs(skew) < least_skew);
             all.synchronised &= c.samples.now().synchronised;
             all.time_error = std::fmax(all.time_error, c.samples.now().time_error);
             out.labels.push_back(c.samples.label());

@@ -43,6 +43,9 @@ public:
     //! Samples that have come, and have not been given.
     std::size_t backlog() const;
 
+    //! Whether the last stretch's inputs are shifted against each other, or may be.
+    bool is_skewed() const { return d_is_skewed; }
+
     //! "sound card" or "SDR", where the samples come from one; or else empty.
     const std::string& device() const { return d_way.device; }
 
@@ -78,6 +81,7 @@ private:
     bool d_has_changed = false;
     bool d_follows_loss = false;
     bool d_are_apart = false; // by a part of a sample
+    bool d_is_skewed = false;
 };
 
 } // namespace gr::pmu

@@ -1,6 +1,7 @@
 #include "ports/sample_output.h"
 
 #include "kernel/checks.h"
+#include "ports/inlet.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer.h>
@@ -27,7 +28,11 @@ sample_output::sample_output(gr::block& owner, int first_port, std::size_t chann
 {
 }
 
-void sample_output::restart() { d_began = d_due = d_plain_due = d_count; }
+void sample_output::restart()
+{
+    d_began = d_due = d_plain_due = d_count;
+    d_is_throttled = surroundings_of(d_owner).is_throttled;
+}
 
 std::int64_t sample_output::spacing() const
 {
@@ -43,10 +48,11 @@ void sample_output::describe(const kernel::stamp& first,
         d_window = kernel::witness_window(first.rate);
     }
     d_about.first = first;
+    d_about.first.is_recorded &= !d_is_throttled; // someone then waits for each report
     if (first.kind == kernel::stamp::clock::assumed)
         d_about.first.kind = kernel::stamp::clock::elapsed;
     d_about.origin = d_due = d_plain_due = d_count;
-    d_about.spacing = spacing() * (first.is_recorded ? recorded_spacings : 1);
+    d_about.spacing = spacing() * (d_about.first.is_recorded ? recorded_spacings : 1);
     for (std::size_t c = 0; c < d_channels.size(); ++c) {
         d_about.label = d_channels[c].label = c < labels.size() ? labels[c] : d_channels[c].label;
         d_channels[c].description = tags::from_description(d_about);
@@ -60,8 +66,11 @@ void sample_output::wrote(std::size_t done, std::size_t count)
     const std::size_t memory = lead + d_window.reach(), head = std::min(count, memory);
     const std::int64_t end = d_count + static_cast<std::int64_t>(count);
     const auto after = [&](std::int64_t number) {
-        const bool is_close = number - d_began < close_time * d_about.nominal_rate;
-        return number + (is_close ? spacing() : d_about.spacing);
+        if (number - d_began < close_time * d_about.nominal_rate || !d_about.first.is_recorded)
+            return number + spacing();
+        // Unevenly, or an added tone could beat so slowly against the marks as to seem a shift.
+        const auto scattered = static_cast<std::uint32_t>(number * 0x9e3779b9ULL) >> 8;
+        return number + d_about.spacing - scattered % (2 * spacing());
     };
     const int connected = std::min<int>(d_channels.size(), detail->noutputs() - d_first_port);
     for (int c = 0; c < connected; ++c) {
@@ -73,7 +82,8 @@ void sample_output::wrote(std::size_t done, std::size_t count)
         recent.insert(recent.end(), samples, samples + head * d_stride);
         for (std::int64_t number = d_due; number < end; number = after(number)) {
             const std::size_t n = number - d_count;
-            kernel::sample_mark mark{number, samples[n * d_stride], kernel::unknown, {}};
+            const float value = d_stride == 1 ? samples[n] : samples[2 * n] + samples[2 * n + 1];
+            kernel::sample_mark mark{number, value, kernel::unknown, {}};
             if (past + n >= memory)
                 mark.witness =
                     d_window.at(n >= memory ? samples + (n - lead) * d_stride

@@ -37,6 +37,7 @@ private:
     std::vector<channel> d_channels;
     kernel::sample_description d_about{tags::new_identity(), 0, {}, 0, 0, {}};
     kernel::witness_window d_window;
+    bool d_is_throttled = false;
     std::int64_t d_count = 0;     // samples that have gone out
     std::int64_t d_began = 0;     // the first since the flowgraph started
     std::int64_t d_due = 0;       // the next to be marked

@@ -154,6 +154,19 @@ def test_a_held_report_is_still_void_for_our_sinks():
     assert (np.isnan(reports.phasor) == ~reports.valid).all() and (~reports.valid).sum() == 2
 
 
+def test_a_listener_that_two_blocks_feed_hears_the_slower_too():
+    graph, heard = gr.top_block(), blocks.message_debug()
+    for pace in (100, 2):
+        source = blocks.vector_source_f(tone(49, RATE, 1))
+        throttle = blocks.throttle(gr.sizeof_float, pace * RATE)
+        source.set_max_noutput_items(RATE // 20)
+        trigger = pmu.report_trigger(below=49.5, delay=0.4)
+        graph.connect(source, throttle, pmu.estimator_block(RATE), trigger)
+        graph.msg_connect(trigger, "trigger", heard, "store")
+    graph.run()
+    assert heard.num_messages() == 2
+
+
 def test_the_examples(tmp_path):
     def said(name):
         done = run(*COMMAND, "flowgraph", EXAMPLES / f"{name}.grc", folder=tmp_path)

@@ -79,12 +79,13 @@ def test_a_real_record_behind_a_filter(recordings):
     np.testing.assert_allclose(found.phasor[ours], direct.phasor[theirs], rtol=3e-4)
 
 
-@pytest.mark.parametrize("added", ["noise", "tone"])
+@pytest.mark.parametrize("added", ["noise", "tone", "slow beat"])
 def test_a_gain_or_what_is_added_is_no_shift(source, added):
     graph, add, collector = gr.top_block(), blocks.add_ff(), pmu.ReportCollector()
     others = {
         "noise": analog.noise_source_f(analog.GR_GAUSSIAN, 2, 1),
         "tone": analog.sig_source_f(RATE, analog.GR_COS_WAVE, 25, 16),
+        "slow beat": analog.sig_source_f(RATE, analog.GR_COS_WAVE, 75, 16),
     }
     graph.connect(
         source(length=30), blocks.multiply_const_ff(460), add, pmu.estimator_block(RATE), collector
@@ -387,3 +388,80 @@ def test_a_block_lives_as_long_as_a_flowgraph_holds_it(tmp_path):
     gc.collect()
     gc.collect()
     assert sink() is None
+
+
+@pytest.mark.parametrize("gain", [1, 3])
+@pytest.mark.parametrize("at", [31_000, 31_100, 31_200, 33_333])
+def test_a_paced_stream_that_shifts_as_it_runs(source, log, at, gain):
+    pace = blocks.throttle(gr.sizeof_float, 1e7)
+    chain = blocks.multiply_const_ff(gain), Loss(range(at, at + 10), True)
+    reports = collected(
+        source(), pace, *chain, pmu.estimator_block(RATE), pmu.calibration(gain=1 / gain)
+    )
+    MAINS.assert_right_or_flagged(reports)
+    assert (reports.status[-100:] & UNSYNCHRONISED).all() and not reports.status[:120].any()
+    said = log()
+    assert "has moved against its source's time" in said and "set the delay" not in said
+
+
+def test_a_quadrature_filter_whose_imaginary_part_is_dropped(source):
+    parts = blocks.complex_to_real(), blocks.float_to_complex()
+    reports = collected(source(), pmu.hilbert_filter(RATE), *parts, ipdft())
+    assert len(reports) > 250 and (reports.status & UNSYNCHRONISED).all()
+
+
+@pytest.mark.parametrize("is_one_sided", [True, False])
+def test_channels_that_are_shifted_against_each_other_are_skewed(source, is_one_sided):
+    two = source(2)
+    first = [] if is_one_sided else [filters.fir_filter_fff(1, TAPS)]
+    _, reports = two_inputs([two, *first], [(two, 1), filters.fir_filter_fff(1, TAPS)])
+    assert set(reports.status[2:].flat) == {UNSYNCHRONISED | pmu.Status.SKEWED * is_one_sided}
+
+
+@pytest.mark.parametrize("is_steady", [False, True])
+@pytest.mark.parametrize("thinned", [0, 1, 2])
+def test_keep_one_in_n_on_one_of_four_wires(tmp_path, thinned, is_steady):
+    mains = Mains(50, 0) if is_steady else Mains(rocof=0.001)
+    source = pmu.recording_source(mains.write(tmp_path / "m.wav", 1000, 600), start_time=START)
+    graph, estimator, collector = gr.top_block(), pmu.estimator_block(1000), pmu.ReportCollector()
+    graph.connect(source, estimator)
+    for port, size in enumerate((8, 4, 4, 4)):
+        between = [blocks.keep_one_in_n(size, 10)] * (port == thinned)
+        graph.connect((estimator, port), *between, (collector, port))
+    graph.run()
+    mains.assert_right(collector.reports(), 29_990 if thinned else 2990)
+
+
+@pytest.mark.parametrize(("kept", "of"), [(5, 15), (1, 3), (40, 50)])
+def test_rocof_by_hand_behind_keep_m_in_n(source, kept, of):
+    graph, estimator, collector = gr.top_block(), pmu.estimator_block(RATE), pmu.ReportCollector()
+    collector.riders.append(MAINS.assert_right_or_flagged)
+    thinned = [blocks.keep_m_in_n(size, kept, of, 0) for size in (8, 4)]
+    graph.connect(source(length=30), estimator, thinned[0], collector)
+    graph.connect((estimator, 1), thinned[1], (collector, 1))
+    graph.connect(thinned[1], pmu.rocof_differentiator(50), (collector, 2))
+    graph.run()
+    assert collector.error is None or "Keep M in N" in str(collector.error)
+
+
+def test_keep_one_in_n_whose_n_is_changed_as_it_runs(source):
+    graph, collector, keep = gr.top_block(), pmu.ReportCollector(), blocks.keep_one_in_n(8, 2)
+    pace = blocks.throttle(gr.sizeof_float, 20 * RATE)
+    graph.connect(source(length=30), pace, pmu.estimator_block(RATE), keep, collector)
+    collector.riders.append(MAINS.assert_right_or_flagged)
+    graph.start()
+    eventually(lambda: keep.nitems_read(0) > 600)
+    keep.set_n(5)
+    graph.wait()
+    assert collector.error is None or "its N is changed" in str(collector.error)
+
+
+@pytest.mark.parametrize("at", [100, 700, 1033])
+def test_a_selector_that_is_switched_to_another_estimator(source, at):
+    graph, sent = gr.top_block(), [blocks.vector_sink_c(), blocks.vector_sink_c()]
+    graph.connect(source(length=30), pmu.estimator_block(RATE), sent[0])
+    graph.connect(source(length=30), pmu.estimator_block(RATE, estimator="fir"), sent[1])
+    graph.run()
+    tags = [t for n, own in enumerate(sent) for t in own.tags() if (t.offset >= at) == n]
+    spliced = blocks.vector_source_c([*sent[0].data()[:at], *sent[1].data()[at:]], False, 1, tags)
+    MAINS.assert_right(collected(spliced), 1480)

@@ -54,7 +54,7 @@ struct sample_description {
 
 struct sample_mark {
     std::int64_t number; //!< of the sample, at its source
-    float value;         //!< of the sample; of a complex one, the real part
+    float value;         //!< of the sample; of a quadrature filter's, the sum of its parts
     complex witness;     //!< the waveform before it, by a `witness_window`; NaN at the start
     std::shared_ptr<const sample_description> about;
 };

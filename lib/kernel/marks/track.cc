@@ -106,8 +106,8 @@ void track::reach(std::int64_t position)
         give_up();
 
     // A recording's marks lie far apart, and nobody waits for it: so each stretch is held until the
-    // next mark has shown that none of it was lost.
-    const bool is_held = d_said.is_recorded && !d_way.is_throttled;
+    // next mark has shown that none of it was lost. So are changed samples, whose shift shows late.
+    const bool is_held = d_said.is_recorded || !d_is_verbatim;
     if (d_state == state::unmarked || (d_state == state::marked && !is_held))
         d_settled = position;
 }

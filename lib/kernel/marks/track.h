@@ -33,7 +33,6 @@ struct track_settings {
 struct upstream {
     bool can_mark = true; //!< false behind a stock source that is known to carry no mark
     bool does_mark = false;
-    bool is_throttled = false;
 };
 
 class track {
@@ -114,6 +113,7 @@ private:
     std::vector<std::string> d_news;
     bool d_told_of_rate = false, d_told_of_loss = false, d_told_of_gain = false;
     double d_told_delay = unknown;
+    bool d_was_unshifted = false; // at any time
 
     // Positions count all samples taken: d_first <= d_read, d_settled <= d_end.
     std::vector<float> d_samples;  // from d_first on

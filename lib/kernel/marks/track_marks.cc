@@ -89,10 +89,13 @@ void track::hear(sample_tags tags)
 // The mark whose sample has come unchanged, if there is one.
 const sample_mark* track::verbatim(const sample_tags& tags) const
 {
-    const float value = *at(tags.position);
-    for (const sample_mark& mark : tags.marks)
+    const float* parts = at(tags.position);
+    for (const sample_mark& mark : tags.marks) {
+        const bool adds_parts = d_settings.is_complex && mark.about->label.filter;
+        const float value = adds_parts ? parts[0] + parts[1] : parts[0];
         if (mark.value == value || (std::isnan(mark.value) && std::isnan(value)))
             return &mark;
+    }
     return nullptr;
 }
 
@@ -192,10 +195,10 @@ void track::release(bool is_verbatim)
     relabel(d_waiting.back());
     tell_shift();
     if (d_watch.state() == shift_watch::verdict::shifted && std::isnan(d_watch.delay()))
-        d_news.push_back(message(
+        d_news.push_back(
             "the waveform's phase keeps moving against its source's, so reports are "
-            "unsynchronised: if a block before this one changes the rate, to about ",
-            std::round(d_heard.about->first.rate * d_ratio), " Hz, give the exact sample rate"));
+            "unsynchronised: if a block before this one changes the rate by an odd ratio, give "
+            "this one the exact sample rate");
 
     d_changes.push_back({d_settled, std::nullopt, {}});
     d_about = nullptr;
@@ -221,11 +224,13 @@ void track::follow(const sample_tags& tags, std::int64_t from)
     from = std::max(from, tags.position);
     const bool is_misplaced =
         std::abs(tags.position - position_of(static_cast<double>(mark.number))) > slack();
-    if (is_misplaced || mark.about->nominal_rate != d_about->nominal_rate) {
+    const bool is_new_rate = mark.about->nominal_rate != d_about->nominal_rate;
+    if (is_misplaced || is_new_rate || (d_is_verbatim && !verbatim(tags))) {
         if (is_misplaced && !std::exchange(d_told_of_loss, true))
-            d_news.push_back("samples have been lost or added on their way to this block");
+            d_news.push_back("samples have been lost or added on their way to this block, or a "
+                             "block before it has changed its ratio of rates");
         d_state = state::measuring;
-        d_can_backdate = false;
+        d_can_backdate = !is_misplaced && !is_new_rate;
         return;
     }
     observe(tags);
@@ -242,7 +247,7 @@ void track::follow(const sample_tags& tags, std::int64_t from)
 // Compares a mark with the samples that came.
 void track::observe(const sample_tags& tags)
 {
-    d_is_verbatim = d_is_verbatim && lag(tags) == 0 && verbatim(tags);
+    d_is_verbatim = d_is_verbatim && lag(tags) == 0;
     if (d_is_verbatim)
         return d_watch.vouch();
     const sample_description& about = *tags.marks[0].about;
@@ -273,9 +278,7 @@ bool track::relabel(const sample_tags& tags)
     if (!own && tags.marks.size() > 1)
         label.name.clear();
     if (!std::isnan(label.delay))
-        label.delay = d_watch.state() == shift_watch::verdict::unshifted ? 0
-                      : d_settings.is_relay                              ? d_watch.delay()
-                                                                         : unknown;
+        label.delay = d_watch.state() == shift_watch::verdict::unshifted ? 0 : d_watch.delay();
     constexpr double least_move = 5e-7; // s
     const bool has_moved = std::isnan(label.delay)
                                ? !std::isnan(d_label.delay)
@@ -312,6 +315,7 @@ void track::tell_shift()
             !std::exchange(d_told_of_gain, true))
             d_news.push_back(message("blocks before this one also multiply the waveform by ",
                                      std::round(gain * 1e4) / 1e4));
+        d_was_unshifted = true;
         return;
     }
     // A shift of over a quarter of a cycle ahead is more likely a delay.
@@ -319,10 +323,16 @@ void track::tell_shift()
         d_settings.delay + d_watch.delay() + cycle * (d_watch.delay() < -cycle / 4);
     if (std::abs(d_watch.delay()) > 1e-6 && !(std::abs(delay - d_told_delay) < cycle / 20)) {
         d_told_delay = delay;
-        d_news.push_back(message(
-            "blocks before this one delay the waveform by ", std::round(delay * 1e7) / 1e4,
-            " ms, or by whole cycles more, so reports are unsynchronised: set the delay to ",
-            std::round(delay * 1e7) / 1e7, " s"));
+        const double shown = std::abs(delay) < 1e-6 ? 0 : std::round(delay * 1e7) / 1e7;
+        d_news.push_back(
+            d_was_unshifted
+                ? "the waveform has moved against its source's time, so reports are "
+                  "unsynchronised: a block before this one has changed its delay, or has dropped "
+                  "samples and not their tags, as Copy does while it is disabled"
+                : message("blocks before this one delay the waveform by ", 1e3 * shown,
+                          " ms, or by whole cycles more, so reports are unsynchronised: set the "
+                          "delay to ",
+                          shown, " s"));
     }
 }
 

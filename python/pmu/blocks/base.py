@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from typing import cast
 
@@ -14,7 +15,7 @@ from numpy.typing import DTypeLike
 from ..core.environment import core
 from ..core.guard import release
 from ..core.timebase import NANOSECONDS, RX_RATE, RX_TIME, time_to_pmt
-from ..core.untyped import WORK_DONE, Block
+from ..core.untyped import WORK_DONE, Block, Pmt
 
 _pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
@@ -23,6 +24,7 @@ _Memory = ctypes.c_char * (sys.maxsize >> 1)
 
 # A flowgraph holds only the C++ half of a Python block, and crashes if the other half has gone.
 _wired: set["PmuBlock"] = set()
+_leaving = threading.Lock()
 
 
 def _forget_unwired(phase: str, about: dict[str, int]) -> None:
@@ -125,8 +127,29 @@ class PmuBlock(gr.basic_block):
         done = None if self.error else self._attempt(lambda: self._do_work(inputs, outputs))
         if done is None or done == WORK_DONE:
             self._end_run()
+            self._leave_shared_listeners()
             return WORK_DONE
         return done
+
+    def _listeners(self) -> list[tuple[Pmt, Pmt]]:
+        """Return each message output with each (block, port) that it feeds."""
+        ports = self.gateway.message_ports_out()
+        return [
+            (port, pmt.nth(n, listeners))
+            for port in (pmt.vector_ref(ports, n) for n in range(pmt.length(ports)))
+            for listeners in [self.gateway.message_subscribers(port)]
+            for n in range(pmt.length(listeners))
+        ]
+
+    def _leave_shared_listeners(self) -> None:
+        """A stock message block ends with the first that feeds it, and would lose what the others
+        have yet to send. So only the last of ours stays to end it."""
+        with _leaving:
+            others = [block for block in list(_wired) if block is not self]
+            for port, listener in self._listeners():
+                fed = (theirs for block in others for _, theirs in block._listeners())
+                if any(pmt.eq(pmt.car(listener), pmt.car(theirs)) for theirs in fed):
+                    self.gateway.message_port_unsub(port, listener)
 
     def _restart_ports(self) -> None:
         """Not in `start`, which a run also calls on a sink that is in no flowgraph."""

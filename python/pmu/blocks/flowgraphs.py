@@ -17,7 +17,7 @@ from ..core.files import FilePath, replacing
 #: The folder that holds gnuradio/pmu.
 _PACKAGES = Path(__file__).parents[3]
 
-_EXPLAIN = "__import__('importlib').import_module('gnuradio.pmu.blocks.watch').explain_refusals()"
+_BEGIN = "__import__('importlib').import_module('gnuradio.pmu.blocks.watch').begin_script"
 
 # This Python's own grcc, whichever is on PATH. As it comes, it does not load a hierarchical block
 # that it has just made, and from 3.10.12 it drops a missing block in silence.
@@ -47,7 +47,7 @@ _RUNNER = f"""
 import os, runpy, sys
 del sys.argv[0]
 sys.path[0] = os.path.dirname(os.path.realpath(sys.argv[0]))
-{_EXPLAIN}
+{_BEGIN}({{}})
 runpy.run_path(sys.argv[0], run_name="__main__")
 """
 
@@ -108,7 +108,7 @@ def write_script(flowgraph: FilePath, script: FilePath) -> None:
                 f"#!{sys.executable}",
                 coding,
                 f"__import__('sys').path.append({str(_PACKAGES)!r})",
-                f"if __name__ == '__main__': {_EXPLAIN}",
+                f"if __name__ == '__main__': {_BEGIN}({_recordings_beside(Path(flowgraph))!a})",
                 body,
             ]
             temporary.write_text("\n".join(lines), "utf-8")
@@ -128,7 +128,7 @@ def run_flowgraph(flowgraph: FilePath, arguments: Sequence[str] = ()) -> int:
             command = ["-c", _RUNNER, str(path)]
         else:
             write_script(path, script := Path(folder) / f"{path.stem}.py")
-            command = [str(script), *_recordings_beside(path)]
+            command = [str(script)]
         with subprocess.Popen([sys.executable, *command, *arguments], env=environment()) as child:
             try:
                 return child.wait()
@@ -158,17 +158,17 @@ def _check_options(flowgraph: FilePath, options: dict[str, str]) -> None:
         raise PmuError(f"{flowgraph} is set to C++ output, which these blocks lack: choose Python")
 
 
-def _recordings_beside(flowgraph: Path) -> list[str]:
-    """Arguments that name the default recordings which Companion would find, and we would not:
-    it runs a flowgraph in the flowgraph's folder."""
+def _recordings_beside(flowgraph: Path) -> dict[str, str]:
+    """Return an argument for each default recording that Companion would find, and a script would
+    not: Companion runs a flowgraph in the flowgraph's folder."""
     blocks = _described(flowgraph).get("blocks", [])
     blocks = [b for b in blocks if b["states"].get("state", True) in (True, "enabled")]
     read = {b["parameters"].get("path") for b in blocks if b["id"] == "pmu_recording_source"}
-    arguments = []
+    arguments = {}
     for block in blocks:
         if block["id"] == "parameter" and block["name"] in read:
             default = str(block["parameters"].get("value", "")).strip("'\"")
-            beside = flowgraph.parent / default
-            if block["parameters"].get("type") and beside.is_file() and not Path(default).exists():
-                arguments.append(f"--{block['name'].replace('_', '-')}={beside}")
+            beside = flowgraph.absolute().parent / default
+            if block["parameters"].get("type") and beside.is_file():
+                arguments[default] = f"--{block['name'].replace('_', '-')}={beside}"
     return arguments

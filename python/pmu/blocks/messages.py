@@ -10,7 +10,8 @@ import pmt
 from ..core.reports import UNCERTAINTIES, Reports
 from ..core.status import status_names
 from ..core.timebase import FIRST_REAL_TIME, NANOSECONDS, time_to_pmt
-from ..core.untyped import Block, Pmt
+from ..core.untyped import Pmt
+from .base import PmuBlock
 from .report_sink import Description, ReportSink, stated_names
 
 FORMAT_VERSION = 1  #: of the JSON
@@ -40,17 +41,16 @@ def _without_nan(value: object) -> object:
 class Announcer:
     """Gives a block a message port for dictionaries, and "pdus" for the same as JSON."""
 
-    def __init__(self, block: Block, port: str) -> None:
-        self._block, self._port = block.gateway, pmt.intern(port)
+    def __init__(self, block: PmuBlock, port: str) -> None:
+        self._owner, self._block, self._port = block, block.gateway, pmt.intern(port)
         for own in (self._port, _PDUS):
             block.message_port_register_out(own)
 
     def serve_pdu_ports(self) -> None:
         """Move any listener that takes PDUs to that port: a dictionary would end its thread."""
-        listeners = self._block.message_subscribers(self._port)
-        for listener in [pmt.nth(n, listeners) for n in range(pmt.length(listeners))]:
-            if "pdu" in pmt.symbol_to_string(pmt.cdr(listener)):
-                self._block.message_port_unsub(self._port, listener)
+        for port, listener in self._owner._listeners():
+            if pmt.eq(port, self._port) and "pdu" in pmt.symbol_to_string(pmt.cdr(listener)):
+                self._block.message_port_unsub(port, listener)
                 self._block.message_port_sub(_PDUS, listener)
 
     def send(self, start: int, fields: Mapping[str, object]) -> None:

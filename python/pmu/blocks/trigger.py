@@ -100,7 +100,7 @@ class report_trigger(ReportSink):
         phasor, flags = reports.phasor[:, used], reports.status[:, used]
         if self._quantity == "angle":
             is_alone = self._against is None
-            unfit = Status.NO_FUNDAMENTAL | (Status.UNSYNCHRONISED if is_alone else 0)
+            unfit = Status.NO_FUNDAMENTAL | (Status.UNSYNCHRONISED if is_alone else Status.SKEWED)
             is_known &= ~(flags & unfit).any(axis=1)
             values = np.angle(phasor[:, 0] * (1 if is_alone else phasor[:, 1].conj()), deg=True)
         elif self._quantity == "magnitude":

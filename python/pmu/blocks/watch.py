@@ -50,9 +50,11 @@ def watch(flowgraph: Flowgraph, block: Block) -> None:
     _watched.append((flowgraph, block))
 
 
-def explain_refusals() -> None:
+def begin_script(recordings: dict[str, str]) -> None:
     """Have a block's refusal of its file or settings end the program with its message alone,
-    and have the program say at its end what the blocks wrote."""
+    and have the program say at its end what the blocks wrote. `recordings` has the argument that
+    finds each default recording, should that not be in the current folder."""
+    sys.argv[1:1] = [found for name, found in recordings.items() if not os.path.exists(name)]
     atexit.register(_tell_results, time.time())
     usual = sys.excepthook
 

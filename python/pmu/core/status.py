@@ -21,6 +21,7 @@ class Status(IntFlag):
     OFF_FREQUENCY = 1 << 15
     PMU_ERROR = 1 << 16
     UNCALIBRATED = 1 << 17
+    SKEWED = 1 << 18
 
 
 #: Flags that void a report: the low byte.

@@ -63,9 +63,14 @@ class recording_source(PmuBlock):
         self.on_error: Callable[[str], None] | None = None
         self._stretches = stretches(recording, repeat)
         self._rest = np.empty((0, count), np.float32)
+        self._has_played = False
         self._output = core.SampleOutput(self.gateway, 0, count)
         self._tagged_ports.append(self._output)
         claim(self, reads=recording.files)
+
+    def _begin_run(self) -> None:
+        if self._has_played:
+            self._warn("restarting a flowgraph empties its buffers: the samples in them are lost")
 
     def _do_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         while not len(self._rest):
@@ -76,6 +81,7 @@ class recording_source(PmuBlock):
         split_columns(self._rest[:count], outputs)
         self._rest = self._rest[count:]
         self._output.wrote(0, count)
+        self._has_played = True
         return count
 
     def _finish_run(self) -> None:

@@ -29,6 +29,7 @@ enum : std::int32_t {
     off_frequency = 1 << 15,
     pmu_error = 1 << 16,    //!< only in reports that another PMU has sent
     uncalibrated = 1 << 17, //!< set by a calibration, not by an estimator
+    skewed = 1 << 18,       //!< set by a block whose inputs are shifted against each other
 };
 } // namespace status
 
