@@ -17,7 +17,7 @@ DOUBTFUL = pmu.Status.UNSYNCHRONISED | pmu.Status.TRANSIENT
 
 @dataclass(frozen=True)
 class Mains:
-    """A frequency that ramps, so that no two instants look alike. Channel c leads by 10c degrees."""
+    """A frequency that ramps, so that no two instants look alike. Channel c leads by 10c°."""
 
     frequency: float = 50.2
     rocof: float = 0.05

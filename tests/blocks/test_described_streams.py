@@ -1,4 +1,4 @@
-"""What a stream says of itself, behind the stock blocks that once gave wrong values marked valid."""
+"""What a stream says of itself, behind stock blocks."""
 
 import gc
 import re

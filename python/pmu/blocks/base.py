@@ -42,8 +42,8 @@ def vector(kind: DTypeLike, width: int) -> np.dtype:
 
 
 class PmuBlock(gr.basic_block):
-    """A subclass does its work in `_do_work`. An exception there would hang the flowgraph, so it ends
-    the block instead, and is kept in `error`. It is also logged, unless a caller that reports
+    """A subclass does its work in `_do_work`. An exception there would hang the flowgraph, so it
+    ends the block instead, and is kept in `error`. It is also logged, unless a caller that reports
     `error` itself clears `logs_errors`.
 
     `needed` is how many of the inputs and of the outputs must be wired; by default, all.

@@ -56,7 +56,7 @@ class SampleBlock(PmuBlock):
         return found and Samples(*found)
 
     def _idle(self) -> int:
-        """Return what `_do_work` returns when it has nothing to put out. Raise if its device is lost."""
+        """Return what `_do_work` returns with nothing to put out. Raise if its device is lost."""
         if self._input.is_over() and self._input.has_lost_device():
             raise DeviceLost.of(self._input.device())
         return WORK_DONE if self._input.is_over() else 0
