@@ -23,11 +23,13 @@ include(cmake/CompilerOptions.cmake)
 
 find_package(hwy 1.0 REQUIRED)
 find_package(Threads REQUIRED)
+find_path(FFTW_HEADERS fftw3.h REQUIRED)
+find_library(FFTW_LIBRARY fftw3 REQUIRED)
 
 file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS lib/kernel/*.cc)
 add_library(pmu_kernels OBJECT ${kernel_sources})
-target_include_directories(pmu_kernels PUBLIC include lib)
-target_link_libraries(pmu_kernels PUBLIC hwy::hwy Threads::Threads)
+target_include_directories(pmu_kernels PUBLIC include lib PRIVATE ${FFTW_HEADERS})
+target_link_libraries(pmu_kernels PUBLIC hwy::hwy Threads::Threads ${FFTW_LIBRARY})
 target_compile_definitions(pmu_kernels PUBLIC gnuradio_pmu_EXPORTS)
 
 enable_testing()

@@ -10,6 +10,7 @@ dependencies:
   - pybind11=3.0.1
   # Later builds are for Qt 6, and crash GNU Radio's own Qt sinks.
   - qwt=6.3.0=*_0
+  - fftw
   - libhwy
   - gcc_linux-64=14
   - gxx_linux-64=14

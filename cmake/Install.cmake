@@ -39,7 +39,8 @@ configure_file(cmake/gr_pmu.in gr_pmu @ONLY)
 install(PROGRAMS "${PROJECT_BINARY_DIR}/gr_pmu" TYPE BIN)
 
 add_library(gnuradio-pmu SHARED $<TARGET_OBJECTS:pmu_kernels> $<TARGET_OBJECTS:pmu_blocks>)
-target_link_libraries(gnuradio-pmu PUBLIC gnuradio::gnuradio-runtime PRIVATE hwy::hwy Threads::Threads)
+target_link_libraries(gnuradio-pmu PUBLIC gnuradio::gnuradio-runtime
+    PRIVATE hwy::hwy Threads::Threads ${FFTW_LIBRARY})
 target_compile_features(gnuradio-pmu PUBLIC cxx_std_17)
 if(CMAKE_SYSTEM_NAME STREQUAL Linux) # the standard library's templates are not hidden otherwise
     target_link_options(gnuradio-pmu PRIVATE "LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map")

@@ -159,7 +159,7 @@ templates:
   - "set_options(**{'cycles': ${cycles}})"
 
 documentation: |-
-  Synchrophasors by a least-squares fit of the fundamental together with DC, harmonics, modulation and interferers, as far as the window holds them. At a fault or a phase jump it reports the side on which the instant lies. The best choice for most work.
+  Synchrophasors by a filter that is learnt from the signal's last second, and so removes whatever harmonics, interferers and noise it holds. At a fault or a phase jump it reports the side on which the instant lies. The best choice for most work.
 
   The uncertainty outputs are 99 % bounds on the error of estimation. They do not cover the transducer or the clock.
 

@@ -68,9 +68,11 @@ def test_a_filters_delay_is_flagged_and_logged_until_it_is_given(source, log, mi
 
 def test_a_real_record_behind_a_filter(recordings):
     path = recordings / "audio/openpmu_50hz_12800sps_2ch.flac"
-    direct = pmu.estimate(pmu.open_recording(path, channels="1"))
+    # A fixed estimator, since `joint` would learn another filter from the changed noise.
+    direct = pmu.estimate(pmu.open_recording(path, channels="1"), estimator="i-ipdft")
     taps = filters.firdes.low_pass(1, 12_800, 2000, 500, 5)
-    estimator = pmu.estimator_block(12_800, delay=(len(taps) - 1) / 2 / 12_800)
+    delay = (len(taps) - 1) / 2 / 12_800
+    estimator = pmu.estimator_block(12_800, estimator="i-ipdft", delay=delay)
     found = collected(
         pmu.recording_source(path, channels="1"), filters.fir_filter_fff(1, taps), estimator
     )

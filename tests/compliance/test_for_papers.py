@@ -83,6 +83,9 @@ def test_error_against_noise(capsys):
     table = pandas.read_csv("n.csv").query("estimator == 'joint'")
     bound = 2000 / (2 * np.pi) * np.sqrt(12 / (10 ** (table["snr_db"] / 10) * 120 * (120**2 - 1)))
     np.testing.assert_allclose(table["cramer_rao_fe_hz"], bound, 1e-4)
-    assert (
-        (table["rms_fe_hz"] / bound).between(0.9, 3)
-    ).all() and "Cramer-Rao" in capsys.readouterr().out
+    # That bound is for one window of 3 cycles. `joint` also has the past, so its own floor is the
+    # bound for the 12.5 cycles under its filter.
+    assert (table["rms_fe_hz"] / bound).between((3 / 12.5) ** 1.5, 1.5).all()
+    others = pandas.read_csv("n.csv").query("estimator != 'joint'")
+    assert (others["rms_fe_hz"] > 0.9 * others["cramer_rao_fe_hz"]).all()
+    assert "Cramer-Rao" in capsys.readouterr().out

@@ -64,7 +64,7 @@ def test_a_lull_in_an_early_beat_is_no_edge(seed):
         assert np.abs(reports.frequency - frequency).max() < 2e-3
 
 
-def test_a_frequency_that_really_steps_overrules_the_belief():
+def test_a_frequency_that_really_steps_overrules_the_prior():
     t = np.arange(20_000) / RATE
     x = np.cos(2 * np.pi * (50 * t - 3 * np.maximum(t - 1.003, 0)) + 0.5 * (t > 1.003))
     reports = pmu.estimate(x + noise(len(t), 70), RATE)

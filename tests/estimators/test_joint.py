@@ -6,7 +6,8 @@ import os
 import numpy as np
 import pytest
 from gnuradio import pmu
-from waveforms import noise, tone
+from scipy import signal
+from waveforms import noise, seconds, tone
 
 SEEDS = range(1, 1 + int(os.environ.get("PMU_SEEDS", 1)))
 GRIDS = [(50, 50_000), (60, 48_000)]
@@ -88,3 +89,35 @@ def test_it_is_no_noisier_than_i_ipdft_on_real_recordings(recordings):
             ratios.append(joint.std() / other.std())
             print(record["id"], label, f"{ratios[-1]:.3f}")
     assert len(ratios) >= 5 and np.max(ratios) <= 1
+
+
+@pytest.mark.parametrize(
+    ("file", "column"),
+    [("whu_001_ref_50hz_400sps.wav", 0), *(("openpmu_50hz_12800sps_2ch.flac", c) for c in (0, 1))],
+)
+def test_real_mains_is_read_closer_to_hindsight_than_by_i_ipdft(recordings, file, column):
+    recording = pmu.read_recording(recordings / "audio" / file)
+    x, rate = recording.samples[:, column], recording.sample_rate
+    t, taps = (
+        np.arange(len(x)) / rate,
+        signal.firwin(int(rate) + 1, 8, fs=rate, window=("kaiser", 9)),
+    )
+    phasor = signal.fftconvolve(x * np.exp(-100j * np.pi * t), taps, "same")
+    hindsight = 50 + np.gradient(np.unwrap(np.angle(phasor)), t) / (2 * np.pi)
+    ours, theirs = (
+        np.sqrt(np.nanmean((reports.frequency - np.interp(seconds(reports), t, hindsight)) ** 2))
+        for name in ("joint", "i-ipdft")
+        for reports in [pmu.estimate(x, rate, estimator=name)[50:-30]]
+    )
+    print(f"hindsight: {ours / theirs:.2f}")
+    assert ours < 0.7 * theirs
+
+
+def test_waves_far_from_a_sine_are_read_as_well_as_by_i_ipdft():
+    ours, theirs = (
+        pmu.comply_field(name, families="far-from-sine", draws=40, seed=21).errors["far-from-sine"]
+        for name in ("joint", "i-ipdft")
+    )
+    for draw in range(40):
+        rms = [np.sqrt(np.mean(e.sizes[1, e.draw == draw] ** 2)) for e in (ours, theirs)]
+        assert rms[0] <= 1.2 * rms[1]

@@ -228,46 +228,39 @@ TEST_P(loops, turn_on)
     }
 }
 
-TEST_P(loops, project_pairs)
+TEST_P(loops, weighted_means)
 {
-    constexpr std::size_t count = 3;
-    for (const std::size_t size : {16, 20, 36}) {
-        // Cosines of whole half periods are orthogonal. Those at odd places are twice as large.
-        const std::size_t points = size / 2;
-        std::vector<double> columns, inverse_norms, shares(2 * count);
-        for (std::size_t c = 1; c <= count; ++c) {
-            for (std::size_t n = 0; n < size; ++n)
-                columns.push_back((1 + n % 2) * std::cos(M_PI * c * (n / 2 + 0.5) / points));
-            inverse_norms.insert(inverse_norms.end(), {2.0 / points, 0.5 / points});
+    for (const std::size_t size : {1, 3, 5, 16, 19, 249})
+        for (const std::size_t count : {1, 2, 7}) {
+            const auto x = noise(size + 3 * count), weights = noise(size);
+            std::vector<float> out(count);
+            simd::weighted_means(x.data(), weights.data(), size, 3, count, out.data());
+            for (std::size_t k = 0; k < count; ++k)
+                EXPECT_NEAR(out[k],
+                            std::inner_product(weights.begin(), weights.end(), &x[3 * k], 0.0),
+                            1e-4);
         }
-        const auto parts = noise<double>(2 * count);
-        std::vector<double> v(size, 7);
-        for (std::size_t i = 0; i < columns.size(); ++i)
-            v[i % size] += parts[i / size * 2 + i % 2] * columns[i];
-        simd::project_pairs(columns.data(), size, count, inverse_norms.data(), v.data(),
-                            shares.data());
-        for (std::size_t i = 0; i < parts.size(); ++i)
-            EXPECT_NEAR(shares[i], parts[i], 1e-13);
-        for (const double left : v)
-            EXPECT_NEAR(left, 7, 1e-13);
-    }
 }
 
-TEST_P(loops, periodogram)
+TEST_P(loops, solve_toeplitz)
 {
-    const auto x = noise<double>(101);
-    for (const std::size_t frequencies : {8, 24, 64, 136}) {
-        std::vector<double> factors, out(frequencies);
-        for (std::size_t i = 0; i < frequencies; ++i)
-            factors.push_back(2 * std::cos(0.02 * (i + 1)));
-        simd::periodogram(x.data(), x.size(), factors.data(), frequencies, out.data());
-        for (std::size_t i = 0; i < frequencies; ++i) {
-            std::complex<double> sum;
-            for (std::size_t n = 0; n < x.size(); ++n)
-                sum += x[n] * std::polar(1.0, 0.02 * (i + 1) * n);
-            EXPECT_NEAR(out[i], std::norm(sum), 1e-8);
-        }
+    // A first-order process: its predictor is known, and the solutions can be multiplied back.
+    constexpr std::size_t size = 24;
+    std::vector<double> covariance;
+    for (std::size_t lag = 0; lag <= size; ++lag)
+        covariance.push_back(std::pow(0.9, lag));
+    const auto given = noise<double>(2 * size);
+    const auto found = simd::solve_toeplitz(covariance.data(), size, &given[0], &given[size], 8);
+    for (std::size_t row = 0; row < 2 * size; ++row) {
+        double sum = 0;
+        for (std::size_t n = 0; n < size; ++n)
+            sum += std::pow(0.9, std::abs(1.0 * (row % size) - n)) *
+                   (row < size ? found.first : found.second)[n];
+        EXPECT_NEAR(sum, given[row], 1e-12);
     }
+    for (std::size_t n = 0; n < 8; ++n)
+        EXPECT_NEAR(found.whitener[n], n == 7 ? 1 : n == 6 ? -0.9 : 0, 1e-12);
+    EXPECT_NEAR(found.innovation, 1 - 0.81, 1e-12);
 }
 
 TEST_P(loops, largest_bend_sees_every_place)

@@ -1,12 +1,12 @@
 // The joint estimator. See docs/joint.md.
 #include "kernel/simd/read_ahead.h"
 #include "kernel/ipdft/hann_analyser.h"
-#include "kernel/joint/bounds.h"
-#include "kernel/joint/course_fit.h"
+#include "kernel/joint/learnt_filter.h"
 #include "kernel/joint/model_choice.h"
 #include "kernel/joint/side_fit.h"
-#include "kernel/joint/unrest.h"
+#include "kernel/joint/tuning.h"
 #include "kernel/ipdft/tone_search.h"
+#include "kernel/stream/monitor.h"
 
 #include <utility>
 
@@ -15,51 +15,38 @@ namespace gr::pmu::kernel {
 namespace {
 
 using namespace tuning;
+using kind = joint_model::kind;
 
-// From one window to the next, in windows.
-double step_of(int nominal_frequency, int cycles, int grid_rate)
-{
-    return static_cast<double>(nominal_frequency) / (cycles * grid_rate);
-}
+// What a report is made from.
+enum class state {
+    filtered, // the learnt filter, which has the past that it needs
+    one_side, // a fit of the waveform on the instant's side of an edge in the window
+    window    // a fit of the window, while there is too little past
+};
 
 class joint_estimator : public estimator {
 public:
     joint_estimator(int nominal_frequency, const ipdft_options& options, const input_format& input,
                     int grid_rate, const table_cache<projection>& tables, const hann_window& taper)
         : d_options(options),
+          d_has_bounds(input.uncertainty),
+          d_filter(input, nominal_frequency, taper.span().after),
+          d_sides(input.sample_rate, nominal_frequency),
+          d_follower(input.sample_rate, nominal_frequency),
           d_analyser(nominal_frequency, options.cycles, input.sample_rate, grid_rate, tables),
           d_tapered(taper, input.sample_rate, grid_rate),
           d_hann(bin_count(options.cycles)),
-          d_fitter(input.uncertainty),
-          d_chooser(step_of(nominal_frequency, options.cycles, grid_rate)),
+          d_chooser(1.0 * nominal_frequency / (options.cycles * grid_rate)),
           d_two_cycles(2 * grid_rate / nominal_frequency),
-          d_cycle(input.sample_rate / nominal_frequency),
-          d_nominal_frequency(nominal_frequency),
-          d_frequency(nominal_frequency),
-          d_sides(input.sample_rate, nominal_frequency),
-          d_past(input.sample_rate, nominal_frequency),
-          d_memory(d_past.block(), input.sample_rate, nominal_frequency),
-          d_courses(d_past.block(), input.sample_rate, nominal_frequency, options.cycles,
-                    step_of(nominal_frequency, options.cycles, grid_rate)),
-          d_unrest(
-              std::max(1, grid_rate / nominal_frequency),
-              std::max(1, (options.cycles * grid_rate + nominal_frequency / 2) / nominal_frequency),
-              grid_rate),
-          d_wave(input.sample_rate, nominal_frequency),
-          d_wave_fitter(nominal_frequency)
+          d_frequency(nominal_frequency)
     {
-        if (input.uncertainty)
-            d_bounds.emplace(step_of(nominal_frequency, options.cycles, grid_rate));
-        d_following_bounds = d_bounds;
     }
 
     void run(const window* windows, std::size_t count, estimate* out) override
     {
-        plain_spectrum* bins = d_bins;
-        d_analyser.analyse(windows, count, bins);
         for (std::size_t i = 0; i < count; ++i) {
             read_ahead(windows, count, i, 1);
-            out[i] = measure(windows[i], bins[i]);
+            out[i] = with_bounds_if_asked(measure(windows[i]));
             d_tones_of[i] = d_tones;
             read_ahead(windows, count, i, 2);
         }
@@ -76,273 +63,224 @@ public:
         const bool is_other =
             value.valid() ? apart > other_frequency + 4 * (value.deviation + common.deviation)
                           : (value.status & status::voiding) == status::out_of_range;
-
-        if (!d_following)
-            d_following = std::make_unique<following_fitters>(
-                following_fitters{joint_fitter(d_bounds.has_value()),
-                                  side_fitter(d_cycle * d_nominal_frequency, d_nominal_frequency)});
+        // The filter needs no frequency, as long as it holds.
+        if (value.is_judged && !value.one_sided && !is_other &&
+            !(value.status & status::transient)) {
+            value.status |= value.valid() ? 0 : status::no_fundamental;
+            value.status &= ~status::voiding;
+            return;
+        }
         std::vector<double>& tones = d_tones_of[index];
         if (tones.empty() && (value.status & status::interference))
             tones.push_back(value.interferer_frequency);
-        std::optional<estimate> found;
-        if (w.first - w.edges->up_to(w).latest() < 2 * w.edges->blur() ||
-            (value.one_sided && value.valid()) || (value.status & status::interference))
-            found = d_following->sides.follow(
-                w, {0, common.frequency, std::isnan(common.rocof) ? 0 : common.rocof, 0}, tones);
+        const belief grid{0, common.frequency, std::isnan(common.rocof) ? 0 : common.rocof, 0};
+        auto found = d_follower.follow(w, grid, tones);
+        if (found && (found->status & status::no_fundamental) && !tones.empty())
+            found = d_follower.follow(w, grid, {}); // a false tone may have stood for it
         if (!found)
-            found = at_frequency(w, d_bins[index], common.frequency);
+            return;
         value.phasor = found->phasor;
         value.phasor_uncertainty = with_bounds_if_asked(*found).phasor_uncertainty;
         value.interferer_frequency = found->interferer_frequency;
         value.interferer_magnitude = found->interferer_magnitude;
-        value.status &= ~(status::voiding | status::interference);
+        value.status &=
+            ~(status::voiding | status::interference | (value.valid() ? 0 : status::transient));
         value.status |= found->status | (is_other ? status::off_frequency : 0);
     }
 
 private:
-    estimate at_frequency(const window& w, const plain_spectrum& bins, double frequency)
+    estimate measure(const window& w)
     {
-        d_following->bins.load(bins);
-        const joint_fit fit = d_following->bins.fit_at(frequency / bins.bin_width);
-        estimate result;
-        result.phasor = fit.phasor;
-        result.frequency = frequency;
-        const double rounding = 1e-12 * (fit.energy + std::norm(bins.x.bins[0]));
-        const double noise = std::max(fit.residual / fit.freedom, rounding);
-        if (!(std::norm(fit.phasor) > least_significance * noise * fit.phasor_variance))
-            result.status = status::no_fundamental;
-        if (d_following_bounds)
-            d_following_bounds->apply(w, fit, bins.bin_width, result);
-        return result;
+        d_filter.take(w);
+        const edge_list& edges = w.edges->up_to(w);
+        // The filter has mended an edge that may yet prove to be a spike, and the fits have not.
+        const std::int64_t sure = edges.at[edges.is_unsure] + 2 * w.edges->blur();
+        const std::int64_t since_edge = w.first - edges.latest() - 2 * w.edges->blur();
+        if (std::exchange(d_after_edge, sure) != sure)
+            d_filter.forget_before(sure);
+        const bool was_steady = d_steady_deviation < INFINITY;
+        const bool is_exact = std::exchange(d_steady_deviation, INFINITY) < sure_fit;
+        auto filtered = w.first < sure || (is_exact && d_filter.is_young()) ? std::nullopt
+                                                                            : d_filter.measure(w);
+        switch (filtered ? state::filtered : since_edge < 0 ? state::one_side : state::window) {
+        case state::filtered:
+            filtered->status |= since_edge < 0 ? status::transient : 0; // harmonics span the window
+            // A change in the filter's past may have ended. Now and then a fit is asked.
+            if (filtered->deviation > stale_filter && (was_steady || w.number % 8 == 0) &&
+                d_filter.surprise() == 0) {
+                const estimate fit = from_window(w, false);
+                if (d_steady_deviation < INFINITY && 2 * fit.deviation < filtered->deviation)
+                    return fit;
+                d_steady_deviation = INFINITY;
+            }
+            return from_filter(w, *filtered);
+        case state::one_side:
+            d_chooser.skip();
+            d_void_sides = 0;
+            return simd::all_finite(w.samples, w.size) ? d_sides.measure(w, d_tones)
+                                                       : bad_samples();
+        case state::window:
+            break;
+        }
+        return from_window(w, since_edge < aftermath * w.sample_rate);
     }
 
-    // The regimes, in the order in which they are tried: one side of an edge; a plain fit of the
-    // bins; the aftermath of an edge; the course; the taper.
-    estimate measure(const window& w, const plain_spectrum& bins)
+    estimate from_filter(const window& w, estimate value)
     {
-        // Even for bad samples: the finder must see every window, and in order.
-        const edge_list& edges = w.edges->up_to(w);
-        if (!bins.x.is_finite()) {
-            d_chooser.skip();
+        d_chooser.skip();
+        if (value.valid())
+            remember(w, value, value.deviation);
+        d_tones.clear();
+        for (const spectral_line& tone : d_filter.tones())
+            d_tones.push_back(tone.frequency);
+        return value;
+    }
+
+    // A model of the bins, if one holds. Otherwise a fit of the waveform, which has room for a
+    // fault's offset and an inrush's harmonics; or a taper, which keeps down what is far away.
+    estimate from_window(const window& w, bool is_aftermath)
+    {
+        d_analyser.analyse(w, d_bins);
+        if (!d_bins.x.is_finite())
             return bad_samples();
-        }
-        // What may yet prove to be a spike lies where the course's taper leaves next to nothing.
-        const bool was_course = d_last_course == w.number - 1;
-        const std::int64_t settled = edges.at[edges.is_unsure && was_course] + 2 * w.edges->blur();
-        const bool is_aftermath = w.first - settled < aftermath * w.sample_rate;
-        if (w.first < settled || (is_aftermath && d_sides.has_offset())) {
-            d_void_sides = 0;
-            return from_one_side(w);
-        }
-        if (std::exchange(d_settled, settled) != settled) {
-            d_memory.restart();
-            d_unrest.reset();
-        }
-
-        d_fitter.load(bins);
+        d_fitter.load(d_bins);
         auto fit = d_chooser.resume(d_fitter);
-        double first = unknown; // the fundamental's bin, under the taper
+        if (fit && in_range(fit->frequency) && is_close(*fit) && deviation(*fit) < sure_fit)
+            return from_fit(w, *fit);
+        if (!d_tapered.analyse(w, d_hann))
+            return bad_samples();
         if (!fit || !in_range(fit->frequency)) {
-            if (!d_tapered.analyse(w, d_hann))
-                return bad_samples();
-            first = find_fundamental(d_hann, d_options.image_passes, real_signal{}).shape.bin() *
-                    d_tapered.bin_width() / bins.bin_width;
-            if (!in_range(first))
-                d_chooser.skip();
-            fit = in_range(first) ? d_chooser.search(d_fitter, first) : std::nullopt;
+            const tone first = find_fundamental(d_hann, d_options.image_passes, real_signal{});
+            const double bin = first.shape.bin() * d_tapered.bin_width() / d_bins.bin_width;
+            fit = in_range(bin) ? d_chooser.search(d_fitter, bin) : std::nullopt;
         }
-        const bool is_interfered = fit && fit->model.type == joint_model::kind::interfered;
-        const double now = (w.first + w.centre) / (d_cycle * d_nominal_frequency);
-        if (edges.quiet && d_memory.beat(now, d_frequency) > plain_beat) {
-            d_memory.forget();
-            d_past.clear();
-        }
-        if (d_memory.wants_past(now, d_doubt && !edges.quiet, is_interfered && !edges.quiet)) {
-            d_past.extend(w, d_settled);
-            d_memory.learn(d_past, now, d_frequency, !fit);
-        }
-        if (is_plain(fit) && (!expects_course() || (is_exact(*fit) && may_bins_hold())))
-            return from_fit(w, *fit, bins.bin_width);
-
-        if (!fit && is_aftermath && !was_course && d_void_sides < most_void_sides &&
-            d_memory.tones().empty()) {
-            const estimate found = from_one_side(w);
+        const double second = // the share of the power at twice the fundamental
+            std::norm(d_hann.bins[2 * d_options.cycles] / d_hann.bins[d_options.cycles]);
+        if (fit && is_close(*fit) && (second > unexplained * unexplained || !has_leaked(w, *fit)))
+            return from_fit(w, *fit);
+        const auto tapered = is_aftermath ? std::nullopt : std::optional(from_taper(w, fit));
+        if ((!tapered || (tapered->status && second > inrush)) && d_void_sides < 2) {
+            estimate found = d_sides.measure(w, d_tones);
+            // With no edge before it and much else beside it, it may be noise.
+            found.is_judged = is_aftermath || nrmse(w, found, 1 / d_bins.bin_width) < 1.5;
             d_void_sides = found.valid() ? 0 : d_void_sides + 1;
             if (found.valid())
                 return found;
         }
-        const auto followed = follow_course(w, fit ? fit->frequency : first, bins.bin_width);
-        return fit ? fit_or_course(w, *fit, followed, bins.bin_width)
-                   : course_or_taper(w, followed, in_range(first), bins.bin_width);
+        return tapered ? *tapered : from_taper(w, fit);
     }
 
-    static bool is_plain(const std::optional<joint_fit>& fit)
+    // Strong harmonics that move leak into the bins, and all but the second hardly through a taper.
+    bool has_leaked(const window& w, const joint_fit& fit) const
     {
-        return fit && fit->model.type != joint_model::kind::modulated;
+        if (deviation(fit) < sure_fit || fit.model.type == kind::interfered ||
+            fit.residual * w.size < chance * fit.freedom * nyquist_noise(w))
+            return false;
+        report own;
+        own.phasor = fit.phasor;
+        own.frequency = fit.frequency * d_bins.bin_width;
+        const double rest = 2 * std::pow(nrmse(w, own, 1 / d_bins.bin_width), 2);
+        return rest - std::norm(d_bins.x.bins[0] / fit.phasor) / 2 > distortion;
     }
 
-    static bool is_exact(const joint_fit& fit)
+    estimate from_fit(const window& w, const joint_fit& fit)
     {
-        return fit.model.type == joint_model::kind::interfered &&
-               fit.residual < exact_fit * fit.freedom * fit.energy;
-    }
-
-    // They have room for one interferer.
-    bool may_bins_hold() const { return d_memory.tones().size() < 2; }
-
-    bool expects_course() const { return !d_memory.tones().empty() || d_unrest.swings(); }
-
-    std::optional<course> follow_course(const window& w, double bin, double bin_width)
-    {
-        if (!in_range(bin))
-            return std::nullopt;
-        // Tones move the bins' frequency further than it moves from one window to the next.
-        const double pulled = bin * bin_width;
-        const double frequency =
-            std::abs(pulled - d_frequency) < largest_pull ? d_frequency : pulled;
-        d_past.extend(w, d_settled);
-        d_past.mend_spikes(w.sample_rate / frequency);
-        const auto found = d_courses.fit(w, d_past, frequency, d_memory.tones());
-        return found && in_range(found->value.frequency / bin_width) ? found : std::nullopt;
-    }
-
-    estimate fit_or_course(const window& w, const joint_fit& fit,
-                           const std::optional<course>& followed, double bin_width)
-    {
-        if (!followed || followed->own_deviation > confused * deviation(fit) * bin_width) {
-            estimate result = from_fit(w, fit, bin_width);
-            if (!may_bins_hold() && !is_exact(fit))
-                steady_beside_tones(w, result);
-            return result;
+        const double bin_width = d_bins.bin_width;
+        estimate result;
+        result.phasor = fit.phasor;
+        result.frequency = fit.frequency * bin_width;
+        if (fit.bend * bin_width * bin_width > fastest_bend)
+            result.status = status::transient;
+        if (!std::isnan(fit.interferer_frequency)) {
+            result.status = status::interference;
+            result.interferer_frequency = static_cast<float>(fit.interferer_frequency * bin_width);
+            result.interferer_magnitude = static_cast<float>(fit.interferer_magnitude);
         }
-        const estimate result = from_course(w, *followed);
-        d_doubt = !is_plain(fit) || d_unrest.swings() || d_memory.tones().empty() ||
-                  std::abs(fit.frequency * bin_width - result.frequency) >
-                      agreement * followed->own_deviation;
+        const double moved = std::abs(result.frequency - d_frequency);
+        remember(w, result, deviation(fit));
+        const bool is_steady = fit.model.type == kind::steady || fit.model.type == kind::interfered;
+        d_steady =
+            is_steady && std::exchange(d_last_fit, w.number) == w.number - 1 ? d_steady + 1 : 0;
+        d_steady_deviation = is_steady ? result.deviation + moved / 2 : INFINITY;
+        // A difference of frequencies is the quieter ROCOF, and the longer the quieter; but it
+        // lags.
+        if (fit.model.type == kind::modulated)
+            result.rocof = fit.rocof * bin_width * bin_width;
+        else
+            result.rocof_cycles = d_steady >= d_two_cycles && d_two_cycles > 0 ? 2 : 1;
+        if (d_has_bounds)
+            set_bounds(w, fit, result);
         return result;
     }
 
-    estimate course_or_taper(const window& w, const std::optional<course>& followed, bool is_near,
-                             double bin_width)
+    estimate from_taper(const window& w, const std::optional<joint_fit>& best)
     {
-        const bool is_rough = followed && followed->roughness > rough;
-        if (followed && !is_rough && expects_course())
-            return from_course(w, *followed);
-        estimate result = from_taper(w, bin_width, is_near);
-        if (!followed)
-            return result;
-        const double margin = d_past.had_spike_since(w.first) ? spiked : confused;
-        if (followed->value.deviation * (expects_course() ? 1 : margin) < result.deviation)
-            result = from_course(w, *followed);
-        else if (!is_rough) // else it is tones that move the readings
-            d_unrest.note(w.number, result, followed->plain_deviation);
-
-        // Nothing holds. That is flagged where neither fit can vouch for the phasor.
-        const auto& best = d_chooser.best();
-        const double doubtful = doubtful_phasor * std::abs(result.phasor);
-        if (is_rough && followed->value.phasor_uncertainty > doubtful &&
-            !(best && 3 * std::sqrt(best->residual / best->freedom) < doubtful))
-            result.status |= status::transient;
-        return result;
-    }
-
-    estimate from_one_side(const window& w)
-    {
-        d_steady = 0;
-        d_doubt = true;
-        return with_bounds_if_asked(d_sides.measure(w, d_tones));
-    }
-
-    estimate from_course(const window& w, const course& found)
-    {
-        estimate result = found.value;
-        d_steady = 0;
-        d_doubt = true;
-        d_last_course = w.number;
-        if (!expects_course() && !d_chooser.has_model()) // a step too small to be an edge, perhaps
-            result.rocof_cycles = 2;
-        d_unrest.note(w.number, result, found.plain_deviation);
-        remember(w, result, result.deviation);
-        steady_beside_tones(w, result);
-        return with_bounds_if_asked(result);
-    }
-
-    // A fit that takes the fundamental as steady needs only the tones' frequencies, and is quieter.
-    // It serves while it is no further from the course than the course's own errors explain.
-    void steady_beside_tones(const window& w, estimate& value)
-    {
-        if (d_memory.tones().empty() || d_tones.empty() || d_unrest.swings())
-            return;
-        d_wave.load(w, std::max<std::int64_t>(d_settled, w.first - std::lround(d_cycle)),
-                    w.first + static_cast<std::int64_t>(w.size));
-        const auto found = d_wave_fitter.fit(d_wave, 0, d_wave.size(), w.sample_rate,
-                                             w.first + w.centre, {0, value.frequency}, d_tones);
-        if (!found)
-            return;
-        const estimate& steady = found->value;
-        const double apart = std::abs(steady.frequency - value.frequency);
-        d_apart +=
-            (std::min(std::pow(apart / value.deviation, 2), far_apart) - d_apart) / apart_memory;
-        if (d_apart > steady_apart || std::pow(apart / value.deviation, 2) > far_apart ||
-            steady.deviation > noisier * value.deviation)
-            return;
-        value.phasor_uncertainty += static_cast<float>(std::abs(steady.phasor - value.phasor));
-        value.frequency_uncertainty += static_cast<float>(apart);
-        value.phasor = steady.phasor;
-        value.frequency = steady.frequency;
-    }
-
-    // A taper keeps down what no model holds.
-    estimate from_taper(const window& w, double bin_width, bool may_separate)
-    {
-        d_steady = 0;
         const tone steady = find_steady(d_hann, d_options.image_passes, d_tapered.samples(w),
                                         w.centre, real_signal{});
-        const tone_fit tones = may_separate ? find_tones(d_hann, steady, d_options, real_signal{})
-                                            : fit_steady(d_hann, steady);
+        const tone_fit tones = best ? find_tones(d_hann, steady, d_options, real_signal{})
+                                    : fit_steady(d_hann, steady);
         estimate result = to_estimate(tones, d_tapered.bin_width(), unfiltered);
-        result.rocof_cycles = 2;
-        const auto& best = d_chooser.best();
-        d_doubt = result.valid() && in_range(result.frequency / bin_width);
-        result.deviation = static_cast<float>(bin_width);
-        if (best && d_doubt)
-            remember(w, result, 2 * deviation(*best) * bin_width);
-        if (best && d_bounds)
-            d_bounds->apply(w, *best, bin_width, result);
-        else if (d_bounds) { // no tone explains the window at all
-            result.phasor_uncertainty = static_cast<float>(std::abs(result.phasor));
-            result.frequency_uncertainty = static_cast<float>(bin_width / 2);
-        }
+        result.rocof_cycles = d_two_cycles > 0 ? 2 : 1;
+        double left = -100 * nyquist_noise(w) / w.size; // in the bins that no harmonic reaches
+        for (int k = 1; k <= d_options.cycles + 1; ++k)
+            left +=
+                std::norm(d_hann.bins[k] - tones.fundamental.at(k) - offset_at(tones.offset, k) -
+                          (tones.interferer ? tones.interferer->at(k) : 0));
+        if (left > unexplained * unexplained * std::norm(result.phasor))
+            result.status |= status::transient;
+        // These stand if no tone explains the window at all.
+        result.deviation = result.frequency_uncertainty = static_cast<float>(d_bins.bin_width);
+        result.phasor_uncertainty = static_cast<float>(std::abs(result.phasor));
+        if (best && result.valid() && in_range(result.frequency / d_bins.bin_width))
+            remember(w, result, 2 * deviation(*best));
+        if (best && d_has_bounds)
+            set_bounds(w, *best, result);
         return result;
+    }
+
+    // Bounds an estimate, the fit's own or another of its window, by the fit's covariance.
+    void set_bounds(const window& w, const joint_fit& fit, estimate& value) const
+    {
+        const double bin_width = d_bins.bin_width;
+        // Real noise gathers round the fundamental, and so does what a model misses of its course.
+        // A steady tone leaves about three of the six values there to show it.
+        const double white = fit.residual / fit.freedom * (1 + 10.0 / fit.freedom);
+        const double share = bin_width / w.sample_rate; // of a sample's variance, in a bin's part
+        const double noise = std::max({white, fit.near_residual / 2, 1e-13 * fit.energy}) +
+                             share * aliased_noise(w, white / share);
+        const auto bound = [&](double variance, double unit, double distance) {
+            return static_cast<float>(fit_coverage * std::sqrt(variance * noise) * unit + distance);
+        };
+        value.phasor_uncertainty =
+            bound(fit.phasor_variance, 1, std::abs(value.phasor - fit.phasor));
+        value.frequency_uncertainty = bound(fit.frequency_variance, bin_width,
+                                            std::abs(value.frequency - fit.frequency * bin_width));
+        value.rocof_uncertainty = bound(fit.rocof_variance, bin_width * bin_width, 0);
     }
 
     estimate with_bounds_if_asked(estimate value) const
     {
-        if (!d_bounds)
+        if (!d_has_bounds)
             value.phasor_uncertainty = value.frequency_uncertainty = value.rocof_uncertainty =
                 static_cast<float>(unknown);
         return value;
     }
 
-    static double deviation(const joint_fit& fit)
+    double deviation(const joint_fit& fit) const
     {
-        return std::sqrt(fit.frequency_variance * fit.residual / fit.freedom);
+        return std::sqrt(fit.frequency_variance * fit.residual / fit.freedom) * d_bins.bin_width;
     }
 
-    // What the next edge will start from, unless the window was mostly noise.
+    // Notes what the next edge will start from, unless the window was mostly noise.
     void remember(const window& w, estimate& value, double deviation)
     {
         value.deviation = static_cast<float>(deviation);
-        if (!(deviation < believable))
+        if (!(deviation < noisy_reading))
             return;
         d_frequency = value.frequency;
         d_sides.believe(w, value.frequency, deviation);
-        d_tones.clear();
-        for (const learnt_tone& tone : d_memory.tones())
-            if (tone.is_trusted)
-                d_tones.push_back(tone.frequency);
-        if (d_tones.empty() && (value.status & status::interference))
-            d_tones.push_back(value.interferer_frequency);
+        if (d_tones.size() < 2) // a window's fit cannot tell that several have ended
+            d_tones.assign(value.status & status::interference ? 1 : 0, value.interferer_frequency);
     }
 
     bool in_range(double bin) const
@@ -350,74 +288,28 @@ private:
         return std::abs(bin - d_options.cycles) < search_range * d_options.cycles;
     }
 
-    estimate from_fit(const window& w, const joint_fit& fit, double bin_width)
-    {
-        using kind = joint_model::kind;
-        const bool steady = fit.model.type == kind::steady || fit.model.type == kind::interfered;
-        d_steady = steady ? d_steady + 1 : 0;
-
-        estimate result;
-        result.phasor = fit.phasor;
-        result.frequency = fit.frequency * bin_width;
-        // A difference of frequencies is the quieter ROCOF, and the longer the quieter; but it
-        // lags.
-        if (fit.model.type == kind::modulated)
-            result.rocof = fit.rocof * bin_width * bin_width;
-        else
-            result.rocof_cycles = d_steady > d_two_cycles ? 2 : 1;
-        if (!std::isnan(fit.interferer_frequency)) {
-            result.status = status::interference;
-            result.interferer_frequency = static_cast<float>(fit.interferer_frequency * bin_width);
-            result.interferer_magnitude = static_cast<float>(fit.interferer_magnitude);
-        }
-        remember(w, result, deviation(fit) * bin_width);
-        d_unrest.note(w.number, result, result.deviation);
-        const bool may_hide_more = fit.residual / (fit.freedom * fit.energy) >
-                                   (fit.model.type == kind::interfered ? whole_fit : hidden_tone);
-        d_doubt = !steady || may_hide_more || d_unrest.is_restless();
-        if (d_bounds) {
-            d_bounds->apply(w, fit, bin_width, result);
-            d_unrest.widen(result);
-        }
-        return result;
-    }
-
     ipdft_options d_options;
-    plain_analyser d_analyser;
-    plain_spectrum d_bins[max_batch];
-    hann_analyser d_tapered;
-    spectrum d_hann; // of the last window that the last model did not fit
-    joint_fitter d_fitter;
-    model_chooser d_chooser;
-    std::int64_t d_two_cycles; // windows
-    std::int64_t d_steady = 0; // windows in a row with a steady fundamental
-    std::optional<bounds> d_bounds, d_following_bounds;
-
-    double d_cycle; // samples
-    int d_nominal_frequency;
-    double d_frequency;   // the last one measured
-    bool d_doubt = false; // whether the last window held more than a steady tone and harmonics
-    int d_void_sides = 0;
-    side_fitter d_sides;
-    std::vector<double> d_tones;               // that the last window with no edge held
-    std::vector<double> d_tones_of[max_batch]; // those, as each window of the batch left them
-    recent_wave d_past;
-    tone_memory d_memory;
-    course_fitter d_courses;
-    unrest d_unrest;
-    coarse_wave d_wave;
-    wave_fitter d_wave_fitter;
-    double d_apart = 0; // that fit from the course, as a mean square in the course's deviations
-    std::int64_t d_settled = edge_list::none;     // the first sample that is clear of the last edge
-    std::int64_t d_last_course = edge_list::none; // a window's number
+    bool d_has_bounds;
+    learnt_filter d_filter;
+    std::int64_t d_after_edge = edge_list::none; // the first sample that is clear of the last one
 
     // A fitter starts from its last fit, and a whole batch is measured before any of it follows.
-    // With shared fitters, results would depend on how the stream is cut into batches.
-    struct following_fitters {
-        joint_fitter bins;
-        side_fitter sides;
-    };
-    std::unique_ptr<following_fitters> d_following;
+    // With one fitter, results would depend on how the stream is cut into batches.
+    side_fitter d_sides, d_follower;
+    int d_void_sides = 0;                      // in a row; after two, the channel is taken for dead
+    std::vector<double> d_tones;               // Hz, that the last window with no edge held
+    std::vector<double> d_tones_of[max_batch]; // those, as each window of the batch left them
+
+    plain_analyser d_analyser;
+    plain_spectrum d_bins;
+    hann_analyser d_tapered;
+    spectrum d_hann;
+    joint_fitter d_fitter;
+    model_chooser d_chooser;
+    std::int64_t d_two_cycles, d_steady = 0; // windows: in two cycles; and steady ones in a row
+    std::int64_t d_last_fit = 0;             // the number of the last of those
+    double d_steady_deviation = INFINITY;    // Hz, if that was the last window
+    double d_frequency;                      // the last one measured
 };
 
 class joint : public method {

@@ -1,5 +1,4 @@
 #include "kernel/joint/joint_fit.h"
-#include "kernel/simd/simd.h"
 
 namespace gr::pmu::kernel {
 
@@ -26,9 +25,6 @@ constexpr int cluster_size(kind type)
 constexpr int least_freedom(kind type) { return cluster_size(type) + 1; }
 
 constexpr int max_steps = 12;
-
-// Harmonics that were made for another frequency may add this share to the residual.
-constexpr double stale_share = 0.01;
 
 } // namespace
 
@@ -76,17 +72,14 @@ void joint_fitter::load(const plain_spectrum& window)
     if (window.samples != d_samples) {
         d_size = window.x.size - 1;
         d_samples = window.samples;
-        d_pitch = d_size + d_size % 2;
-        d_background.assign(max_background * d_pitch, pair{});
-        d_made = 1;
         for (int i = 0; i < d_size; ++i) {
             const double root = warp(i + 1);
             d_nodes[i] = root * root;
             d_weights[i] = pair{d_samples == 0 ? 1 : std::cos(pi * (i + 1) / d_samples), root};
             // What any tone far above the bins puts into them: an impulse at each edge.
-            d_background[i] = d_weights[i];
+            d_basis[0][i] = d_weights[i];
         }
-        d_background_norms[0] = 1 / dot(d_weights, d_weights);
+        d_inverse_norms[0] = 1 / dot(d_weights, d_weights);
     }
     d_lead = window.lead;
     for (int i = 0; i < d_size; ++i) {
@@ -134,82 +127,45 @@ void joint_fitter::fill(const pole& tone, pair* shape, pair* slope) const
     shape[tone.anchor] = d_weights[tone.anchor];
 }
 
-inline void joint_fitter::clear_background(pair* v, int count, pair* coefficients) const
-{
-    if (count == 1) { // the edge term alone is not worth a call
-        const pair* edge = d_background.data();
-        const pair share = coefficients[0] = dot(edge, v) * d_background_norms[0];
-        for (int i = 0; i < d_size; ++i)
-            v[i] -= share * edge[i];
-        return;
-    }
-    const auto flat = [](const pair* values) { return reinterpret_cast<const double*>(values); };
-    simd::project_pairs(flat(d_background.data()), 2 * d_pitch, count, flat(d_background_norms),
-                        reinterpret_cast<double*>(v), reinterpret_cast<double*>(coefficients));
-}
-
+// Takes out of v its part along the background and the columns, and notes the columns' shares.
 void joint_fitter::project_out(pair* v, pair* coefficients) const
 {
-    for (int c = 0; c < d_columns; ++c) {
-        const pair share = coefficients[c] = dot(d_basis[c], v) * d_inverse_norms[c];
+    for (int c = 0; c < d_background + d_columns; ++c) {
+        const pair share = dot(d_basis[c], v) * d_inverse_norms[c];
         for (int i = 0; i < d_size; ++i)
             v[i] -= share * d_basis[c][i];
+        if (c >= d_background)
+            coefficients[c - d_background] = share;
     }
 }
 
 void joint_fitter::add_column(const pole& tone, pair* slope)
 {
-    pair* shape = d_basis[d_columns];
+    pair* shape = d_basis[d_background + d_columns];
     fill(tone, shape, slope);
-    clear_background(shape, d_used, d_overlaps[d_columns]);
     project_out(shape, d_mix[d_columns]);
     // The constant silences a column that repeats an earlier one.
-    d_inverse_norms[d_columns++] = 1 / (dot(shape, shape) + 1e-20);
+    d_inverse_norms[d_background + d_columns++] = 1 / (dot(shape, shape) + 1e-20);
 }
 
-// Leaves the background as the only columns.
+// Leaves the background as the only columns: the edge term, and the harmonics.
 void joint_fitter::start(int harmonics, double bin)
 {
     d_columns = 0;
-    d_used = 1 + harmonics;
-    if (harmonics > 0 && !(std::abs(bin - d_made_for) <= d_reach)) {
-        d_made = 1;
-        d_made_for = bin;
-    }
-    for (; d_made < d_used; ++d_made) {
-        pair *shape = &d_background[d_made * d_pitch], unused[max_background];
-        fill(pole_at(harmonic_orders[d_made - 1] * d_made_for), shape, nullptr);
+    for (d_background = 1; d_background <= harmonics; ++d_background) {
+        pair* shape = d_basis[d_background];
+        fill(pole_at(harmonic_orders[d_background - 1] * bin), shape, nullptr);
         for (int pass = 0; pass < 2; ++pass) // those beyond the bins are much alike
-            clear_background(shape, d_made, unused);
-        d_background_norms[d_made] = 1 / (dot(shape, shape) + 1e-20);
+            project_out(shape, nullptr);
+        d_inverse_norms[d_background] = 1 / (dot(shape, shape) + 1e-20);
     }
 }
 
 void joint_fitter::take_data(pair* shares, pair* amplitudes)
 {
     std::copy_n(d_data, d_size, d_residual);
-    clear_background(d_residual, d_used, d_overlaps[max_columns]);
     project_out(d_residual, shares);
     solve(shares, amplitudes);
-}
-
-// Sets how far the fundamental may move before its harmonics have to be made anew.
-bool joint_fitter::harmonics_are_stale(const pair* amplitudes, double bin, double residual)
-{
-    if (d_used == 1)
-        return false;
-    pair energy{};
-    for (int h = 1; h < d_used; ++h) {
-        pair own = d_overlaps[max_columns][h];
-        for (int c = 0; c < d_columns; ++c)
-            own -= amplitudes[c] * d_overlaps[c][h];
-        energy += own * own / d_background_norms[h];
-    }
-    // A third harmonic that is a bin of the fundamental off leaves this many times its energy.
-    constexpr double leak = 3 * pi * pi, furthest = 0.02;
-    d_reach = std::fmin(furthest,
-                        std::sqrt(stale_share * std::max(residual, 0.0) / (leak * total(energy))));
-    return std::abs(bin - d_made_for) > d_reach;
 }
 
 void joint_fitter::solve(const pair* coefficients, pair* amplitudes) const
@@ -228,7 +184,7 @@ joint_fitter::pair joint_fitter::variance(pair* weights) const
     for (int c = 0; c < d_columns; ++c) {
         for (int earlier = 0; earlier < c; ++earlier)
             weights[c] -= d_mix[c][earlier] * weights[earlier];
-        sum += weights[c] * weights[c] * d_inverse_norms[c];
+        sum += weights[c] * weights[c] * d_inverse_norms[d_background + c];
     }
     return sum;
 }
@@ -244,25 +200,8 @@ double joint_fitter::near_residual(int anchor) const
 std::optional<joint_fit> joint_fitter::fit(const joint_model& model, double bin,
                                            double interferer_pole)
 {
-    joint_fit first;
-    first.model = model;
-    first.bin = bin;
-    first.energy = d_energy;
-    first.interferer_pole = interferer_pole;
-    first.freedom = freedom(model);
-    return cluster_size(model.type) == 1 ? fit_tones(first) : fit_envelope(first, d_variances);
-}
-
-joint_fit joint_fitter::fit_at(double bin)
-{
-    joint_fit first;
-    first.model.harmonics = std::size(harmonic_orders);
-    while (first.model.harmonics > 0 && !(allows(first.model, bin) && freedom(first.model) >= 5))
-        --first.model.harmonics;
-    first.bin = bin;
-    first.energy = d_energy;
-    first.freedom = freedom(first.model) + 1;
-    return fit_envelope(first, true);
+    const joint_fit first{model, bin, interferer_pole, d_energy, 0, freedom(model), {}};
+    return cluster_size(model.type) == 1 ? fit_tones(first) : fit_envelope(first);
 }
 
 // Variable projection: the amplitudes follow from the poles, and only the poles take steps. The
@@ -281,11 +220,8 @@ std::optional<joint_fit> joint_fitter::fit_tones(joint_fit fit)
             add_column(other, d_slopes[1]);
 
         pair shares[max_columns], amplitudes[max_columns], slope_shares[2][max_columns];
-        for (int t = 0; t < moving; ++t) {
-            pair unused[max_background];
-            clear_background(d_slopes[t], d_used, unused);
+        for (int t = 0; t < moving; ++t)
             project_out(d_slopes[t], slope_shares[t]);
-        }
         take_data(shares, amplitudes);
 
         const pair a = amplitudes[0], b = amplitudes[moving - 1];
@@ -306,7 +242,6 @@ std::optional<joint_fit> joint_fitter::fit_tones(joint_fit fit)
             stiffness[1] = stiffness[0] * bb / aa;
         }
         const double before = total(dot(d_residual, d_residual));
-        const bool stale = harmonics_are_stale(amplitudes, fit.bin, before - gain);
         fit.bin = unwarp(main.value + moves[0]);
         fit.interferer_pole += moves[1];
         if (!(std::abs(fit.bin - first) < 0.5 && fit.interferer_pole > -d_nodes[d_size - 1]))
@@ -316,7 +251,7 @@ std::optional<joint_fit> joint_fitter::fit_tones(joint_fit fit)
         const double tolerance = fit.model.harmonics ? 1e-5 : 2e-4;
         const bool settled =
             moves[0] * moves[0] < tolerance * tolerance * main.value && moves[1] * moves[1] < 1e-6;
-        if (stale || (!settled && gain > 0.05 * before))
+        if (!settled && gain > 0.05 * before)
             continue;
 
         for (int t = 0; t < moving; ++t) {
@@ -333,20 +268,18 @@ std::optional<joint_fit> joint_fitter::fit_tones(joint_fit fit)
         fit.frequency_variance = 1 / (4 * main.value * stiffness[0]);
         if (d_samples != 0)
             fit.frequency_variance /= 1 - main.value * pi * pi / (d_samples * d_samples);
-        if (d_variances) {
-            const complex unit = phasor(pair{1, 1}, fit.bin, main.anchor);
-            const pair scale{unit.real(), unit.imag()};
-            pair weights[max_columns] = {scale}, pull[max_columns];
-            fit.phasor_variance = total(variance(weights));
-            for (int t = 0; t < moving; ++t) { // what a pole's error does to the amplitudes
-                solve(slope_shares[t], pull);
-                const pair shift = scale * pull[0] * amplitudes[t];
-                // The fundamental's own is mostly undone by the scale, which moves with it.
-                fit.phasor_variance +=
-                    total(shift * shift) / stiffness[t] * (t == 0 && !interfered ? 0.25 : 1);
-            }
-            fit.near_residual = near_residual(main.anchor);
+        const complex unit = phasor(pair{1, 1}, fit.bin, main.anchor);
+        const pair scale{unit.real(), unit.imag()};
+        pair weights[max_columns] = {scale}, pull[max_columns];
+        fit.phasor_variance = total(variance(weights));
+        for (int t = 0; t < moving; ++t) { // what a pole's error does to the amplitudes
+            solve(slope_shares[t], pull);
+            const pair shift = scale * pull[0] * amplitudes[t];
+            // The fundamental's own is mostly undone by the scale, which moves with it.
+            fit.phasor_variance +=
+                total(shift * shift) / stiffness[t] * (t == 0 && !interfered ? 0.25 : 1);
         }
+        fit.near_residual = near_residual(main.anchor);
         if (d_lead != 0)
             fit.phasor *= std::polar(1.0, 2 * pi * fit.bin * d_lead);
         if (interfered) {
@@ -364,19 +297,15 @@ std::optional<joint_fit> joint_fitter::fit_tones(joint_fit fit)
     return std::nullopt;
 }
 
-joint_fit joint_fitter::fit_envelope(joint_fit fit, bool variances)
+joint_fit joint_fitter::fit_envelope(joint_fit fit)
 {
     const int size = cluster_size(fit.model.type);
     pair shares[max_columns], amplitudes[max_columns];
-    for (int pass = 0; pass < 2; ++pass) {
-        start(fit.model.harmonics, fit.bin);
-        for (int t = 0; t < size; ++t)
-            add_column(pole_at(fit.bin + sidebands[t]));
-        take_data(shares, amplitudes);
-        fit.residual = total(dot(d_residual, d_residual));
-        if (!harmonics_are_stale(amplitudes, fit.bin, fit.residual))
-            break;
-    }
+    start(fit.model.harmonics, fit.bin);
+    for (int t = 0; t < size; ++t)
+        add_column(pole_at(fit.bin + sidebands[t]));
+    take_data(shares, amplitudes);
+    fit.residual = total(dot(d_residual, d_residual));
 
     // The sum of the tones, and its first two derivatives against the carrier over (2 pi j)^n.
     complex slope = 0, bend = 0;
@@ -394,6 +323,7 @@ joint_fit joint_fitter::fit_envelope(joint_fit fit, bool variances)
     }
     const complex rate = slope / fit.phasor;
     fit.frequency = fit.bin + rate.real();
+    fit.bend = 4 * pi * pi * std::abs(bend / fit.phasor);
     fit.rocof = -2 * pi * (bend / fit.phasor - rate * rate).imag();
 
     // The phasor and its derivatives are sums of the amplitudes; a phase takes half of each error.
@@ -405,29 +335,25 @@ joint_fit joint_fitter::fit_envelope(joint_fit fit, bool variances)
         return total(variance(weights));
     };
     fit.frequency_variance = spread(1) / (2 * std::norm(fit.phasor));
-    if (variances) {
-        fit.phasor_variance = spread(0);
-        fit.rocof_variance = 2 * pi * pi * spread(2) / std::norm(fit.phasor);
-        fit.near_residual = near_residual(anchor_of(fit.bin));
-    }
+    fit.phasor_variance = spread(0);
+    fit.rocof_variance = 2 * pi * pi * spread(2) / std::norm(fit.phasor);
+    fit.near_residual = near_residual(anchor_of(fit.bin));
     return fit;
 }
 
 double joint_fitter::find_interferer(double bin)
 {
     // The fundamental is free to move, or its error would hide the interferer.
-    const int columns = d_columns;
-    std::copy_n(d_slopes[0], d_size, d_basis[columns]);
-    d_inverse_norms[d_columns++] = 1 / (dot(d_slopes[0], d_slopes[0]) + 1e-20);
+    std::copy_n(d_slopes[0], d_size, d_basis[d_background + d_columns]);
+    d_inverse_norms[d_background + d_columns++] = 1 / (dot(d_slopes[0], d_slopes[0]) + 1e-20);
 
     double best = 0, most = -1;
-    pair shares[std::max(max_columns, max_background)];
+    pair shares[max_columns];
     for (double place = 0.25; place < d_size + 1; place += 0.5) {
         if (std::abs(place - bin) < least_separation)
             continue;
         const pole trial = pole_at(place);
         fill(trial, d_slopes[1], nullptr);
-        clear_background(d_slopes[1], d_used, shares);
         project_out(d_slopes[1], shares);
         const pair overlap = dot(d_slopes[1], d_residual);
         const double gain = total(overlap * overlap / (dot(d_slopes[1], d_slopes[1]) + 1e-20));
@@ -436,7 +362,6 @@ double joint_fitter::find_interferer(double bin)
             best = trial.value;
         }
     }
-    d_columns = columns;
     return best;
 }
 

@@ -18,11 +18,6 @@ struct joint_model {
 
     kind type = kind::steady;
     int harmonics = 0; //!< how many of `harmonic_orders`
-
-    bool operator==(const joint_model& other) const
-    {
-        return type == other.type && harmonics == other.harmonics;
-    }
 };
 
 //! In the order in which a model takes them on. Those beyond the bins stand for all higher ones.
@@ -41,10 +36,12 @@ struct joint_fit {
     double frequency = 0; //!< at the instant
     double rocof = 0;     //!< at the instant; 0 for a steady fundamental
 
+    double bend = 0; //!< the size of the phasor's second derivative, over the phasor's
+
     double interferer_frequency = unknown; //!< NaN for an offset that drifts or decays
     double interferer_magnitude = unknown; //!< RMS
 
-    // In noise of variance 1 for each degree of freedom. Only the frequency's is always given.
+    // In noise of variance 1 for each degree of freedom.
     double frequency_variance = 0;
     double phasor_variance = 0; //!< of its two parts together
     double rocof_variance = 0;
@@ -53,8 +50,6 @@ struct joint_fit {
 
 class joint_fitter {
 public:
-    explicit joint_fitter(bool variances) : d_variances(variances) {}
-
     //! Takes the next window.
     void load(const plain_spectrum& window);
 
@@ -64,21 +59,15 @@ public:
     //! Gauss-Newton steps from these starting values. Nothing if they lead astray.
     std::optional<joint_fit> fit(const joint_model& model, double bin, double interferer_pole = 0);
 
-    //! The fundamental and what harmonics the bins allow, at a frequency that is given.
-    joint_fit fit_at(double bin);
-
     //! Where an interferer would explain most of what the last fit, a steady one, left.
     double find_interferer(double bin);
-
-    //! The mean square of the bins' parts.
-    double level() const { return d_energy / (2 * d_size); }
 
 private:
     using pair = double_pair; // even part, odd part
     static constexpr int max_bins = plain_bin_count(max_cycles) - 1;
     static constexpr int max_columns = 5; // beside the background
     static constexpr int max_background = 1 + std::size(harmonic_orders);
-    using column = pair[max_bins + 1]; // a zero makes the length even
+    using column = pair[max_bins];
 
     struct pole {
         double value;
@@ -94,21 +83,18 @@ private:
 
     pair dot(const pair* a, const pair* b) const;
     void fill(const pole& tone, pair* shape, pair* slope) const;
-    void clear_background(pair* v, int count, pair* coefficients) const;
     void project_out(pair* v, pair* coefficients) const;
     void add_column(const pole& tone, pair* slope = nullptr);
     void start(int harmonics, double bin);
     void take_data(pair* shares, pair* amplitudes);
-    bool harmonics_are_stale(const pair* amplitudes, double bin, double residual);
     void solve(const pair* coefficients, pair* amplitudes) const;
 
     std::optional<joint_fit> fit_tones(joint_fit fit);
-    joint_fit fit_envelope(joint_fit fit, bool variances);
+    joint_fit fit_envelope(joint_fit fit);
     int freedom(const joint_model& model) const;
     pair variance(pair* weights) const;
     double near_residual(int anchor) const;
 
-    bool d_variances;
     int d_size = 0;
     double d_samples = -1;
     double d_lead = 0;
@@ -116,20 +102,12 @@ private:
     double d_nodes[max_bins];
     column d_weights, d_data{}, d_residual{}, d_slopes[2]{};
 
-    // The edge term and the harmonics, made orthogonal. They serve from fit to fit and from window
-    // to window, while the fundamental stays near the bin that they were made for.
-    aligned_vector<pair> d_background;       // columns of `d_pitch`
-    pair d_background_norms[max_background]; // inverted
-    int d_pitch = 0;
-    int d_made = 0, d_used = 0; // columns
-    double d_made_for = 0, d_reach = 0;
-
-    // The other columns, made orthogonal to those and, by modified Gram-Schmidt, to each other.
-    int d_columns = 0;
-    column d_basis[max_columns]{};
-    pair d_inverse_norms[max_columns];
-    pair d_mix[max_columns][max_columns];             // [column][earlier basis vector]
-    pair d_overlaps[max_columns + 1][max_background]; // with the background; last, the data's
+    // The background, whose amplitudes are not wanted, and then the tones' columns, all made
+    // orthogonal by modified Gram-Schmidt.
+    int d_background = 0, d_columns = 0;
+    column d_basis[max_background + max_columns]{};
+    pair d_inverse_norms[max_background + max_columns];
+    pair d_mix[max_columns][max_columns]; // [column][earlier column]
 };
 
 } // namespace gr::pmu::kernel

@@ -47,25 +47,14 @@ plain_analyser::plain_analyser(int nominal_frequency, int cycles, double sample_
             tables.get(d_layout.rate, [&] { return untapered_bins(d_layout, d_duration, d_bins); });
 }
 
-void plain_analyser::analyse(const window* windows, std::size_t count, plain_spectrum* out)
+void plain_analyser::analyse(const window& w, plain_spectrum& out)
 {
-    const float* moments[estimator::max_batch]{};
-    complex* bins[estimator::max_batch]{};
-    for (std::size_t i = 0; i < count; ++i) {
-        out[i].x.size = d_bins;
-        out[i].bin_width = 1 / d_duration;
-        bins[i] = out[i].x.bins;
-        if (d_table)
-            moments[i] = d_summary.of(windows[i], windows[i].samples);
-        else
-            analyse_samples(windows[i], out[i]);
+    out.x.size = d_bins;
+    out.bin_width = 1 / d_duration;
+    if (d_table) {
+        d_table->apply(d_summary.of(w, w.samples), w.sample_rate, out.x.bins);
+        return;
     }
-    if (d_table)
-        d_table->apply(moments, count, windows->sample_rate, bins);
-}
-
-void plain_analyser::analyse_samples(const window& w, plain_spectrum& out)
-{
     std::vector<double>& table = d_waves[w.size];
     if (table.empty())
         table = waves(w.size, out.x.size);

@@ -23,12 +23,9 @@ public:
     plain_analyser(int nominal_frequency, int cycles, double sample_rate, int grid_rate,
                    const table_cache<projection>& tables);
 
-    //! Up to a batch of windows.
-    void analyse(const window* windows, std::size_t count, plain_spectrum* out);
+    void analyse(const window& w, plain_spectrum& out);
 
 private:
-    void analyse_samples(const window& w, plain_spectrum& out);
-
     int d_bins;
     double d_duration;
     run_layout d_layout;

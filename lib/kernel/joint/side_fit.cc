@@ -21,34 +21,19 @@ side_fitter::side_fitter(double sample_rate, int nominal_frequency)
 
 void side_fitter::believe(const window& w, double frequency, double deviation)
 {
-    const double time = instant_of(w) / w.sample_rate;
-    if (time - d_steady[0].time >= slope_span) {
-        d_steady[1] = d_steady[0];
-        d_steady[0] = {time, frequency, 0, deviation};
-    }
     d_found = frequency;
     d_is_astray = false;
-    d_latest = {time, frequency, unknown, deviation}; // the slope is worked out when it is needed
+    d_latest = {instant_of(w) / w.sample_rate, frequency, 0, deviation};
+    d_edge = edge_list::none;
 }
 
 belief side_fitter::prior(const window& w, std::int64_t edge) const
 {
     const double instant = instant_of(w) / w.sample_rate;
-    belief known = edge == d_edge && edge != edge_list::none && !std::isnan(d_latest.rocof)
-                       ? d_before_edge
-                       : d_latest;
-    if (std::isnan(known.rocof)) {
-        // Shrunk to 0 where noise could have made it.
-        const belief& earlier = d_steady[1];
-        const double elapsed = known.time - earlier.time;
-        const double noise = std::hypot(known.deviation, earlier.deviation) / elapsed;
-        known.rocof =
-            elapsed > 0 ? (known.frequency - earlier.frequency) / elapsed / (1 + 9 * noise * noise)
-                        : 0;
-    }
+    belief known = edge == d_edge && edge != edge_list::none ? d_before_edge : d_latest;
     if (edge != edge_list::none && edge / w.sample_rate > known.time)
         known = known.at(edge / w.sample_rate);
-    if (edge != edge_list::none && instant_of(w) - edge > believed_cycles * d_cycle)
+    if (edge != edge_list::none && instant_of(w) - edge > prior_cycles * d_cycle)
         known = {instant, d_found, 0, INFINITY};
     known.time -= instant;
     return known;
@@ -112,14 +97,13 @@ estimate side_fitter::measure(const window& w, const std::vector<double>& tones)
     std::int64_t start;
     auto found = choose_side(w, tones, nullptr, start);
     // The belief alone does not bring such a channel back: the waveform must show it too.
-    if (found && d_is_astray && instant - start <= believed_cycles * d_cycle &&
+    if (found && d_is_astray && instant - start <= prior_cycles * d_cycle &&
         2 * found->value.frequency_uncertainty > std::abs(found->value.frequency - d_found)) {
         const belief own{0, d_found};
         found = choose_side(w, tones, &own, start);
     }
-    d_has_offset = found && found->has_offset && found->noise < close_fit;
     estimate result = found ? found->value : estimate{report::flagged(status::no_signal)};
-    result.one_sided = true;
+    result.one_sided = result.is_judged = true;
     if (!found) {
         d_is_astray = false;
         return result;
@@ -128,18 +112,20 @@ estimate side_fitter::measure(const window& w, const std::vector<double>& tones)
     const double cycles = (instant - start) / d_cycle;
     // A ROCOF that the fit cannot tell is left to a difference of two frequencies, once neither is
     // the belief's.
-    if (cycles <= believed_cycles + !found->tells_rocof)
+    if (cycles <= prior_cycles + !found->tells_rocof)
         result.status |= status::transient;
     else if (!found->tells_rocof)
         result.rocof_cycles = 1;
     const double time = instant / w.sample_rate;
-    if (start != d_edge || std::isnan(d_latest.rocof) || start == edge_list::none) {
+    if (start != d_edge || start == edge_list::none) {
         d_before_edge = prior(w, start);
         d_before_edge.time += time;
         d_edge = start;
     }
-    d_is_astray = (d_is_astray || cycles > believed_cycles) &&
+    d_is_astray = (d_is_astray || cycles > prior_cycles) &&
                   std::abs(d_found - d_before_edge.frequency) > astray;
+    if (d_is_astray || result.phasor_uncertainty > doubtful_phasor * std::abs(result.phasor))
+        result.status |= status::transient;
     // A wild reading does not displace a belief that is still better.
     d_latest = found->deviation < 2 * d_before_edge.at(time).deviation + 0.02
                    ? belief{time, result.frequency, result.rocof, found->deviation}

@@ -20,9 +20,6 @@ public:
     std::optional<estimate> follow(const window& w, const belief& given,
                                    const std::vector<double>& tones);
 
-    //! Whether the last report had a decaying offset in it, and little else.
-    bool has_offset() const { return d_has_offset; }
-
 private:
     std::optional<wave_result> choose_side(const window& w, const std::vector<double>& tones,
                                            const belief* given, std::int64_t& start);
@@ -36,12 +33,10 @@ private:
     double d_cycle; // samples
     coarse_wave d_wave;
     wave_fitter d_fitters[2];
-    bool d_has_offset = false;
     double d_found;           // the last report's frequency
     bool d_is_astray = false; // whether that has left the belief for good
 
     // Their times count from the last break.
-    belief d_steady[2];   // the latest with no edge near, and one from a little before
     belief d_latest;      // from any report
     belief d_before_edge; // the latest from before `d_edge`
     std::int64_t d_edge = edge_list::none;

@@ -20,7 +20,8 @@ double square(double x) { return x * x; }
 
 belief belief::at(double later) const
 {
-    const double elapsed = later - time, kept = 1 / (1 + square(elapsed / ramp_life / 2));
+    // A ramp is taken to last for about 0.2 s.
+    const double elapsed = later - time, kept = 1 / (1 + square(elapsed / 0.2));
     return {
         later, frequency + kept * rocof * elapsed, kept * rocof,
         std::hypot(deviation, elapsed * std::hypot(0.3 * usual_rocof_step, (1 - kept) * rocof))};
@@ -120,22 +121,11 @@ bool wave_fitter::choose_terms(bool goes_on)
         if (d_has[tones])
             linearise();
     }
-    if (d_prior.deviation != 0 && is_hopeless())
-        return false;
 
-    // An offset pulls on the frequency, so it is looked for before that moves. But a frequency that
-    // was far off has misled the search, which then starts again.
-    bool found = false;
-    for (int pass = 0; pass < 2; ++pass) {
-        const double start = d_frequency;
-        if (is_needed(offset))
-            linearise();
-        found = converge();
-        if (pass > 0 || !found || std::abs(d_frequency - start) < 0.3)
-            break;
-        d_has[offset] = false;
+    // An offset pulls on the frequency, so it is looked for before that moves, and again after.
+    if (is_needed(offset))
         linearise();
-    }
+    bool found = converge();
     for (const term candidate : {high_harmonics, even_harmonics, offset, growth})
         if (is_needed(candidate)) {
             linearise();
@@ -145,29 +135,18 @@ bool wave_fitter::choose_terms(bool goes_on)
     d_fit.solve(d_coefficients);
     const double doubt = noise() * (d_fit.variance(1) + d_fit.variance(2)) *
                          (1 + 40.0 / square(std::max(d_fit.freedom(), 1)));
-    return found && power() > std::max({50 * doubt, 4 * noise(), 0.05 * harmonic_power()});
+    // At a frequency that is given, a fundamental need only be more of the waveform than chance
+    // gives.
+    const double least = d_prior.deviation == 0 ? std::min(least_proof * doubt,
+                                                           (0.3 + 40.0 / d_fit.points()) * noise())
+                                                : std::max(least_proof * doubt, 4 * noise());
+    return found && power() > std::max(least, least_share * harmonic_power());
 }
 
 double wave_fitter::noise() const { return d_fit.residual() / std::max(d_fit.freedom(), 1); }
 
 // The square of the fundamental's peak.
 double wave_fitter::power() const { return square(d_coefficients[1]) + square(d_coefficients[2]); }
-
-// Whether the first fit has next to no fundamental, even with an offset taken out.
-bool wave_fitter::is_hopeless()
-{
-    const auto is_faint = [&] {
-        d_fit.solve(d_coefficients);
-        return power() < std::max(hopeless * noise(), 0.01 * harmonic_power());
-    };
-    if (!is_faint())
-        return false;
-    const int columns = d_fit.size();
-    add_offset(usual_decay);
-    const bool stays = is_faint();
-    d_fit.keep(columns);
-    return stays;
-}
 
 double wave_fitter::harmonic_power() const
 {
@@ -219,7 +198,7 @@ double wave_fitter::best_decay()
 {
     const int columns = d_fit.size();
     double best = 0, least = INFINITY;
-    for (const double decay : {8.0, usual_decay, 90.0}) {
+    for (const double decay : {8.0, 30.0, 90.0}) {
         add_offset(decay);
         if (d_fit.residual() < least) {
             least = d_fit.residual();
@@ -323,8 +302,8 @@ void wave_fitter::add_waves(term group)
             add(frequency, 0);
         return;
     }
-    const int first = group == terms ? 1 : group == even_harmonics ? 2 : last_usual_harmonic + 2;
-    const int last = group == high_harmonics ? last_harmonic : last_usual_harmonic;
+    const int first = group == terms ? 1 : group == even_harmonics ? 2 : 15;
+    const int last = group == high_harmonics ? 25 : 13;
     for (int order = first; order <= last; order += 2)
         add(order * d_frequency, order);
 }
@@ -424,7 +403,6 @@ wave_fitter::solution wave_fitter::solve(double noise, double frequency_deviatio
 wave_result wave_fitter::conclude(double gain)
 {
     wave_result result;
-    result.has_offset = d_has[offset];
     const double white = this->noise();
     const double noise = noise_near_fundamental();
     if (d_prior.deviation == 0) {
@@ -432,7 +410,7 @@ wave_result wave_fitter::conclude(double gain)
         result.value.phasor = given.phasor / gain;
         result.value.frequency = given.frequency;
         result.value.phasor_uncertainty =
-            static_cast<float>(side_coverage * std::sqrt(given.phasor_variance));
+            static_cast<float>(fit_coverage * std::sqrt(given.phasor_variance));
         return result;
     }
     const double deviation =
@@ -441,15 +419,13 @@ wave_result wave_fitter::conclude(double gain)
     const solution released = solve(noise, any_frequency_step, usual_rocof_step);
     solution chosen = solve(noise, deviation, usual_rocof_step);
     const double cycles = d_times.size() * d_step * d_nominal_frequency;
-    const double coherent = std::max(noise, white * d_times.size() / independent_parts);
-    const auto contradicts = [&](const solution& freer, const solution& held) {
-        return cycles > 1.3 && (held.misfit - freer.misfit) * noise > contradiction * coherent;
-    };
-    const bool contradicted = contradicts(open, chosen);
+    // What a real fault leaves is slow, so its residual counts as only a few independent parts.
+    const double coherent = std::max(4 * noise, white * d_times.size());
+    const bool contradicted =
+        cycles > 1.3 && (chosen.misfit - open.misfit) * noise > contradiction * coherent;
     const double middle = chosen.frequency + chosen.rocof * d_times[d_times.size() / 2];
     if (contradicted)
-        chosen = solve(noise, any_frequency_step,
-                       contradicts(open, released) ? any_rocof_step : usual_rocof_step);
+        chosen = solve(noise, any_frequency_step, any_rocof_step);
     else if (!is_linear((middle - d_frequency) / 3)) {
         d_frequency = middle;
         linearise();
@@ -462,21 +438,20 @@ wave_result wave_fitter::conclude(double gain)
     value.rocof = chosen.rocof;
     result.tells_rocof = released.rocof_variance < square(usual_rocof_step) / 2;
     const auto bound = [](double distance, double variance, double least) {
-        return static_cast<float>(distance + side_coverage * std::sqrt(variance) + least);
+        return static_cast<float>(distance + fit_coverage * std::sqrt(variance) + least);
     };
     value.phasor_uncertainty = bound(std::abs(chosen.phasor - open.phasor), open.phasor_variance,
                                      2e-5 * std::abs(chosen.phasor));
     value.frequency_uncertainty =
         bound(std::abs(chosen.frequency - open.frequency), open.frequency_variance, 1e-5);
     value.rocof_uncertainty = bound(std::abs(chosen.rocof - open.rocof), open.rocof_variance, 1e-3);
-    value.deviation = static_cast<float>(value.frequency_uncertainty / side_coverage);
+    value.deviation = static_cast<float>(value.frequency_uncertainty / fit_coverage);
     // So soon after an edge, a phase that is still on its way looks like another frequency.
     if (contradicted)
         value.frequency_uncertainty +=
             static_cast<float>(std::abs(chosen.frequency - d_prior.frequency));
-    result.deviation = contradicted ? value.frequency_uncertainty / side_coverage
+    result.deviation = contradicted ? value.frequency_uncertainty / fit_coverage
                                     : std::sqrt(chosen.frequency_variance);
-    result.noise = white / std::norm(chosen.phasor);
     return result;
 }
 

@@ -1,7 +1,7 @@
 // A least-squares fit of the waveform itself, over any stretch of it. See docs/events.md.
 //
-// It serves where the bins of a whole window cannot: on one side of an edge, and beside several
-// tones. It is slower, by far, than the fit of the bins.
+// It serves where the bins of a whole window cannot: on one side of an edge, and where harmonics
+// change fast. It is slower, by far, than the fit of the bins.
 #pragma once
 
 #include "kernel/simd/least_squares.h"
@@ -25,15 +25,11 @@ struct belief {
 struct wave_result {
     estimate value;          //!< with its bounds
     double deviation = 0;    //!< of the frequency, as a later belief takes it
-    bool has_offset = false; //!< one that decays
     bool tells_rocof = true; //!< false if that is more the belief's than the waveform's
-    double noise = 0;        //!< variance of what the fit leaves, over the fundamental's power
 };
 
 class wave_fitter {
 public:
-    static constexpr std::size_t max_tones = 10;
-
     explicit wave_fitter(int nominal_frequency) : d_nominal_frequency(nominal_frequency) {}
 
     //! Fits points [from, to). Nothing if they are too few, or hold no fundamental; where the
@@ -61,7 +57,6 @@ private:
     bool choose_terms(bool goes_on);
     double noise() const;
     double power() const;
-    bool is_hopeless();
     double harmonic_power() const;
     bool is_needed(term candidate);
     double best_decay();

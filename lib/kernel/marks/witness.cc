@@ -41,7 +41,7 @@ complex witness_window::at(const float* centre, std::size_t stride, bool adds_pa
             d_gathered[n] = first[stride * n] + (adds_parts ? first[stride * n + 1] : 0);
         first = d_gathered.data();
     }
-    double real, imaginary;
+    float real, imaginary;
     simd::weighted_means(first, d_cosine.data(), size, 0, 1, &real);
     simd::weighted_means(first, d_sine.data(), size, 0, 1, &imaginary);
     return {real, imaginary};

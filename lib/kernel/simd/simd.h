@@ -75,7 +75,7 @@ void block_means(const float* x, std::size_t size, std::size_t count, double* ou
 
 //! out[k] = the `size` weights . the samples from k `stride` on, for k < count.
 void weighted_means(const float* x, const float* weights, std::size_t size, std::size_t stride,
-                    std::size_t count, double* out);
+                    std::size_t count, float* out);
 
 inline constexpr std::size_t most_lags = 4;
 
@@ -108,16 +108,18 @@ void combine(const double* columns, std::size_t pitch, std::size_t count, const 
 //! Fills a wave from its first `padding` points, turning each by x + j y. `count` is padded().
 void turn_on(double* cosine, double* sine, std::size_t count, double x, double y);
 
-//! Takes out of v its part along each of `count` orthogonal columns, and writes those `shares`.
-//! Even and odd places are separate problems, so shares and inverse norms come in twos.
-//! \param size of v and of a column; a multiple of 4
-void project_pairs(const double* columns, std::size_t size, std::size_t count,
-                   const double* inverse_norms, double* v, double* shares);
+struct toeplitz_solution {
+    aligned_vector<double> first, second;
+    //! Prediction error filters, whose last tap is 1: of the whole size, and a shorter one.
+    aligned_vector<double> predictor, whitener;
+    double error, innovation; //!< the variances that they leave
+};
 
-//! out[i] = |the sum of x[n] exp(j n w[i])|^2, by Goertzel's recursion; factors[i] = 2 cos w[i].
-//! \param frequencies is padded()
-void periodogram(const double* x, std::size_t count, const double* factors, std::size_t frequencies,
-                 double* out);
+//! Solves symmetric, positive Toeplitz equations for two right-hand sides, by Levinson's recursion.
+//! \param covariance at lags 0 to `size`, which is padded()
+//! \param order the whitener's size
+toeplitz_solution solve_toeplitz(const double* covariance, std::size_t size, const double* first,
+                                 const double* second, std::size_t order);
 
 //! The largest |y[n]|, where y is the sixth difference of x through three sections of
 //! y[n] = x[n-2] - a1 y[n-1] - a2 y[n-2].

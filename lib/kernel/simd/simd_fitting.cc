@@ -1,4 +1,4 @@
-// The loops of a least-squares fit, to the waveform or to its bins.
+// The loops of a least-squares fit, and of the learnt filter's design.
 #include "kernel/simd/simd.h"
 
 #include <algorithm>
@@ -62,68 +62,46 @@ void turn_on(double* cosine, double* sine, std::size_t count, double x, double y
 }
 
 // The compiler's own vectors, since a pair has to stay together where Highway's are single.
-// Clang takes a lesser alignment from a typedef, but not from `using`.
-typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
-
-HWY_INLINE void project_quads(const quad* columns, std::size_t size, std::size_t count,
-                              const double* inverse_norms, quad* HWY_RESTRICT v,
-                              double* HWY_RESTRICT shares)
-{
-    for (std::size_t c = 0; c < count; ++c) {
-        const quad* column = columns + c * size;
-        quad sum = column[0] * v[0];
-        for (std::size_t i = 1; i < size; ++i)
-            sum += column[i] * v[i];
-        shares[2 * c] = (sum[0] + sum[2]) * inverse_norms[2 * c];
-        shares[2 * c + 1] = (sum[1] + sum[3]) * inverse_norms[2 * c + 1];
-    }
-    for (std::size_t c = 0; c < count; ++c) {
-        const quad share{shares[2 * c], shares[2 * c + 1], shares[2 * c], shares[2 * c + 1]};
-        for (std::size_t i = 0; i < size; ++i)
-            v[i] -= share * columns[c * size + i];
-    }
-}
-
-void project_pairs(const double* columns, std::size_t size, std::size_t count,
-                   const double* inverse_norms, double* v, double* shares)
-{
-    const auto* quads = reinterpret_cast<const quad*>(columns);
-    if (size == 20) // three cycles, which then stay in registers
-        project_quads(quads, 5, count, inverse_norms, reinterpret_cast<quad*>(v), shares);
-    else
-        project_quads(quads, size / 4, count, inverse_norms, reinterpret_cast<quad*>(v), shares);
-}
-
-template <std::size_t Vectors>
-HWY_INLINE void some_powers(const double* x, std::size_t count, const double* factors, double* out)
+toeplitz_solution solve_toeplitz(const double* covariance, std::size_t size, const double* first,
+                                 const double* second, std::size_t order)
 {
     const doubles d;
-    hn::Vec<doubles> factor[Vectors], last[Vectors], before[Vectors];
-    for (std::size_t i = 0; i < Vectors; ++i) {
-        factor[i] = hn::LoadU(d, factors + i * hn::Lanes(d));
-        last[i] = before[i] = hn::Zero(d);
-    }
-    for (std::size_t n = 0; n < count; ++n)
-        for (std::size_t i = 0; i < Vectors; ++i) {
-            const auto next = hn::MulAdd(factor[i], last[i], hn::Sub(hn::Set(d, x[n]), before[i]));
-            before[i] = last[i];
-            last[i] = next;
+    toeplitz_solution out{
+        aligned_vector<double>(size), aligned_vector<double>(size), {}, {}, covariance[0], 0};
+    // The forward and the backward predictor. The second moves left, as it gains a tap in front.
+    aligned_vector<double> room(3 * size);
+    double *forward = room.data(), *backward = forward + 2 * size;
+    double *one = out.first.data(), *two = out.second.data(), reflection = 0;
+    forward[0] = backward[-1] = 1;
+    for (std::size_t m = 0; m < size; ++m) {
+        --backward;
+        out.error *= 1 - reflection * reflection;
+        auto next = hn::Zero(d), along_one = next, along_two = next;
+        const auto turn = hn::Set(d, reflection), inverse = hn::Set(d, 1 / out.error);
+        for (std::size_t n = 0; n <= m; n += hn::Lanes(d)) {
+            const auto ahead = hn::Load(d, forward + n), behind = hn::LoadU(d, backward + n);
+            const auto taps = hn::MulAdd(turn, ahead, behind);
+            hn::Store(hn::MulAdd(turn, behind, ahead), d, forward + n);
+            hn::StoreU(taps, d, backward + n);
+            next = hn::MulAdd(taps, hn::LoadU(d, covariance + n + 1), next);
+            along_one = hn::MulAdd(taps, hn::LoadU(d, first + n), along_one);
+            along_two = hn::MulAdd(taps, hn::LoadU(d, second + n), along_two);
         }
-    for (std::size_t i = 0; i < Vectors; ++i) {
-        const auto rest = hn::Mul(before[i], hn::NegMulAdd(factor[i], last[i], before[i]));
-        hn::StoreU(hn::Abs(hn::MulAdd(last[i], last[i], rest)), d, out + i * hn::Lanes(d));
+        reflection = -hn::GetLane(hn::Mul(hn::SumOfLanes(d, next), inverse));
+        along_one = hn::Mul(hn::SumOfLanes(d, along_one), inverse);
+        along_two = hn::Mul(hn::SumOfLanes(d, along_two), inverse);
+        for (std::size_t n = 0; n <= m; n += hn::Lanes(d)) {
+            const auto taps = hn::LoadU(d, backward + n);
+            hn::Store(hn::MulAdd(taps, along_one, hn::Load(d, one + n)), d, one + n);
+            hn::Store(hn::MulAdd(taps, along_two, hn::Load(d, two + n)), d, two + n);
+        }
+        if (m + 1 == order) {
+            out.whitener.assign(backward, backward + order);
+            out.innovation = out.error;
+        }
     }
-}
-
-void periodogram(const double* x, std::size_t count, const double* factors, std::size_t frequencies,
-                 double* out)
-{
-    const std::size_t lanes = hn::Lanes(doubles());
-    std::size_t i = 0;
-    for (; i + 5 * lanes <= frequencies; i += 5 * lanes)
-        some_powers<5>(x, count, factors + i, out + i);
-    for (; i < frequencies; i += lanes)
-        some_powers<1>(x, count, factors + i, out + i);
+    out.predictor.assign(backward, backward + size);
+    return out;
 }
 
 template <std::size_t Count>
@@ -214,8 +192,7 @@ HWY_EXPORT(block_means);
 HWY_EXPORT(dots);
 HWY_EXPORT(combine);
 HWY_EXPORT(double_dots);
-HWY_EXPORT(project_pairs);
-HWY_EXPORT(periodogram);
+HWY_EXPORT(solve_toeplitz);
 
 void double_dots(const double* columns, std::size_t pitch, std::size_t count, const double* v,
                  double* out)
@@ -229,16 +206,10 @@ void turn_on(double* cosine, double* sine, std::size_t count, double x, double y
     HWY_DYNAMIC_DISPATCH(turn_on)(cosine, sine, count, x, y);
 }
 
-void project_pairs(const double* columns, std::size_t size, std::size_t count,
-                   const double* inverse_norms, double* v, double* shares)
+toeplitz_solution solve_toeplitz(const double* covariance, std::size_t size, const double* first,
+                                 const double* second, std::size_t order)
 {
-    HWY_DYNAMIC_DISPATCH(project_pairs)(columns, size, count, inverse_norms, v, shares);
-}
-
-void periodogram(const double* x, std::size_t count, const double* factors, std::size_t frequencies,
-                 double* out)
-{
-    HWY_DYNAMIC_DISPATCH(periodogram)(x, count, factors, frequencies, out);
+    return HWY_DYNAMIC_DISPATCH(solve_toeplitz)(covariance, size, first, second, order);
 }
 
 void block_means(const float* x, std::size_t size, std::size_t count, double* out)

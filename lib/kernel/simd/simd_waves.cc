@@ -1,4 +1,4 @@
-// The loops over a waveform's coarse points, for the edge finder and the recent wave.
+// The loops over a waveform's coarse points, for the edge finder and the learnt filter.
 #include "kernel/simd/simd.h"
 
 #include <algorithm>
@@ -87,26 +87,46 @@ double largest(const double* x, std::size_t count)
     return hn::GetLane(hn::MaxOfLanes(d, peak));
 }
 
-template <class Tag>
-HWY_INLINE void weighted_with(Tag d, const float* x, const float* weights, std::size_t size,
-                              std::size_t stride, std::size_t count, double* out)
+// `Count` means at once, which share the loads of the weights.
+template <std::size_t Count, class Tag>
+HWY_INLINE void some_means(Tag d, const float* x, const float* weights, std::size_t size,
+                           std::size_t stride, float* out)
 {
     const std::size_t lanes = hn::Lanes(d), last = (size - 1) / lanes * lanes;
     const auto ending = hn::IfThenZeroElse(hn::FirstN(d, last + lanes - size),
                                            hn::LoadU(d, weights + size - lanes));
-    for (std::size_t k = 0; k < count; ++k, x += stride) {
-        auto sums = hn::Mul(ending, hn::LoadU(d, x + size - lanes));
-        for (std::size_t n = 0; n < last; n += lanes)
-            sums = hn::MulAdd(hn::LoadU(d, weights + n), hn::LoadU(d, x + n), sums);
-        out[k] = hn::GetLane(hn::SumOfLanes(d, sums));
+    hn::Vec<Tag> sums[Count];
+    for (std::size_t k = 0; k < Count; ++k)
+        sums[k] = hn::Mul(ending, hn::LoadU(d, x + k * stride + size - lanes));
+    for (std::size_t n = 0; n < last; n += lanes) {
+        const auto shared = hn::LoadU(d, weights + n);
+        for (std::size_t k = 0; k < Count; ++k)
+            sums[k] = hn::MulAdd(shared, hn::LoadU(d, x + k * stride + n), sums[k]);
     }
+    for (std::size_t k = 0; k < Count; ++k)
+        out[k] = hn::GetLane(hn::SumOfLanes(d, sums[k]));
+}
+
+template <class Tag>
+HWY_INLINE void weighted_with(Tag d, const float* x, const float* weights, std::size_t size,
+                              std::size_t stride, std::size_t count, float* out)
+{
+    std::size_t k = 0;
+    for (; k + 4 <= count; k += 4)
+        some_means<4>(d, x + k * stride, weights, size, stride, out + k);
+    for (; k + 2 <= count; k += 2)
+        some_means<2>(d, x + k * stride, weights, size, stride, out + k);
+    if (k < count)
+        some_means<1>(d, x + k * stride, weights, size, stride, out + k);
 }
 
 void weighted_means(const float* x, const float* weights, std::size_t size, std::size_t stride,
-                    std::size_t count, double* out)
+                    std::size_t count, float* out)
 {
-    if (size >= 8)
-        weighted_with(hn::CappedTag<float, 8>(), x, weights, size, stride, count, out);
+    if (size >= width)
+        weighted_with(floats(), x, weights, size, stride, count, out);
+    else if (size >= 4)
+        weighted_with(hn::CappedTag<float, 4>(), x, weights, size, stride, count, out);
     else
         for (std::size_t k = 0; k < count; ++k, x += stride)
             out[k] = std::inner_product(weights, weights + size, x, 0.0f);
@@ -140,7 +160,7 @@ double largest(const double* x, std::size_t count)
 }
 
 void weighted_means(const float* x, const float* weights, std::size_t size, std::size_t stride,
-                    std::size_t count, double* out)
+                    std::size_t count, float* out)
 {
     HWY_DYNAMIC_DISPATCH(weighted_means)(x, weights, size, stride, count, out);
 }

@@ -51,20 +51,38 @@ const estimate& common_frequency::leader(const std::vector<const estimate*>& est
     return *best;
 }
 
-std::optional<estimate> common_frequency::combine(std::vector<const estimate*>& estimates)
+std::optional<estimate> common_frequency::combine(std::vector<const estimate*>& estimates,
+                                                  bool has_lines)
 {
-    drop(estimates,
-         [](auto* e) { return !e->valid() || !std::isfinite(e->frequency + e->deviation); });
+    const auto is_void = [](auto* e) {
+        return !e->valid() || !std::isfinite(e->frequency + e->deviation);
+    };
+    double strongest = 0;
+    for (const estimate* e : estimates)
+        strongest = std::max(strongest, is_void(e) ? 0 : std::norm(e->phasor));
+    const auto has_no_say = [&](auto* e) {
+        return is_void(e) || std::norm(e->phasor) < least_power * strongest;
+    };
+
+    const auto spread = [](auto first, auto last) {
+        const auto [lowest, highest] = std::minmax_element(
+            first, last, [](auto* a, auto* b) { return a->frequency < b->frequency; });
+        return (*highest)->frequency - (*lowest)->frequency;
+    };
+
+    // Where the voltages between the phases are far apart, a phase is open, and the phases vote
+    // too.
+    double doubt = 0; // Hz
+    if (const auto lines = estimates.end() - 3 * has_lines;
+        has_lines && std::none_of(lines, estimates.end(), has_no_say)) {
+        doubt = spread(lines, estimates.end());
+        if (doubt < most_tolerance)
+            estimates.erase(estimates.begin(), lines);
+    }
+    drop(estimates, has_no_say);
     if (estimates.empty())
         return std::nullopt;
-    double strongest = 0, lowest = INFINITY, highest = 0;
-    for (const estimate* e : estimates) {
-        strongest = std::max(strongest, std::norm(e->phasor));
-        lowest = std::min(lowest, e->frequency);
-        highest = std::max(highest, e->frequency);
-    }
-    drop(estimates, [&](auto* e) { return std::norm(e->phasor) < least_power * strongest; });
-    if (highest - lowest >= least_tolerance) {
+    if (spread(estimates.begin(), estimates.end()) >= least_tolerance) {
         const estimate& chosen = leader(estimates, strongest);
         drop(estimates, [&](auto* e) { return !agree(*e, chosen); });
     }
@@ -86,7 +104,8 @@ std::optional<estimate> common_frequency::combine(std::vector<const estimate*>& 
     }
     estimate common;
     common.frequency = d_last = frequency / weights;
-    common.frequency_uncertainty = static_cast<float>(bound / weights);
+    common.frequency_uncertainty = static_cast<float>(
+        bound / weights + (doubt < least_tolerance ? 0 : std::min(doubt, most_tolerance) / 2));
     common.deviation = static_cast<float>(1 / std::sqrt(weights));
     common.status = 2 * transient > weights ? status::transient : 0;
     if (rocof_weights > 0) {

@@ -12,7 +12,8 @@ class common_frequency {
 public:
     //! The frequency and ROCOF of an instant, with their bounds. Nothing if no estimate is valid.
     //! \param estimates of the reference channels; the list is used up
-    std::optional<estimate> combine(std::vector<const estimate*>& estimates);
+    //! \param has_lines whether those are three phases, followed by the voltages between them
+    std::optional<estimate> combine(std::vector<const estimate*>& estimates, bool has_lines);
 
 private:
     const estimate& leader(const std::vector<const estimate*>& estimates, double strongest) const;

@@ -11,18 +11,18 @@ namespace gr::pmu::kernel {
 
 namespace {
 
-constexpr std::size_t fewest_cycles = 6;
+constexpr std::size_t fewest_cycles = 6, most_cycles = 1000;
 constexpr double evenness = 0.1; // share by which a cycle may differ from the mean, beside a sample
 
 // In samples, from the rising crossings of a band round the mean; 0 unless they are evenly spaced.
 double steady_period(const float* x, std::size_t count)
 {
-    const double mean = std::accumulate(x, x + count, 0.0) / count;
+    const double mean = std::reduce(x, x + count, 0.0) / count;
     const double spread =
-        std::sqrt(std::max(std::inner_product(x, x + count, x, 0.0) / count - mean * mean, 0.0));
+        std::sqrt(std::max(std::transform_reduce(x, x + count, x, 0.0) / count - mean * mean, 0.0));
     std::vector<double> rises;
     bool is_low = false;
-    for (std::size_t n = 0; n < count; ++n)
+    for (std::size_t n = 0; n < count && rises.size() < most_cycles; ++n)
         if (x[n] < mean - spread / 2)
             is_low = true;
         else if (is_low && x[n] > mean + spread / 2) {

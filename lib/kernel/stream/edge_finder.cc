@@ -138,6 +138,25 @@ void edge_finder::set_period(double samples)
     d_whole = std::lround(d_period);
 }
 
+void edge_finder::pass_over(const window& w, std::int64_t clear, double frequency)
+{
+    set_period(w.sample_rate / frequency);
+    d_examined = std::max(d_examined, clear);
+    d_edges.quiet = true;
+    d_threshold = d_unrest = 0;
+    d_number = w.number;
+    d_known[w.number % estimator::max_batch] = d_edges;
+}
+
+void edge_finder::insist(const window& w, std::int64_t edge)
+{
+    up_to(w);
+    if (d_edges.latest() < edge - closest_edges * d_cycle) {
+        d_edges.add(edge);
+        d_known[w.number % estimator::max_batch] = d_edges;
+    }
+}
+
 edge_list edge_finder::examine(const window& w)
 {
     const std::int64_t end = w.first + static_cast<std::int64_t>(w.size);

@@ -65,6 +65,14 @@ public:
         return known;
     }
 
+    //! Before `up_to`, for a window that is known to hold no new edge before sample `clear`. The
+    //! rest is looked at with the next window that is not passed over.
+    void pass_over(const window& w, std::int64_t clear, double frequency);
+
+    //! Before `up_to`, for a window that is known to hold an edge at about this sample. That stands
+    //! unless the finder has placed one near it.
+    void insist(const window& w, std::int64_t edge);
+
     //! Samples either side of an edge that may still belong to it.
     std::int64_t blur() const { return d_blur; }
 

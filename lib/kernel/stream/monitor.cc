@@ -6,8 +6,10 @@
 #include "kernel/stream/verdicts.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstring>
+#include <numeric>
 #include <utility>
 
 namespace gr::pmu::kernel {
@@ -16,6 +18,8 @@ namespace {
 
 constexpr std::size_t max_probes = 40;
 constexpr int most_unprobed = 3; // windows in a row
+
+constexpr double least_fundamental = 0.01; // of the waveform's power, beside harmonics
 
 constexpr double fault_cycles = 10;
 constexpr double fault_surge = 400; // in power
@@ -93,7 +97,7 @@ double monitor::probe(const window& w)
     }
     const double mean = total(sum) * d_share, variance = total(squares) * d_share - mean * mean;
 
-    if (same[0] | same[1] | same[2] | same[3]) {
+    if ((same[0] | same[1] | same[2] | same[3]) && variance > 0) {
         const auto [low, high] = std::minmax_element(d_probes.begin(), d_probes.end(),
                                                      [x](auto a, auto b) { return x[a] < x[b]; });
         for (const std::uint32_t at : {*low, *high})
@@ -109,13 +113,17 @@ std::int32_t monitor::verdict(const window& w, const estimate& fundamental, doub
 
     std::int32_t flags = d_last_clipped >= w.first ? status::clipping : 0;
     const double power = std::norm(fundamental.phasor);
-    if (fundamental.one_sided) // the window as a whole says nothing of one side
+    if (fundamental.is_judged)
         d_life = life::live;
-    else if (!(power > d_least_share * variance && power < 16 * variance))
+    else if (!stands_out(w, fundamental, variance))
         flags |= status::no_signal;
     if (variance > 0 && std::abs(fundamental.frequency - d_nominal_frequency) >
                             frequency_range * d_nominal_frequency)
         flags |= status::out_of_range;
+
+    if (!((flags | fundamental.status) & status::no_signal) &&
+        d_noise_watch.is_noise(w, fundamental))
+        flags |= status::no_signal;
 
     if (d_life != life::live) {
         if (!is_recent(d_calm, w))
@@ -134,6 +142,18 @@ std::int32_t monitor::verdict(const window& w, const estimate& fundamental, doub
     else
         d_last_live = {w.first, power};
     return flags;
+}
+
+// Whether noise could not have given this fundamental. Harmonics are no noise: they repeat.
+bool monitor::stands_out(const window& w, const report& fundamental, double variance) const
+{
+    const double power = std::norm(fundamental.phasor);
+    if (power > d_least_share * variance)
+        return power < 16 * variance;
+    return power > least_fundamental * variance &&
+           w.size * d_nominal_frequency > 1.9 * w.sample_rate &&
+           std::abs(fundamental.frequency / d_nominal_frequency - 1) < frequency_range &&
+           power > d_least_share * aperiodic_power(w, fundamental.frequency);
 }
 
 // Over three cycles, a tone at the other nominal frequency holds most of the power only within
@@ -194,13 +214,14 @@ double monitor::aperiodic_power(const window& w, double frequency) const
     if (w.size < 1.5 * period)
         return 0;
     const std::size_t count = w.size - whole - 1;
+    const std::size_t stride = count / 200 + 1;
     double squares = 0;
-    for (std::size_t n = 0; n < count; ++n) {
+    for (std::size_t n = 0; n < count; n += stride) {
         const float* later = w.samples + n + whole;
         const double change = (1 - rest) * later[0] + rest * later[1] - w.samples[n];
         squares += change * change;
     }
-    return squares / (2 * count);
+    return squares * stride / (2 * count);
 }
 
 void monitor::find_full_scale(const window& w)
@@ -233,6 +254,32 @@ void monitor::find_flat_top(const window& w, std::size_t at, float swing)
     if (simd::all_finite(x + start, count) && sag > 1e-3 * swing &&
         sag > 6 * quantum(x + start, count, 1e-4 * swing))
         d_last_clipped = std::max<std::int64_t>(d_last_clipped, w.first + to - 1);
+}
+
+double nyquist_noise(const window& w)
+{
+    // It passes the top 2 % of the band, and stops what lies under 0.45 of the rate.
+    static const auto taps = [] {
+        std::array<float, 63> made;
+        for (std::size_t n = 0; n < made.size(); ++n)
+            made[n] =
+                static_cast<float>((n % 2 ? 1 : -1) * std::pow(std::sin(pi * (n + 1) / 64), 4) /
+                                   std::sqrt(64 * 35 / 128.0));
+        return made;
+    }();
+    if (w.sample_rate < 3000) // the usual harmonics lie there
+        return 0;
+    std::vector<float> parts((w.size - taps.size()) / 12 + 1);
+    simd::weighted_means(w.samples, taps.data(), taps.size(), 12, parts.size(), parts.data());
+    return std::inner_product(parts.begin(), parts.end(), parts.begin(), 0.0, std::plus<>(),
+                              std::multiplies<double>()) /
+           parts.size();
+}
+
+double aliased_noise(const window& w, double white)
+{
+    constexpr double alias_gain = 6; // odd harmonics fill one bin in six, and each as much more
+    return alias_gain * std::max(nyquist_noise(w) - (1.5 + 1000.0 / w.size) * white, 0.0);
 }
 
 double nrmse(const window& w, const report& fundamental, double reach)

@@ -1,6 +1,8 @@
 // Looks at a channel's waveform itself, to judge what an estimator made of it.
 #pragma once
 
+#include "kernel/stream/noise_watch.h"
+
 #include <gnuradio/pmu/kernel/method.h>
 
 #include <cmath>
@@ -31,6 +33,7 @@ private:
     double probe(const window& w);
     void look_for_other_grid(const window& w);
     std::int32_t verdict(const window& w, const estimate& fundamental, double variance);
+    bool stands_out(const window& w, const report& fundamental, double variance) const;
     bool is_recent(const level& earlier, const window& w) const;
     bool is_live(const window& w, const report& fundamental, double variance);
     double aperiodic_power(const window& w, double frequency) const;
@@ -54,6 +57,8 @@ private:
     level d_calm;                    //!< the quietest waveform of late, while the channel is dead
     double d_calm_before = INFINITY; //!< the same for the stretch before
 
+    noise_watch d_noise_watch;
+
     double d_variance = 0; // as last probed
     int d_unprobed = 0;
     bool d_other_grid = false;
@@ -62,6 +67,14 @@ private:
     std::int64_t d_scanned = 0;
     std::int64_t d_last_clipped = std::numeric_limits<std::int64_t>::min();
 };
+
+//! The variance of white noise that is as strong as a window's samples near the Nyquist frequency.
+double nyquist_noise(const window& w);
+
+//! What lies there beyond `white` noise is harmonics, of a pulsed load or a coarse converter. They
+//! go on above it, and their aliases on the fundamental cannot be seen. Returns the variance of
+//! white noise that would do as much harm.
+double aliased_noise(const window& w, double white);
 
 //! Frigo, Derviskadic and Paolone, (19), over the fundamental's peak so that it has no unit.
 //! \param reach seconds either side of the instant

@@ -4,6 +4,7 @@
 #include "kernel/checks.h"
 #include "kernel/stream/clock_history.h"
 #include "kernel/stream/common_frequency.h"
+#include "kernel/stream/line_voltages.h"
 #include "kernel/stream/sample_clock.h"
 #include "kernel/simd/summary.h"
 
@@ -22,10 +23,15 @@ constexpr double steering_seconds = 25e-6;
 constexpr double longest_fill = 1;
 
 // Kept before every window: an edge is told from the cycles before it, and a fit may lie there.
-constexpr double history_cycles = 2.5;
+constexpr double history_cycles = 4.5;
 
 // Kept before that again, since steering may move a window back.
 constexpr std::int64_t spare_samples = 2;
+
+struct group_state {
+    common_frequency frequency;
+    std::optional<line_voltages> between; // of a group with three references
+};
 
 template <typename Action>
 void for_each_of(const channel_group& group, const Action& action)
@@ -193,6 +199,7 @@ public:
         d_thinning = thinning(*algorithm, settings);
         d_next = {d_next.second, report * d_thinning, settings.reporting_rate * d_thinning};
         d_channels.clear(); // their estimators may refer to the method
+        d_groups.clear();
         d_method = std::move(algorithm);
         d_settings = settings;
         d_input.uncertainty = settings.uncertainty;
@@ -259,7 +266,10 @@ private:
         d_after_break = true;
 
         const int grid_rate = d_settings.reporting_rate * d_thinning;
-        d_common.assign(d_settings.groups.size(), {});
+        d_groups = std::vector<group_state>(d_settings.groups.size());
+        for (std::size_t g = 0; g < d_groups.size(); ++g)
+            if (d_settings.groups[g].reference.size() == 3)
+                d_groups[g].between.emplace(*d_method, d_input, d_settings, grid_rate);
         d_channels.clear();
         std::vector<bool> grouped(d_settings.channels);
         for (const channel_group& group : d_settings.groups)
@@ -344,9 +354,14 @@ private:
             for (std::size_t c = 0; c < d_channels.size(); ++c)
                 d_channels[c].run(slots, count, lanes[d_input.is_complex ? 2 * c : c],
                                   d_input.is_complex ? lanes[2 * c + 1] : nullptr, origin);
-            for (std::size_t g = 0; g < d_common.size(); ++g)
+            for (std::size_t g = 0; g < d_groups.size(); ++g) {
+                const channel_group& group = d_settings.groups[g];
+                if (const auto& own = group.reference; d_groups[g].between)
+                    d_groups[g].between->run(slots, count,
+                                             {lanes[own[0]], lanes[own[1]], lanes[own[2]]}, origin);
                 for (std::size_t i = 0; i < count; ++i)
-                    share_frequency(d_settings.groups[g], d_common[g], slots[i], i);
+                    share_frequency(group, d_groups[g], slots[i], i);
+            }
             for (channel& c : d_channels)
                 c.finish(slots, count);
         }
@@ -354,13 +369,15 @@ private:
 
     // Where no reference has a frequency, yet the line is not dead, each channel's own report
     // stands.
-    void share_frequency(const channel_group& group, common_frequency& source, const slot& s,
+    void share_frequency(const channel_group& group, group_state& source, const slot& s,
                          std::size_t index)
     {
         d_references.clear();
         for (const std::size_t c : group.reference)
             d_references.push_back(&d_channels[c].own(index));
-        const auto common = source.combine(d_references);
+        if (source.between)
+            source.between->add_to(d_references, index);
+        const auto common = source.frequency.combine(d_references, source.between.has_value());
         line_watch* line = line_of(group.reference[0]);
         const double power = line ? strongest(group, *line, index) : 0;
         if (common && (!line || line->admits(*common, power))) {
@@ -391,7 +408,7 @@ private:
     std::size_t d_least_size = 0;
     std::size_t d_history_size = 0; // samples kept before a window
     std::vector<channel> d_channels;
-    std::vector<common_frequency> d_common; // one for each group
+    std::vector<group_state> d_groups;
     std::vector<const estimate*> d_references;
     std::vector<line_watch> d_lines; // one for each channel, or none
 

@@ -65,7 +65,9 @@ ESTIMATORS = {
     "sogi-ipdft": Estimator("IpDFT of a SOGI's quadrature pair", methods.sogi_ipdft, True),
     "esogi-ipdft": Estimator("e-IpDFT; SOGI-IpDFT under interference", methods.esogi_ipdft, True),
     "ht-ipdft": Estimator("IpDFT of the analytic signal", methods.ht_ipdft, True),
-    "joint": Estimator("least-squares fit of all tones together", methods.joint, True, True, True),
+    "joint": Estimator(
+        "a filter learnt from the signal's own past", methods.joint, True, True, True
+    ),
     "fir": Estimator("demodulation and a low-pass FIR filter", methods.fir),
 }
 

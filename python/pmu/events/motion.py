@@ -10,6 +10,7 @@ from ..core.timebase import NANOSECONDS
 from .group import Comparator, Excursion, Level, Watch
 from .levels import ENERGISED
 
+_SPAN = 6  # steps under a ROCOF; in the first few of a ramp, the frequency is catching up
 _SMOOTHED = 5  # reports, of which the median is taken
 _SHORTEST = 5  # cycles of an excursion
 _DISAGREEMENT = 0.25  # Hz between phases, beyond which they are not on a grid
@@ -56,7 +57,7 @@ class Motion:
             return
         shares = np.abs(reports.phasor) / self._level.value
         self._find_jumps(reports[max(old - 1, 0) :], shares[max(old - 1, 0) :] > 0.2)
-        first = max(old - _SMOOTHED - 1, 0)
+        first = max(old - _SMOOTHED - _SPAN + 1, 0)
         self._find_excursions(reports[first:], shares[first:] > 0.7)
 
     def finish(self) -> None:
@@ -98,7 +99,7 @@ class Motion:
         self._turned[:] = 0
 
     def _find_excursions(self, reports: Reports, is_alive: np.ndarray) -> None:
-        if len(reports) < _SMOOTHED + 2:
+        if len(reports) < _SMOOTHED + _SPAN:
             return
         lowest, highest = (
             pick.reduce(np.where(is_alive, reports.frequency, np.nan), axis=1)
@@ -110,12 +111,15 @@ class Motion:
         known = np.isfinite(windows).sum(axis=1)
         smooth = np.where(known > 3, windows[np.arange(len(known)), known // 2], np.nan)
         stamps = reports.time.view(np.int64)[_SMOOTHED // 2 : -(_SMOOTHED // 2)]
-        rocof = (smooth[2:] - smooth[:-2]) * NANOSECONDS / (stamps[2:] - stamps[:-2])
-        times, width = stamps[1:-1].tolist(), is_alive.shape[1]
+        rocof = (
+            (smooth[_SPAN:] - smooth[:-_SPAN]) * NANOSECONDS / (stamps[_SPAN:] - stamps[:-_SPAN])
+        )
+        middle = slice(_SPAN // 2, -(_SPAN // 2))
+        times, width = stamps[middle].tolist(), is_alive.shape[1]
         self._slopes = np.concatenate(
             [self._slopes[:, -200:], [np.array(times, object), rocof]], axis=1
         )
-        measures = {"frequency": smooth[1:-1] - self._watch.nominal_frequency, "rocof": rocof}
+        measures = {"frequency": smooth[middle] - self._watch.nominal_frequency, "rocof": rocof}
         for (kind, sign), comparator in self._excursions.items():
             values = np.repeat(sign * measures[kind][:, None], width, axis=1)
             for found in comparator.add(times, values):

@@ -13,6 +13,7 @@ from .run import Settings
 
 _HEADER = ("Channel", "Valid", "Mean RMS", "Mean Hz", "Lowest", "Highest", "Peak Hz/s", "Flags")
 _MOST_MEANS, _MOST_LEVELS = 18, 10  # rows
+_MOST = 0.75  # of the valid reports, under which the summary says how many gave its frequencies
 _LEAST, _LEAST_OF_KIND = 0.01, 2e-6  # of the largest in the same unit, and in any
 
 
@@ -39,7 +40,18 @@ def means_table(
         for column in shown
     ]
     table = aligned([_HEADER, *rows], right=range(1, 7))
-    return "\n".join([table, *_rest(names, alive[len(shown) :], dead)])
+    few = [
+        f"{names[c]} {overview.frequency_count[c]} of {overview.valid[c]}"
+        for c in shown
+        if 0 < overview.frequency_count[c] < _MOST * overview.valid[c]
+    ]
+    lines = [table]
+    if few:
+        lines.append(
+            "The frequencies leave out transient reports, and so rest on only some of the valid "
+            f"ones: {listed(few, most=_MOST_MEANS)}"
+        )
+    return "\n".join(lines + _rest(names, alive[len(shown) :], dead))
 
 
 def levels_table(fault: Fault, settings: Settings, overview: Overview, origin: int) -> str:

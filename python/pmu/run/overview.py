@@ -74,6 +74,11 @@ class Overview(Writer[Reports]):
     def mean_frequency(self) -> np.ndarray:
         return self._mean(2)
 
+    @property
+    def frequency_count(self) -> np.ndarray:
+        """How many reports the figures of frequency rest on: those that are not transient."""
+        return self._terms[2]
+
     def flags(self, column: int) -> str:
         """Each flag that a column's reports carried, and how many did."""
         counts = ((flag.name or "", counts[column]) for flag, counts in self.flagged.items())

@@ -16,14 +16,14 @@ from ..estimators.table import estimate
 from ..recordings.formats import recordings_in
 from ..recordings.recording import open_recording
 from ..run.measure import measure
-from .signals import socket, tone
+from .signals import restless, socket, tone
 from .timing import Row, at_most
 
 _MOST_SAMPLES = 20_000_000  # of a recording
 _LONG_TONE = 100  # s
 _LONGEST_RECORD = 20  # s; a longer recording is taken for mains
 _RATE = 22_050  # Hz
-_MAINS, _FAULTS = 3, 6  # the most that each may cost, in clean tones
+_MAINS, _ANY, _FAULTS = 3, 5, 6  # the most that each may cost, in clean tones
 
 
 def run(scale: float, folder: Path | None = None) -> list[Row]:
@@ -34,8 +34,9 @@ def run(scale: float, folder: Path | None = None) -> list[Row]:
         levels = 1 + 0.03 * (4 * np.arange(len(plain), dtype=np.float32) // rate % 2)
         return [
             *_costs(f"a simulated socket at {rate} Hz", plain, rate, 50, _MAINS),
+            *_costs("the costliest with no edge", restless(seconds, _RATE), _RATE, 50, _ANY),
             *_costs(
-                "the same with four steps a second", plain * levels[:, None], rate, 50, _FAULTS
+                "the socket with four steps a second", plain * levels[:, None], rate, 50, _FAULTS
             ),
             *_whole(examples_folder() / "synthetic_fault.cfg"),
         ]

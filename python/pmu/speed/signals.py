@@ -25,6 +25,15 @@ def tone(size: int, sample_rate: float, nominal_frequency: int) -> np.ndarray:
     return (np.sqrt(2) * np.cos(angle) + noise).astype(np.float32)
 
 
+def restless(seconds: int, sample_rate: int) -> np.ndarray:
+    """Return a grid whose frequency and interferer never rest, so that `joint` designs its filter
+    as often as it may. The shape is (samples, 1)."""
+    t = np.arange(seconds * sample_rate) / sample_rate
+    angle, other = 2 * np.pi * (50 * t + 2 * np.cos(t)), 2 * np.pi * (100 * t + 10 * np.cos(3 * t))
+    wave = np.cos(angle) + 0.05 * (np.cos(5 * angle) + np.cos(11 * angle) + np.cos(other))
+    return (wave + np.random.default_rng(1).normal(0, 1e-4, len(t))).astype(np.float32)[:, None]
+
+
 def scaled_size(scale: float) -> int:
     """A whole number of seconds, and at least two."""
     return max(round(FULL_SIZE * scale / SAMPLE_RATE), 2) * SAMPLE_RATE

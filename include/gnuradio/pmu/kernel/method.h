@@ -51,6 +51,8 @@ struct estimate : report {
     bool one_sided = false;
     //! The frequency's standard deviation in Hz, from an estimator that can follow a reference.
     float deviation = static_cast<float>(unknown);
+    //! The estimator knows the noise, and has itself said whether there is a fundamental in it.
+    bool is_judged = false;
 };
 
 //! Serves one channel from one break to the next. Windows come in order.

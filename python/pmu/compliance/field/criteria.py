@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import families, mixtures
+from . import families, mixtures, onsets, shapes
 from .families import Event, Scene
 
 SAMPLE_RATES = (4000, 4800, 6400, 10_000, 12_800, 25_600, 50_000)  #: Hz
@@ -154,6 +154,15 @@ FAMILIES = {
         mixtures.swing, (_worst("of a valid report", 1, 0.05, lambda e: e.valid), _HONEST)
     ),
     "mixture": Family(mixtures.mixture, (_WILD, _HONEST), _WITH_LOW_RATES),
+    "far-from-sine": Family(
+        shapes.far_from_sine,
+        (_worst("with no transient flag", 0, 1, lambda e: ~e.transient), _CALM, _HONEST),
+        (3840, *SAMPLE_RATES[:-1], 48_000),
+    ),
+    "ramp-onset": Family(onsets.ramp_onset, (*_FLAGGED[:2], _HONEST)),
+    "swing-onset": Family(onsets.swing_onset, (*_FLAGGED[:2], _HONEST)),
+    "tone-onset": Family(onsets.tone_onset, (*_FLAGGED[:2], _HONEST)),
+    "small-step": Family(onsets.small_step, (*_FLAGGED[:2], _HONEST)),
     "mixture-with-edge": Family(mixtures.mixture_with_edge, (_WARNED,), _WITH_LOW_RATES),
     "random-modulation": Family(mixtures.random_modulation, (_WARNED,)),
     "close-edges": Family(mixtures.close_edges, (_WARNED,)),

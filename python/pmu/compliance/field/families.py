@@ -74,6 +74,7 @@ class Event:
     snr: float | None = None  #: dB, where the family sets its own
     judged_from: float | None = None  #: s, where the family sets its own
     swings: tuple[Swing, ...] = ()  #: of the phase
+    start: float | None = None  #: s; when the ramp and the swings set in, where the family says
 
 
 @dataclass(frozen=True)
@@ -94,10 +95,8 @@ class Draw:
         carrier = np.exp(-2j * np.pi * scene.nominal_frequency * time)
         return Truth(
             self._level(time) * self._turning(time) * carrier * self.event.response,
-            scene.frequency
-            + self.event.ramp * ramped
-            + swung(self.event.swings, time, 1) / math.tau,
-            self.event.ramp * (ramped > 0) + swung(self.event.swings, time, 2) / math.tau,
+            scene.frequency + self.event.ramp * ramped + self._swung(time, 1) / math.tau,
+            self.event.ramp * (ramped > 0) + self._swung(time, 2) / math.tau,
         )
 
     def samples(self, duration: float) -> np.ndarray:
@@ -120,7 +119,12 @@ class Draw:
         return (event.distort(values) if event.distort else values).astype(np.float32)
 
     def _ramped(self, time: np.ndarray) -> np.ndarray:
-        return np.maximum(time - self.scene.onset, 0)
+        return np.maximum(time - (self.event.start or self.scene.onset), 0)
+
+    def _swung(self, time: np.ndarray, derivative: int) -> np.ndarray:
+        since = time - (self.event.start or 0)
+        values = swung(self.event.swings, np.maximum(since, 0), derivative)
+        return values * (since >= 0) if derivative else values
 
     def _level(self, time: np.ndarray) -> np.ndarray:
         level = np.array(self.event.levels, complex)[
@@ -130,7 +134,7 @@ class Draw:
 
     def _turning(self, time: np.ndarray) -> np.ndarray:
         turns = self.scene.frequency * time + self.event.ramp / 2 * self._ramped(time) ** 2
-        return np.exp(2j * np.pi * turns + 1j * swung(self.event.swings, time))
+        return np.exp(2j * np.pi * turns + 1j * self._swung(time, 0))
 
 
 def polar(size: float, degrees: float) -> complex:

@@ -116,7 +116,7 @@ def _play(subject: Subject, family: str, number: int, random: np.random.Generato
     scene = Scene(random, nominal, plan.sample_rate, frequency, onset, dirty=number % 2 == 1)
     draw = Draw(scene, FAMILIES[family].draw(scene))
     edges = np.array(draw.event.edges)
-    start = max(subject.lead, draw.event.judged_from or (onset - _BEFORE if len(edges) else 0))
+    start = max(subject.lead, draw.event.judged_from or (edges[0] - _BEFORE if len(edges) else 0))
     stop = edges[-1] + _AFTER + subject.lead if len(edges) else start + _STEADY
     reports = subject.run(draw.samples(stop + subject.tail)[None], 0)
 
